@@ -1,12 +1,16 @@
 """MULTIFAN-CL's text files as typed, versioned Arrow tables."""
 
 from .age_length import AgeLength, read_age_length
+from .conversion import convert
 from .doitall import Doitall, Phase, ShellCommand, read_doitall
 from .errors import InputError, InputWarning
 from .frq import Frq, read_frq
 from .ini import Ini, read_ini
+from .labels import Labels, read_labels
 from .par import Par, read_par
 from .rep import Rep, read_rep
+from .selblocks import SelBlocks, read_selblocks
+from .storage import read_table
 from .switches import FlagSetting
 
 __all__ = [
@@ -17,14 +21,20 @@ __all__ = [
     "Ini",
     "InputError",
     "InputWarning",
+    "Labels",
     "Par",
     "Phase",
     "Rep",
+    "SelBlocks",
     "ShellCommand",
+    "convert",
     "read_age_length",
     "read_doitall",
     "read_frq",
     "read_ini",
+    "read_labels",
     "read_par",
     "read_rep",
+    "read_selblocks",
+    "read_table",
 ]

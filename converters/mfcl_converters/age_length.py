@@ -85,10 +85,11 @@ def _matrix_shape(cursor: Cursor, samples: int, frq: Frq | None) -> tuple[int, i
         return lines, width
     if not bins:
         raise numbers.error(start, f"{frq.path.name} declares no length bins")
-    if not rest and cells == lines * width and lines not in (1, bins) and width != _LABELS:
-        if cells % bins or lines % bins:
-            cause = f"sample 1 has {lines} rows, but {frq.path.name} has {bins} length bins"
-            raise numbers.error(start, cause)
-    if not rest and cells % bins == 0 and (cells // bins >= width or width >= cells > 0):
-        return bins, cells // bins
-    return bins, width
+    if rest or cells < bins:
+        return bins, width  # the file is damaged, and reading it by its lines will show where
+    ages, uneven = divmod(cells, bins)
+    one_row_a_line = cells == lines * width and lines > 1
+    if one_row_a_line and (uneven or ages % width):
+        cause = f"sample 1 has {lines} rows, but {frq.path.name} has {bins} length bins"
+        raise numbers.error(start, cause)
+    return bins, width if uneven else ages

@@ -115,21 +115,47 @@ def read_header(cursor: Cursor) -> FrqHeader:
         movement_weeks = cursor.integers("movement weeks", movements, low=0, high=WEEKS_PER_YEAR)
 
     record_count = cursor.count("records", low=1)
-    lengths = _read_bins(cursor, "length")
-    weights = _read_bins(cursor, "weight") if version > 2 else (0, 0.0, 0.0, 0)
+    length_bins, first_length, length_width, length_grouping = _read_bins(cursor, "length")
+    weight_bins, first_weight, weight_width, weight_grouping = (
+        _read_bins(cursor, "weight") if version > 2 else (0, 0.0, 0.0, 0)
+    )
     age_bins, first_age = 0, -1
     if version > 4:
         age_bins = cursor.integer("number of age bins (age_nage)", 0, _MOST_BINS)
         first_age = cursor.integer("first age (age_age1)")
     coefficient = cursor.number("length-weight coefficient") if version < 3 else None
     return FrqHeader(
-        *(version, regions, fisheries, stocks, declared_stocks, generic_movement, tag_groups),
-        *(first_year, age_data, seasons, recruitment_month),
-        *(stock_tag_groups, stock_regions, region_sizes, fishery_regions, adjacency),
-        *(data_flags, recruitment_seasons, movement_weeks, record_count),
-        *lengths,
-        *weights,
-        *(age_bins, first_age, coefficient),
+        version=version,
+        regions=regions,
+        fisheries=fisheries,
+        stocks=stocks,
+        declared_stocks=declared_stocks,
+        generic_movement=generic_movement,
+        tag_groups=tag_groups,
+        first_year=first_year,
+        age_data=age_data,
+        recruitments_per_year=seasons,
+        recruitment_month=recruitment_month,
+        stock_tag_groups=stock_tag_groups,
+        stock_regions=stock_regions,
+        region_sizes=region_sizes,
+        fishery_regions=fishery_regions,
+        adjacency=adjacency,
+        data_flags=data_flags,
+        recruitment_seasons=recruitment_seasons,
+        movement_weeks=movement_weeks,
+        record_count=record_count,
+        length_bins=length_bins,
+        first_length=first_length,
+        length_width=length_width,
+        length_grouping=length_grouping,
+        weight_bins=weight_bins,
+        first_weight=first_weight,
+        weight_width=weight_width,
+        weight_grouping=weight_grouping,
+        age_bins=age_bins,
+        first_age=first_age,
+        length_weight_coefficient=coefficient,
     )
 
 
@@ -163,7 +189,7 @@ def _read_bins(cursor: Cursor, size: str) -> tuple[int, float, float, int]:
 def header_tables(header: FrqHeader) -> dict[str, pa.Table]:
     regions, stocks = range(header.regions), range(header.stocks)
     occupied = [np.flatnonzero(row) for row in header.stock_regions]
-    rows = {
+    rows: dict[str, list[tuple]] = {
         "stocks": [(s + 1, header.stock_tag_groups[s], occupied[s] + 1) for s in stocks],
         "regions": [(r + 1, header.region_sizes[r]) for r in regions],
         "fisheries": [

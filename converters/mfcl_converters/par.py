@@ -69,13 +69,16 @@ def read_par(path: StrPath, frq: Frq | None = None) -> Par:
     header = {"version": found.version, "compilation_version": compiled, "stocks": found.stocks}
     par = Par(
         numbers.path,
-        section_tables("par", dict(header), found.blocks, numbers),
+        section_tables("par", header, found.blocks, numbers),
         found.blocks,
-        found.version,
-        compiled,
-        found.stocks,
-        *(found.sizes.get(axis, 0) for axis in ("ages", "fisheries", "regions", "periods")),
-        found.sizes.get("tag groups", 0),
+        version=found.version,
+        compilation_version=compiled,
+        stocks=found.stocks,
+        ages=found.sizes["ages"],
+        fisheries=found.sizes["fisheries"],
+        regions=found.sizes["regions"],
+        periods=found.sizes["periods"],
+        tag_groups=found.sizes.get("tag groups", 0),
     )
     if frq is not None:
         _check_belongs(par, found, frq)
@@ -106,5 +109,6 @@ def _check_belongs(par: Par, found: ParSections, frq: Frq) -> None:
     compare("tag groups", par.tag_groups, frq.tag_groups, "tag_flags")
     if "first_year" in par:
         compare("first year", int(par.array("first_year")), frq.first_year, "first_year")
-    for row, (here, there) in enumerate(zip(found.incidents, frq.incidents.flat, strict=True)):
+    incidents = zip(found.incidents.tolist(), frq.incidents.ravel().tolist(), strict=True)
+    for row, (here, there) in enumerate(incidents):
         compare(f"incidents of fishery {row + 1}", here, there, "effort_deviations", row)

@@ -63,7 +63,7 @@ class ParSections:
             "reporting_rate_deviations": lambda section: None,  # needs the incidents, read later
             "orthogonal_recruitment_levels": self._read_polynomials,
             "orthogonal_recruitment_coefficients": self._read_polynomials,
-            "catchability_deviations": self._read_steps,
+            "catchability_deviations": lambda section: self._read_steps(section.name),
             "standard_recruitment": self._read_standard_recruitment,
             "orthogonal_recruitment_weights": self._read_weights,
             "mean_length_constraints": self._read_constraints,
@@ -80,6 +80,7 @@ class ParSections:
         self.blocks = dict(sorted(self.blocks.items(), key=self._start))
 
     def _start(self, item: tuple[str, list[Block]]) -> int:
+        """A section's first line, which even an empty one has."""
         name, blocks = item
         if name in self.spans:
             return self.numbers.line_at(self.spans[name][0][0])
@@ -150,9 +151,8 @@ class ParSections:
             self.incidents = self.blocks[name][0].widths
             sizes["incidents"] = int(self.incidents.sum())
             sizes["incidents after the first"] = sizes["incidents"] - self.incidents.size
-            start, stop = self.spans.get("reporting_rate_deviations", [(0, 0)])[0]
-            if stop > start:
-                self._read_steps(_BY_HEADING[heading_key("Reporting rate dev coffs")])
+            if "tag_flags" in self.blocks:
+                self._read_steps("reporting_rate_deviations")
 
     def _only_span(self, name: str) -> Span:
         first, *others = self.spans[name]
@@ -223,20 +223,20 @@ class ParSections:
         self.sizes.update({a: n for a, n in zip(axes, shape, strict=True) if isinstance(a, str)})
         return shape
 
-    def _read_steps(self, section: Section) -> None:
+    def _read_steps(self, name: str) -> None:
         """Read a value for each incident but a fishery's first; a lone incident leaves no line."""
-        start, stop = span = self._only_span(section.name)
+        start, stop = span = self._only_span(name)
         widths = self.incidents - 1
-        self._shape(section.name, ("incidents after the first",), span, stop - start, "values")
+        self._shape(name, ("incidents after the first",), span, stop - start, "values")
         lines = self.numbers.lines_at(start + np.cumsum(widths) - widths)
         values = self.numbers.values[start:stop]
-        self.blocks[section.name] = [Block(None, values, widths, lines, (widths.size,))]
+        self.blocks[name] = [Block(None, values, widths, lines, (widths.size,))]
 
     def _read_polynomials(self, section: Section) -> None:
         """Read a matrix for each stock that had orthogonal recruitment when it was written."""
         flagged = self.values("parest_flags").reshape(self.stocks, -1)[:, _ORTHOGONAL_FLAG - 1] > 0
         spans = self.spans[section.name]
-        stocks = np.flatnonzero(flagged) if flagged.sum() == len(spans) else range(len(spans))
+        stocks = np.flatnonzero(flagged) if flagged.sum() == len(spans) else np.arange(len(spans))
         blocks = self.blocks[section.name] = []
         for stock, span in zip(stocks, spans, strict=True):
             block = Block.by_line(self.numbers, *span, int(stock) + 1)

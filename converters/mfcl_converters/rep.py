@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .errors import InputError, StrPath
+from .errors import InputError, StrPath, warn
 from .numbers import Comment, Numbers, read_numbers
 from .rep_layout import COMMENTED_VALUES, LAST_CORE_SECTION, Heading, find_heading
 from .sections import Block, SectionedFile, section_tables
@@ -33,11 +33,12 @@ def read_rep(path: StrPath) -> Rep:
         for comment in comments:
             if match := _FOR_STOCK.search(comment.text):
                 reported_stock = int(match[1])
+        for comment in comments:
             for name, pattern in COMMENTED_VALUES.items():
                 match = pattern.search(comment.text)
                 if match and (block := Block.from_words(match[1], comment.line)):
                     found = parts.setdefault(name, [])
-                    found.append(replace(block, stock=len(found) + 1))
+                    found.append(replace(block, stock=_next_stock(found, reported_stock)))
         heading = _heading(comments, heading)
         if start == stop:
             continue
@@ -47,10 +48,7 @@ def read_rep(path: StrPath) -> Rep:
             heading = heading._replace(name="yield_per_recruit_effort_multipliers", by_stock=False)
         headings[heading.name] = heading
         found = parts.setdefault(heading.name, [])
-        stock = None
-        if heading.by_stock:
-            labelled = reported_stock and all(b.stock != reported_stock for b in found)
-            stock = reported_stock if labelled else len(found) + 1
+        stock = _next_stock(found, reported_stock) if heading.by_stock else None
         found.append(_block(numbers, heading, start, stop, stock))
     blocks = {name: _join(found) for name, found in parts.items()}
     _check_whole(numbers, blocks, headings)
@@ -79,6 +77,11 @@ def _heading(comments: list[Comment], current: Heading | None) -> Heading | None
         return known[-1] if known else current
     name = "_".join(re.findall("[a-z0-9]+", titles[-1].lower()))
     return Heading(f"other_{name}", ("rows", "columns"))
+
+
+def _next_stock(found: list[Block], reported: int | None) -> int:
+    """The stock that the current part of the report names, or else the next in order."""
+    return reported if reported and all(b.stock != reported for b in found) else len(found) + 1
 
 
 def _after_yield_per_recruit(comments: list[Comment]) -> bool:
@@ -132,6 +135,11 @@ def _check_whole(
                 continue
             stated = blocks[axis][0].values
             found = block.widths if size is None else np.array([size])
-            if found.size % stated.size or (found != np.resize(stated, found.size)).any():
-                cause = f"{name} does not have the number of {axis} that the report states"
+            if found.size % stated.size == 0 and (found == np.resize(stated, found.size)).all():
+                continue
+            cause = f"{name} does not have the number of {axis} that the report states"
+            if size is None or size < stated[0] or block.lines[-1] != numbers.row_lines[-1]:
                 raise InputError(numbers.path, block.lines[0], cause)
+            # Old versions left the tail of a longer, earlier report at the end of the file.
+            warn(numbers.path, block.lines[-1], f"{cause}: the file ends with surplus rows")
+            break

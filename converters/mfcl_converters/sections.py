@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -132,7 +132,7 @@ class SectionedFile:
 
 
 def section_tables(
-    kind: str, header: dict[str, object], blocks: dict[str, list[Block]], numbers: Numbers
+    kind: str, header: Mapping[str, object], blocks: dict[str, list[Block]], numbers: Numbers
 ) -> dict[str, pa.Table]:
     """The tables of a sectioned file: whole-number sections in `flags`, the rest in `values`."""
     tables = {"header": make_table(f"{kind}.header", {k: [v] for k, v in header.items()})}

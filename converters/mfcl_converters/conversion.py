@@ -1,0 +1,111 @@
+"""Convert legacy files to a folder of tables."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pyarrow as pa
+
+from .age_length import read_age_length
+from .errors import InputError, StrPath
+from .frq import Frq, read_frq
+from .ini import read_ini
+from .labels import read_labels
+from .par import read_par
+from .rep import read_rep
+from .selblocks import read_selblocks
+from .storage import FILE_FORMATS, write_table
+from .text import read_text
+
+_SUFFIXES = ("frq", "ini", "par", "age_length", "rep")
+_FIRST_HEADINGS = {"# The parest_flags": "par", "# MULTIFAN-CL Viewer": "rep"}
+
+
+def convert(
+    paths: Iterable[StrPath] | StrPath,
+    out_dir: StrPath,
+    format: str = "parquet",
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write each file's tables to `out_dir` as `NAME.TABLE.parquet` (or `.arrow`); list them.
+
+    Every file is read before anything is written, so bad input leaves the folder as it was.
+    """
+    if format not in FILE_FORMATS:
+        raise InputError(None, None, f"format {format!r}: expected {' or '.join(FILE_FORMATS)}")
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    files = list({Path(path).absolute(): Path(path) for path in given}.values())
+    kinds = {path: _kind_of(path) for path in files}
+    _check_names_differ(files)
+    frqs = {path: read_frq(path) for path, kind in kinds.items() if kind == "frq"}
+    outputs = {
+        Path(out_dir, f"{path.name}.{name}.{format}"): table
+        for path, kind in kinds.items()
+        for name, table in _read(path, kind, frqs).items()
+    }
+    for target in outputs:
+        if not overwrite and os.path.lexists(target):
+            cause = f"already exists in {out_dir}; ask to overwrite it, or choose another folder"
+            raise InputError(target, None, cause)
+    for target, table in outputs.items():
+        write_table(table, target)
+    return list(outputs)
+
+
+def _kind_of(path: Path) -> str:
+    name = path.name.lower()
+    suffix = name.rpartition(".")[2]
+    if suffix in _SUFFIXES:
+        return suffix
+    if name in ("labels.tmp", "selblocks.dat"):
+        return name.partition(".")[0]
+    start = read_text(path).lstrip()  # a .par may have any name, such as `hessian`
+    for heading, kind in _FIRST_HEADINGS.items():
+        if start.startswith(heading):
+            return kind
+    known = ", ".join(f".{suffix}" for suffix in _SUFFIXES)
+    raise InputError(
+        path, None, f"cannot be converted: expected {known}, labels.tmp or selblocks.dat"
+    )
+
+
+def _check_names_differ(files: list[Path]) -> None:
+    seen: dict[str, Path] = {}
+    for path in files:
+        other = seen.setdefault(path.name.lower(), path)
+        if other is not path:
+            cause = f"{other} and {path} share a name; convert them to separate folders"
+            raise InputError(path, None, cause)
+
+
+def _read(path: Path, kind: str, frqs: dict[Path, Frq]) -> dict[str, pa.Table]:
+    if kind == "frq":
+        return frqs[path].tables
+    if kind == "ini":
+        return read_ini(path, _frq_for_ini(path, frqs)).tables
+    if kind in ("par", "age_length"):
+        match = _match(path, list(frqs))
+        reader = read_par if kind == "par" else read_age_length
+        return reader(path, frqs[match] if match else None).tables
+    if kind == "rep":
+        return read_rep(path).tables
+    return read_labels(path).tables if kind == "labels" else read_selblocks(path).tables
+
+
+def _match(path: Path, frqs: list[Path]) -> Path | None:
+    """The one .frq that goes with a file: by folder and name, by folder, by name, or the only."""
+    beside = [frq for frq in frqs if frq.absolute().parent == path.absolute().parent]
+    for group in (beside, frqs):
+        for found in ([frq for frq in group if frq.stem == path.stem], group):
+            if len(found) == 1:
+                return found[0]
+    return None
+
+
+def _frq_for_ini(path: Path, frqs: dict[Path, Frq]) -> Frq:
+    if match := _match(path, list(frqs)):
+        return frqs[match]
+    read_text(path)  # a missing .ini is reported as such
+    if match := _match(path, sorted(path.parent.glob("*.[fF][rR][qQ]"))):
+        return read_frq(match)
+    raise InputError(path, None, "its layout depends on a .frq; name the one that it goes with")

@@ -1,0 +1,84 @@
+"""Keep tables on disk, as Parquet or Arrow IPC files."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .atomic import atomic_path
+from .errors import InputError, StrPath
+from .formats import FORMAT_KEY, FORMAT_VERSION, SCHEMAS, VERSION_KEY
+
+FILE_FORMATS = ("parquet", "arrow")
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    """Write a table whole or not at all, in the format that the suffix names."""
+    try:
+        with atomic_path(path) as temporary, temporary.open("wb") as sink:
+            if path.suffix == ".parquet":
+                pq.write_table(table, sink)
+            else:
+                with pa.ipc.new_file(sink, table.schema) as writer:
+                    writer.write_table(table)
+    except OSError as error:
+        raise InputError(path, None, f"cannot be written in {path.parent}: {error}") from None
+
+
+def read_table(path: StrPath, expect: str | None = None) -> pa.Table:
+    """Read a table that `convert` wrote, checking its format, version and columns.
+
+    `expect` is the format that it must have, such as `frq.records`.
+    """
+    table = _load(path)
+    metadata = table.schema.metadata or {}
+    name, version = (
+        metadata.get(key, b"").decode(errors="replace") for key in (FORMAT_KEY, VERSION_KEY)
+    )
+    if not name or not version.isdecimal() or len(version) > 9:
+        cause = "has no mfcl-torch format and version; `mfcl-torch convert` writes tables that do"
+        raise InputError(path, None, cause)
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            path,
+            None,
+            f"is version {version} of the format {name}, and this release reads up to version "
+            f"{FORMAT_VERSION}; upgrade mfcl-torch",
+        )
+    if name not in SCHEMAS:
+        raise InputError(path, None, f"has the unknown format {name}; upgrade mfcl-torch")
+    if expect not in (None, name):
+        raise InputError(path, None, f"is a {name} table, expected {expect}")
+    return _conform(path, table, SCHEMAS[name])
+
+
+def _load(path: StrPath) -> pa.Table:
+    try:
+        with Path(path).open("rb") as source:
+            is_parquet = source.read(4) == b"PAR1"
+            source.seek(0)
+            content = pa.BufferReader(source.read())
+    except OSError as error:
+        raise InputError(path, None, f"cannot be read: {error.strerror}") from None
+    try:
+        table = (
+            pq.ParquetFile(content).read() if is_parquet else pa.ipc.open_file(content).read_all()
+        )
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, ValueError):
+        raise InputError(path, None, "is not a whole Parquet or Arrow file") from None
+    return table
+
+
+def _conform(path: StrPath, table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Give the columns their stated types, which another program may have widened."""
+    columns = []
+    for field in schema:
+        if table.column_names.count(field.name) != 1:
+            raise InputError(path, None, f"needs one column named {field.name}")
+        try:
+            columns.append(table[field.name].cast(field.type))
+        except pa.ArrowException:
+            cause = f"column {field.name} is {table[field.name].type}, expected {field.type}"
+            raise InputError(path, None, cause) from None
+    return pa.Table.from_arrays(columns, schema=schema)
