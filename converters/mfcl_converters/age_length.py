@@ -72,7 +72,7 @@ def _matrix_shape(cursor: Cursor, samples: int, frq: Frq | None) -> tuple[int, i
     bins = frq.model_length_bins if frq else 0
     if not samples:
         return bins, 0
-    widths = np.diff(numbers.row_bounds(start, numbers.values.size))
+    widths = np.diff(np.union1d(start, numbers.row_bounds(start, numbers.values.size)))
     if not widths.size:
         raise numbers.error(start, "the file ends before the counts of sample 1")
     width = int(widths[0])
@@ -80,6 +80,8 @@ def _matrix_shape(cursor: Cursor, samples: int, frq: Frq | None) -> tuple[int, i
     lines = int(np.argmax(np.append(widths, 0) != width))
     cells, rest = divmod(cursor.remaining - samples * _LABELS, samples)
     if frq is None:
+        if width == 1 or not numbers.starts_row(start):
+            raise numbers.error(start, "without its .frq, this file needs one length bin a line")
         if width == _LABELS and not rest and cells > 0 and cells % width == 0:
             return cells // width, width
         return lines, width

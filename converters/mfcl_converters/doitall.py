@@ -1,8 +1,10 @@
 """Read a doitall script as data: its calls of MULTIFAN-CL, and whatever else it would do."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile
 from pathlib import Path
 
 from .errors import InputError, StrPath, warn
@@ -15,11 +17,15 @@ _OPTION = re.compile(r"--?[A-Za-z]")
 _GUARD = re.compile(
     r"(?:\[\[? ! -[fes] (\S+) \]\]?|! \[\[? -[fes] (\S+) \]\]?|test ! -[fes] (\S+))"
 )
+_PROGRAM = re.compile("mfcl|multifan", re.IGNORECASE)
+_PROGRAM_FROM_ENVIRONMENT = "$MFCL"
 _WRAPPERS = {"nice", "nohup", "time", "env", "exec"}
 _HARMLESS = {":", "true", "echo", "printf", "date", "pwd", "ls", "hostname", "sleep", "ulimit"}
 _HARMLESS |= {"chmod", "tee", "wait"}
 _OPENERS = {"if", "for", "while", "until", "case", "select", "{"}
 _CLOSERS = {"fi", "done", "esac", "}"}
+_SUBSTITUTION = re.compile(r"\$\(|`")
+_PLAIN_SUBSTITUTION = re.compile(r"(?:\$\(|`)(?:date|pwd|hostname)[\w +%:-]*[)`]")
 _LOG = re.compile(r"[0-9-]|/dev/(null|stderr|stdout)|.*\.(log|out|err)|log(file|\.txt)?")
 
 
@@ -70,6 +76,12 @@ def read_doitall(path: StrPath) -> Doitall:
     return Doitall(script.path, tuple(script.phases), tuple(script.commands))
 
 
+def _is_prefix(word: str) -> bool:
+    """Whether a word may come before the program's name, as in `nice -n 19 mfclo64`."""
+    name = word.rpartition("/")[2]
+    return name in _WRAPPERS or bool(_ASSIGNMENT.fullmatch(word) or re.fullmatch(r"-\w+|\d+", word))
+
+
 @dataclass
 class _Block:
     line: int
@@ -81,7 +93,7 @@ class _Script:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.variables: dict[str, str] = {}
+        self.variables: dict[str, str | None] = {}
         self.blocks: list[_Block] = []
         self.phases: list[Phase] = []
         self.commands: list[ShellCommand] = []
@@ -106,18 +118,20 @@ class _Script:
         elif first in _OPENERS or (first == "function" and words[-1] == "{"):
             guard = self._guard(command) if first == "if" else None
             self.blocks.append(_Block(command.line, guard))
-            if guard is None:
+            # A plain test changes nothing; what it controls is surfaced in its turn.
+            is_test = first == "if" and {"[", "[[", "test"} & set(words[1:3])
+            if not is_test or _SUBSTITUTION.search(command.text):
                 self._surface(whole)
         elif first == "elif" and self.blocks:
             self.blocks[-1].guard = None
             self._surface(whole)
         elif first == "exit" and certain and not self.blocks and not command.before:
             return False
-        elif first == "exit" and command.before == "||":
-            pass  # stopping at a failed phase is what a fit does anyway
+        elif first == "exit" and (command.before == "||" or words[1:] not in ([], ["0"])):
+            pass  # an exit on failure, which is what a fit does anyway
         elif not (
             self._is_harmless(command, words)
-            or self._assign(words, certain and not self.blocks)
+            or (not command.redirects and self._assign(words, certain and not self.blocks))
             or (certain and self._call(command))
         ):
             self._surface(whole)
@@ -146,7 +160,7 @@ class _Script:
             written += [word for word in words[1:] if not word.startswith("-")]
         if not all(_LOG.fullmatch(target.strip("\"'")) for target in written):
             return False
-        if re.search(r"\$\((?!date|pwd|hostname)|`(?!date|pwd|hostname)", command.text):
+        if _SUBSTITUTION.search(_PLAIN_SUBSTITUTION.sub("", command.text)):
             return False
         if words[:1] == ["set"]:
             return all(word[0] in "-+" or word.isalpha() for word in words[1:])
@@ -161,44 +175,31 @@ class _Script:
         for match in filter(None, matches):
             try:
                 value = "".join(expand(match[2], self.variables, split=False))
+                self.variables[match[1]] = value if certain else None
             except UnknownValueError:
-                certain = False
-            if certain:
-                self.variables[match[1]] = value
-            else:
-                self.variables.pop(match[1], None)
-        return not re.search(r"\$\((?!pwd\))|`(?!pwd`|\s|$|/|:)", " ".join(words))
+                self.variables[match[1]] = None
+        return not _SUBSTITUTION.search(_PLAIN_SUBSTITUTION.sub("", " ".join(words)))
 
     def _arguments(self, command: Command) -> list[Word] | None:
         """The arguments of a call of MULTIFAN-CL, or None if this is another command."""
-        words = list(command.words)
-        arguments: list[Word] = []
-        while words and not arguments:
-            word, line = words.pop(0)
+        words: list[Word] = []
+        unknown: list[InputError] = []
+        for word, line in command.words:
+            started = any(not _is_prefix(earlier) for earlier, _ in words)
             try:
                 parts = expand(word, self.variables)
-            except UnknownValueError:
-                parts = ["mfcl" if word.lstrip('"').startswith("$") else word]
-            for place, part in enumerate(parts):
-                name = re.split(r"[/\\]", part)[-1].lower()
-                if (
-                    _ASSIGNMENT.fullmatch(part)
-                    or name in _WRAPPERS
-                    or re.fullmatch(r"-\w+|\d+", part)
-                ):
-                    continue
-                if "mfcl" not in name and not (word.startswith("$") and "mfcl" in word.lower()):
-                    return None
-                arguments = [(rest, line) for rest in parts[place:]]
-                break
-        for word, line in words:
-            try:
-                arguments += [(part, line) for part in expand(word, self.variables)]
-            except UnknownValueError as unknown:
-                raise self._unknown(line, unknown) from None
-        if len(arguments) < 2 or not arguments[1][0].lower().endswith(".frq"):
+            except UnknownValueError as error:
+                parts = [word] if started or _ASSIGNMENT.fullmatch(word) else []
+                unknown += [self._unknown(line, error)] if started else []
+            if not parts and not started and "$" in word:
+                parts = [_PROGRAM_FROM_ENVIRONMENT]
+            words += [(part, line) for part in parts]
+        program, *arguments = list(dropwhile(lambda word: _is_prefix(word[0]), words)) or [("", 0)]
+        if not arguments or not _PROGRAM.search(re.split(r"[/\\]", program[0])[-1]):
             return None
-        return arguments[1:]
+        if unknown and (program[0] != _PROGRAM_FROM_ENVIRONMENT or ".frq" in command.text):
+            raise unknown[0]
+        return arguments if arguments[0][0].lower().endswith(".frq") else None
 
     def _unknown(self, line: int, unknown: UnknownValueError) -> InputError:
         cause = f"the value of {unknown} is not known without running the script; set it plainly"
@@ -251,8 +252,9 @@ class _Script:
         except UnknownValueError as unknown:
             raise self._unknown(command.line, unknown) from None
         flag_file = self.path.parent / name
-        if not flag_file.is_file():
-            raise InputError(self.path, command.line, f"the flag file {name} is not there")
+        if not os.path.isfile(flag_file):  # noqa: PTH113 - pathlib raises on a very long name
+            cause = f"the flag file {name} is not beside the script"
+            raise InputError(self.path, command.line, cause)
         return read_flag_file(flag_file)
 
     def _filled(self, command: Command, lines: list[tuple[str, int]]) -> list[tuple[str, int]]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from .errors import StrPath
 from .formats import comment_table
-from .frq_header import FrqHeader, header_tables, read_header
+from .frq_header import WEEKS_PER_YEAR, FrqHeader, header_tables, read_header
 from .frq_records import read_records
 from .numbers import Cursor, Floats, Ints, read_numbers
 
@@ -53,7 +53,8 @@ class Frq(FrqHeader):
     def periods(self) -> int:
         """The number of recruitment periods from the first record to the last."""
         months = 12 * self.column("year") + self.column("month") - max(self.recruitment_month, 1)
-        period = months * self.recruitments_per_year // 12
+        weeks = 4 * months.astype(np.int64) + self.column("week") - 1
+        period = weeks * self.recruitments_per_year // WEEKS_PER_YEAR
         return int(period.max() - period.min()) + 1
 
 

@@ -27,6 +27,7 @@ def read_records(cursor: Cursor, header: FrqHeader) -> dict[str, pa.Table]:
     for offset, name in enumerate(_DATE_AND_FISHERY):
         incident[name] = numbers.values[starts + offset].astype(np.int64)
     incident["stock"], pools = _read_stocks(numbers, starts, header.stocks, stock_sets)
+    _warn_of_repeats(numbers, incident)
     records = incident | pools
     for offset, name in enumerate(("catch", "effort"), catch_offset):
         values = numbers.values[starts + offset]
@@ -96,6 +97,16 @@ def _misplaced(
         f"this record has too few or too many values (expected {layout or 'no samples'}); "
         f"reading on from its end, in line {numbers.line_at(position)}: {cause}",
     )
+
+
+def _warn_of_repeats(numbers: Numbers, incident: dict[str, Ints]) -> None:
+    keys = zip(*(incident[name].tolist() for name in (*_DATE_AND_FISHERY, "stock")), strict=True)
+    first_lines: dict[tuple[int, ...], int] = {}
+    for key, line in zip(keys, incident["line"].tolist(), strict=True):
+        if key in first_lines:
+            cause = f"the same date and fishery as line {first_lines[key]}; both records are kept"
+            warn(numbers.path, line, cause)
+        first_lines.setdefault(key, line)
 
 
 def _read_stocks(

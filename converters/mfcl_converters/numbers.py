@@ -30,6 +30,11 @@ class Comment(NamedTuple):
     position: int
     alone: bool
 
+    @property
+    def words(self) -> str:
+        """The text with single, plain spaces."""
+        return " ".join(self.text.split())
+
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
@@ -40,7 +45,7 @@ class Numbers:
     row_lines: Ints  # [row]
     row_starts: Ints  # [row + 1], the position of each row's first number, then the total
     comments: list[Comment]
-    ends_in_number: bool  # nothing follows the last number, so it may have lost digits
+    ends_abruptly: bool  # the last number, even if in a comment, may have lost digits
 
     def lines_at(self, positions: ArrayLike) -> Ints:
         """The lines that hold these positions; past the end, the last line with a number."""
@@ -99,13 +104,22 @@ def read_numbers(path: StrPath, *, finite: bool = True) -> Numbers:
         np.array(row_lines),
         np.array(row_starts),
         comments,
-        ends_in_number=bool(row) and not mark and not text[-1].isspace(),
+        ends_abruptly=_ends_abruptly(text),
     )
     if values is None:
         position = next(i for i, word in enumerate(words) if not _is_number(word, finite))
         raise numbers.error(position, _not_a_number(words[position]))
     values.flags.writeable = False
     return numbers
+
+
+def _ends_abruptly(text: str) -> bool:
+    """Whether the text stops at a number that is not as wide as the one before it."""
+    if text[-1].isspace():
+        return False
+    *_, before, last = (word.lstrip("-") for word in ["", *text[-200:].split()])
+    as_wide = len(last) == len(before) and _NUMBER.fullmatch(before) is not None
+    return last[:1] in "0123456789" and not as_wide
 
 
 def _parse(words: list[str], finite: bool) -> Floats | None:

@@ -30,8 +30,8 @@ class Par(SectionedFile):
 
     @property
     def parest_flags(self) -> Ints:
-        """`[stock, 400]`"""
-        return self.array("parest_flags")
+        """`[stock, 400]`. Stocks shared one set before version 1055; it is repeated here."""
+        return np.broadcast_to(self.array("parest_flags"), (self.stocks, 400)).copy()
 
     @property
     def age_flags(self) -> Ints:

@@ -22,6 +22,8 @@ from .sections import Block
 Span = tuple[int, int]  # the first position, and the one after the last
 
 _BY_HEADING = {heading: section for section in SECTIONS for heading in section.headings}
+_MAY_BE_EMPTY = {"pairs of regions", "fisheries with missing catches", "catchability groups"}
+_MAY_BE_EMPTY |= {"fishing periods", "recruitments"}
 _VERSION_FLAG = 200
 _ORTHOGONAL_FLAG = 155
 _TIME_BREAKS_FLAG, _SEASONS_FLAG = 71, 74
@@ -55,8 +57,8 @@ class ParSections:
         self.blocks: dict[str, list[Block]] = {}
         self.sizes: dict[str, int] = {}
         self.version = self._read_version()
-        start, stop = self.spans["parest_flags"][0]
-        self.stocks = self.sizes["stocks"] = max(round((stop - start) / 400), 1)
+        start, stop = self.spans.get("age_classes", [(0, 0)])[0]
+        self.stocks = self.sizes["stocks"] = max(stop - start, 1)
         self.same_ages = True
         self.incidents: Ints = np.zeros(0, np.int64)  # [fishery]
         own_readers: dict[str, Callable[[Section], None]] = {
@@ -116,14 +118,12 @@ class ParSections:
         fitted = "objective" in self.blocks
         if fitted and "max_gradient" not in self.blocks:
             raise self._cut_short("before the maximum gradient")
-        if self.numbers.ends_in_number and fitted:
-            raise self._cut_short("in its last number")
+        if self.numbers.ends_abruptly:
+            raise self._cut_short("in its last line; if it is whole, end that line")
         if self.values("catchability_is_grouped")[0] and not (
             fitted or "historical_fish_flags" in self.blocks
         ):
             raise self._cut_short("in the grouped catchability deviations")
-        if self.numbers.ends_in_number and "historical_fish_flags" in self.blocks:
-            raise self._cut_short("in the historical flags")
 
     def values(self, name: str) -> np.ndarray:
         return np.concatenate([block.values for block in self.blocks[name]])
@@ -177,11 +177,16 @@ class ParSections:
             self.blocks[name] = [self._block(section, axes, self._only_span(name), None)]
             return
         spans = self.spans[name]
-        if len(spans) != self.stocks:
+        if len(spans) != len(self._owners(name)):
             spans = self._split_by_stock(name, axes)
         self.blocks[name] = [
             self._block(section, axes, span, stock) for stock, span in enumerate(spans, 1)
         ]
+
+    def _owners(self, name: str) -> range:
+        """The stocks that have a section. Until version 1055 all shared one set of parest flags."""
+        shared = name.endswith("parest_flags") and self.version < 1055
+        return range(1, 2 if shared else self.stocks + 1)
 
     def _split_by_stock(self, name: str, axes: tuple[int | str, ...]) -> list[Span]:
         start, stop = span = self._only_span(name)
@@ -213,6 +218,8 @@ class ParSections:
         sizes = [self.sizes.get(axis) if isinstance(axis, str) else axis for axis in axes]
         known = math.prod(size for size in sizes if size is not None)
         free = count // known if known else 0
+        if None in sizes and not free and not _MAY_BE_EMPTY.intersection(axes):
+            free = 1
         shape = tuple(free if size is None else size for size in sizes)
         if math.prod(shape) != count:
             parts = [
@@ -234,7 +241,7 @@ class ParSections:
 
     def _read_polynomials(self, section: Section) -> None:
         """Read a matrix for each stock that had orthogonal recruitment when it was written."""
-        flagged = self.values("parest_flags").reshape(self.stocks, -1)[:, _ORTHOGONAL_FLAG - 1] > 0
+        flagged = self.values("parest_flags").reshape(-1, 400)[:, _ORTHOGONAL_FLAG - 1] > 0
         spans = self.spans[section.name]
         stocks = np.flatnonzero(flagged) if flagged.sum() == len(spans) else np.arange(len(spans))
         blocks = self.blocks[section.name] = []
@@ -278,13 +285,12 @@ class ParSections:
         """Read the flags as they were when the file was written, before any edit."""
         cursor, stop = self._cursor(section.name)
         fisheries = self.sizes["fisheries"]
-        expected = self.stocks * 600 + fisheries * 100
+        expected = len(self._owners("parest_flags")) * 400 + self.stocks * 200 + fisheries * 100
         if stop - cursor.position != expected:
             raise self._wrong_size(section.name, (cursor.position, stop), str(expected))
-        stocks = range(1, self.stocks + 1)
         for kind, shape, owners in (
-            ("parest", (400,), stocks),
-            ("age", (200,), stocks),
+            ("parest", (400,), self._owners("parest_flags")),
+            ("age", (200,), self._owners("age_flags")),
             ("fish", (fisheries, 100), (None,)),
         ):
             name = f"historical_{kind}_flags"
@@ -335,10 +341,10 @@ class ParSections:
         comments = self.numbers.comments
         for comment, following in zip(comments, [*comments[1:], None], strict=True):
             for words, name in COMMENTED_VALUES.items():
-                if not comment.text.startswith(words):
+                if not comment.words.startswith(words):
                     continue
                 by_age = name.endswith("_at_age")
                 source = following if by_age and following else comment
-                block = Block.from_words(source.text.removeprefix(words), source.line, by_age)
-                if block:
+                block = Block.from_words(source.words.removeprefix(words), source.line, by_age)
+                if block and not (by_age and block.values.size < self.sizes["ages"]):
                     self.blocks[name] = [block]

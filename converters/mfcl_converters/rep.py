@@ -31,11 +31,11 @@ def read_rep(path: StrPath) -> Rep:
     heading, reported_stock = None, None
     for comments, start, stop in _runs(numbers):
         for comment in comments:
-            if match := _FOR_STOCK.search(comment.text):
+            if match := _FOR_STOCK.search(comment.words):
                 reported_stock = int(match[1])
         for comment in comments:
             for name, pattern in COMMENTED_VALUES.items():
-                match = pattern.search(comment.text)
+                match = pattern.search(comment.words)
                 if match and (block := Block.from_words(match[1], comment.line)):
                     found = parts.setdefault(name, [])
                     found.append(replace(block, stock=_next_stock(found, reported_stock)))
@@ -52,7 +52,7 @@ def read_rep(path: StrPath) -> Rep:
         found.append(_block(numbers, heading, start, stop, stock))
     blocks = {name: _join(found) for name, found in parts.items()}
     _check_whole(numbers, blocks, headings)
-    versions = (_VERSION.search(comment.text) for comment in numbers.comments)
+    versions = (_VERSION.search(comment.words) for comment in numbers.comments)
     version = next((match[1] for match in versions if match), None)
     stocks = int(blocks["stocks"][0].values[0]) if "stocks" in blocks else 1
     tables = section_tables("rep", {"program_version": version, "stocks": stocks}, blocks, numbers)
@@ -63,7 +63,7 @@ def _runs(numbers: Numbers) -> list[tuple[list[Comment], int, int]]:
     """Each run of comment lines, with the start and stop of the values that follow it."""
     runs: dict[int, list[Comment]] = {0: []}
     for comment in numbers.comments:
-        if comment.alone and comment.text not in ("", "Projected years"):
+        if comment.alone and comment.words not in ("", "Projected years"):
             runs.setdefault(comment.position, []).append(comment)
     stops = [*list(runs)[1:], numbers.values.size]
     return [(run, start, stop) for (start, run), stop in zip(runs.items(), stops, strict=True)]
@@ -71,7 +71,7 @@ def _runs(numbers: Numbers) -> list[tuple[list[Comment], int, int]]:
 
 def _heading(comments: list[Comment], current: Heading | None) -> Heading | None:
     """The last known heading in a run; `Region 2` alone continues the current section."""
-    titles = [comment.text for comment in comments if not _PART.fullmatch(comment.text)]
+    titles = [comment.words for comment in comments if not _PART.fullmatch(comment.words)]
     known = [heading for heading in map(find_heading, titles) if heading]
     if known or not titles:
         return known[-1] if known else current
@@ -85,7 +85,7 @@ def _next_stock(found: list[Block], reported: int | None) -> int:
 
 
 def _after_yield_per_recruit(comments: list[Comment]) -> bool:
-    return any(comment.text.startswith("Yield per recruit report") for comment in comments)
+    return any(comment.words.startswith("Yield per recruit report") for comment in comments)
 
 
 def _block(numbers: Numbers, heading: Heading, start: int, stop: int, stock: int | None) -> Block:
@@ -123,8 +123,10 @@ def _check_whole(
             raise InputError(numbers.path, None, f"states no number of {name}: not a plot report")
     if LAST_CORE_SECTION not in blocks:
         raise numbers.error(end, f"the file is cut short before the section {LAST_CORE_SECTION}")
-    if numbers.ends_in_number:
-        raise numbers.error(end, "the file is cut short in its last line")
+    if numbers.ends_abruptly:
+        raise numbers.error(
+            end, "the file is cut short in its last line; if it is whole, end that line"
+        )
     for name, heading in headings.items():
         block = blocks[name][0]
         if len(heading.axes) == 3 and block.stock is None and len(block.leading or ()) == 1:

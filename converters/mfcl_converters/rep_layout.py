@@ -130,7 +130,7 @@ COMMENTED_VALUES = {
 
 def find_heading(comment: str) -> Heading | None:
     """The section that a comment announces. A short heading must match whole."""
-    text = " ".join(comment.lower().split())
+    text = comment.lower()
     matches = [
         words
         for words in _HEADINGS

@@ -47,8 +47,8 @@ class UnknownValueError(Exception):
     """A word whose value depends on the environment, or on a command's output."""
 
 
-def substitute(text: str, variables: Mapping[str, str]) -> str:
-    """Replace `$NAME`, `${NAME}` and `${NAME:-default}`."""
+def substitute(text: str, variables: Mapping[str, str | None]) -> str:
+    """Replace `$NAME`, `${NAME}` and `${NAME:-default}`. None marks a value that is not known."""
 
     def value(match: re.Match[str]) -> str:
         found = variables.get(match[1] or match[2] or "", match[3])
@@ -59,7 +59,7 @@ def substitute(text: str, variables: Mapping[str, str]) -> str:
     return _VARIABLE.sub(value, text)
 
 
-def expand(word: str, variables: Mapping[str, str], split: bool = True) -> list[str]:
+def expand(word: str, variables: Mapping[str, str | None], split: bool = True) -> list[str]:
     """The arguments that a word stands for, once variables are replaced and quotes removed."""
     text = ""
     for single, double, escaped, bare in _QUOTED.findall(word):
@@ -96,6 +96,7 @@ def split_commands(path: StrPath, text: str) -> Iterator[Command]:
             if operator and token[0] != "(":
                 raise InputError(path, line, f"expected a name after {operator}")
             if token[0] in "()":
+                command.line = command.line if command.words else line
                 command.words.append((token[0], line))
             if command.words or command.redirects:
                 command.after = token[0]

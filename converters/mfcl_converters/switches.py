@@ -59,6 +59,8 @@ def parse_settings(path: Path | None, words: Sequence[Word]) -> tuple[FlagSettin
         *stock, kind, number, value = (int(word) for word, _ in group)
         settings.append(FlagSetting(kind, number, value, stock[0] if stock else None, path, line))
         position += prefixed + size
+    if spilled:
+        warn(path, spilled, "a flag setting runs on into the next line; is a number missing here?")
     return tuple(settings)
 
 
