@@ -1,0 +1,192 @@
+"""A model's data and dimensions, as its forms see them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mfcl_torch.data.incidents import Incidents, find, find_rows, incident_keys, pack_records
+from mfcl_torch.data.samples import pack_ages, pack_sizes
+from mfcl_torch.data.tables import Tables, check_tables
+from mfcl_torch.data.timeline import WEEKS, Timeline, weeks_since_year_zero
+from mfcl_torch.errors import ModelError
+from mfcl_torch.spec.base import unknown
+from mfcl_torch.spec.structure import Reference, Stock
+
+if TYPE_CHECKING:
+    from mfcl_torch.spec.spec import Spec
+
+_MOST_STEPS = 20_000  # far beyond any assessment; a mistyped year must not take all memory
+
+
+class Data:
+    """The tables of one model, as NumPy arrays indexed from 0."""
+
+    def __init__(self, spec: "Spec", tables: Tables) -> None:
+        self.spec = spec
+        self._rows = rows = check_tables(tables)
+        self.fisheries = [fishery.name for fishery in spec.fisheries]
+        self.regions = [region.name for region in spec.regions]
+        self.stocks = [stock.name for stock in spec.stocks]
+        self.stock_ages = np.array([stock.ages or spec.ages for stock in spec.stocks])
+        self.ages = int(self.stock_ages.max())
+        self.fishery_region = np.array(
+            [find("region", fishery.region, self.regions) for fishery in spec.fisheries]
+        )
+        self.occurs = np.array([self._occurrence(stock.regions) for stock in spec.stocks])
+        self.spawner = np.array([self._spawner(stock) for stock in spec.stocks])  # [stock]
+        self.spawns = self.spawner == np.arange(len(self.stocks))
+        self.in_tonnes = np.array([fishery.unit == "tonnes" for fishery in spec.fisheries])
+
+        if not len(rows["catches"]):
+            raise ModelError("the model needs a catches table with at least one row")
+        keys = [incident_keys(rows[name], self.fisheries) for name in ("catches", "indices")]
+        self.incidents = found = Incidents(
+            np.concatenate(keys), self.fisheries, self.fishery_region
+        )
+        for fishery in np.setdiff1d(np.arange(len(self.fisheries)), found.fishery):
+            raise ModelError(f"fishery {self.fisheries[fishery]} has no catch or index record")
+        if np.ptp(found.year) * spec.time.steps_per_year > _MOST_STEPS:
+            raise ModelError(f"the records run from {found.year.min()} to {found.year.max()}")
+        self.timeline = Timeline(spec.time, found.absolute, found.region, len(self.regions))
+        found.period = self.timeline.period_of(found.absolute)
+        self.steps = self.timeline.steps
+        if self.steps < 3 * spec.time.steps_per_year:
+            raise ModelError("the records must span at least three years")
+
+        stocks = spec.stocks
+        self.catches = pack_records(
+            rows["catches"], found, stocks, ("catch", "effort", "effort_weight")
+        )
+        self.indices = pack_records(rows["indices"], found, stocks, ("index", "relative_variance"))
+        self.lengths = pack_sizes(rows["lengths"], "length", spec.length_bins, found, stocks)
+        self.weights = pack_sizes(rows["weights"], "weight", spec.weight_bins, found, stocks)
+        self.aged = pack_ages(rows["ages"], spec.length_bins, self.ages, found, stocks)
+        unknowable = np.isnan(rows["catches"]["catch"]) & np.isnan(rows["catches"]["effort"])
+        rows["catches"].require(~unknowable, "both catch and effort are missing")
+
+    def _occurrence(self, regions: list[Reference] | None) -> np.ndarray:
+        places = [find("region", region, self.regions) for region in regions or self.regions]
+        return np.isin(np.arange(len(self.regions)), places)
+
+    def _spawner(self, stock: Stock) -> int:
+        """The stock whose spawning biomass drives this one's recruitment."""
+        kin = [s for s in self.spec.stocks if (s.species, s.stock) == (stock.species, stock.stock)]
+        if sorted(member.sex for member in kin) not in (["both"], ["female", "male"]):
+            raise ModelError(f"{stock.name} needs one entry for both sexes, or one for each")
+        return self.stocks.index(next(member.name for member in kin if member.sex != "male"))
+
+    @cached_property
+    def fished(self) -> np.ndarray:
+        """[incident, stock] whether a catch record covers it."""
+        return self.by_incident(np.ones(len(self.catches)), 0.0) > 0
+
+    @cached_property
+    def slots(self) -> tuple[np.ndarray, np.ndarray]:
+        """Incidents at which fish are the same size share a slot. [slot] a period of each, and
+        [incident] its slot."""
+        period = self.incidents.period
+        moment = period if self.spec.growth.varies_by_cohort else self.timeline.elapsed[period]
+        _, first, slot = np.unique(moment, return_index=True, return_inverse=True)
+        return period[first], slot
+
+    def pool_names(self, pooled: np.ndarray) -> np.ndarray:
+        """[row] the names of the stocks in each row of `pooled` [row, stock], joined by `+`."""
+        pools, which = np.unique(pooled, axis=0, return_inverse=True)
+        return np.array(["+".join(np.array(self.stocks)[pool]) for pool in pools])[which.ravel()]
+
+    @cached_property
+    def movement_matrix(self) -> np.ndarray:
+        """[period] the movement matrix that opens it, or -1."""
+        season, movement = self.timeline.movement_season, self.spec.movement
+        if movement is None:
+            return np.full_like(season, -1)
+        return (
+            np.where(season >= 0, np.cumsum(season >= 0) - 1, -1)
+            if movement.varies_by_year
+            else season
+        )
+
+    @property
+    def tables(self) -> Tables:
+        """The tables that have rows, with every column filled in."""
+        return {name: rows.table for name, rows in self._rows.items() if len(rows)}
+
+    def labels(self) -> dict[str, list[str]]:
+        """The labels of the axes that any form may use."""
+        return {
+            "stock": self.stocks,
+            "region": self.regions,
+            "fishery": self.fisheries,
+            "age": [str(age + 1) for age in range(self.ages)],
+            "step": self.timeline.step_labels(),
+        }
+
+    def find_fisheries(self, references: Sequence[Reference] | None) -> np.ndarray:
+        """The places of the named fisheries; of all of them, given None."""
+        if references is None:
+            return np.arange(len(self.fisheries))
+        places = [find("fishery", reference, self.fisheries) for reference in references]
+        if len(set(places)) < len(places):
+            raise ModelError(f"a fishery is named twice in {list(references)}")
+        return np.array(places, dtype=int)
+
+    def by_fishery(self, option: Any, fisheries: np.ndarray, name: str) -> np.ndarray:
+        """[fishery] an option given once, or once for each of `fisheries`; the rest get 0."""
+        values = np.asarray(option)
+        if values.shape not in {(), fisheries.shape}:
+            raise ModelError(f"{name} has {values.size} values for {len(fisheries)} fisheries")
+        spread = np.zeros(len(self.fisheries), dtype=values.dtype)
+        spread[fisheries] = values
+        return spread
+
+    def by_incident(self, values: np.ndarray, fill: float) -> np.ndarray:
+        """[incident, stock] a value for each catch record, spread over the stocks that it pools."""
+        spread = np.full((len(self.incidents), len(self.stocks)), fill)
+        record, stock = np.nonzero(self.catches.stocks)
+        spread[self.catches.incident[record], stock] = values[record]
+        return spread
+
+    @cached_property
+    def relative_effort(self) -> np.ndarray:
+        """[incident, stock] effort with a mean of 1; a gap takes the last known value."""
+        effort = self.by_incident(self.catches["effort"], np.nan)
+        fishery = self.incidents.fishery
+        for number, stock in np.ndindex(len(self.fisheries), len(self.stocks)):
+            own = np.flatnonzero(fishery == number)
+            known = own[~np.isnan(effort[own, stock])]
+            last_known = (np.searchsorted(known, own, "right") - 1).clip(min=0)
+            effort[own, stock] = effort[known[last_known], stock] if len(known) else 1.0
+        every = self.find_fisheries(None)
+        given = self.spec.catch.effort_groups
+        groups = every if given is None else self.by_fishery(given, every, "effort_groups")
+        area = np.array([region.area for region in self.spec.regions])[self.fishery_region]
+        for group in np.unique(groups):
+            own = groups[fishery] == group
+            relative_area = area[fishery[own], None] / area[groups == group].mean()
+            effort[own] /= effort[own].mean(axis=0).clip(min=1e-300) * relative_area
+        return effort
+
+    def covariate(self, name: str) -> np.ndarray:
+        """[step, region] a covariate's mean in each step; a row with no month fills its year."""
+        rows = self._rows["covariates"]
+        names, which = rows.words("name")
+        if name not in names:
+            known = [str(word) for word in names] or ["(the covariates table is empty)"]
+            raise ModelError(unknown("covariate", name, known))
+        own = which == names.index(name)
+        year, month, value = (rows[column][own] for column in ("year", "month", "value"))
+        region = find_rows(rows, "region", self.regions)[own]
+        dated = weeks_since_year_zero(year, np.nan_to_num(month).astype(int), np.array(WEEKS // 12))
+        in_step = np.where(
+            np.isnan(month)[:, None],
+            year[:, None] == self.timeline.year,
+            self.timeline.step_of(dated)[:, None] == np.arange(self.steps),
+        )
+        in_region = (region[:, None] < 0) | (region[:, None] == np.arange(len(self.regions)))
+        count = in_step.T.astype(float) @ in_region
+        for step, place in np.argwhere(count == 0):
+            where = f"{self.timeline.step_labels()[step]} in region {self.regions[place]}"
+            raise ModelError(f"the covariate {name!r} has no value for {where}")
+        return (in_step.T * value) @ in_region / count

@@ -1,0 +1,86 @@
+"""The model's calendar: steps, and the periods within them.
+
+A date is a count of weeks, four a month, from the start of the first model year. A period starts
+at each date on which any fishery operates or fish move. A region's natural mortality in a step is
+split equally among the periods in which something happens there, however they are spaced.
+"""
+
+import numpy as np
+
+from mfcl_torch.spec.structure import Time
+
+WEEKS = 48  # in a year
+
+
+def weeks_since_year_zero(year: np.ndarray, month: np.ndarray, week: np.ndarray) -> np.ndarray:
+    return WEEKS * year + 4 * (month - 1) + week - 1
+
+
+class Timeline:
+    """Periods and steps for records at `absolute` weeks, in regions `region`."""
+
+    def __init__(self, time: Time, absolute: np.ndarray, region: np.ndarray, regions: int) -> None:
+        self.steps_per_year = per_year = time.steps_per_year
+        shift = 4 * (time.first_month - 1)
+        self._zero = (absolute.min() - shift) // WEEKS * WEEKS + shift
+        dates = absolute - self._zero
+        first = dates.min()
+        self.first_year = int(absolute.min() // WEEKS)
+        self._first_season = int(first * per_year // WEEKS)
+        self._origin = first * (per_year - 1) if time.as_multifan else self._first_season * WEEKS
+        self.steps = int(self._stretch(dates.max()) // WEEKS) + 1
+
+        if time.movement_weeks is None:
+            self.movement_weeks = np.arange(per_year) * WEEKS // per_year
+        else:
+            self.movement_weeks = np.unique((np.array(time.movement_weeks) - 1 - shift) % WEEKS)
+        moves = (WEEKS * np.arange(dates.max() // WEEKS + 1)[:, None] + self.movement_weeks).ravel()
+        late_enough = moves >= first if time.as_multifan else self._stretch(moves) >= 0
+        moves = moves[late_enough & (moves <= dates.max()) & (regions > 1)]
+
+        busy = np.union1d(dates, moves)
+        empty_steps = np.setdiff1d(np.arange(self.steps), self._stretch(busy) // WEEKS)
+        fillers = -(-(empty_steps * WEEKS + self._origin) // per_year)
+        self.date = np.union1d(busy, fillers)  # [period]
+        self.step = self._stretch(self.date) // WEEKS  # [period]
+        self.elapsed = self._stretch(self.date) % WEEKS / WEEKS  # [period], share of its step
+        self.first_period = np.searchsorted(self.step, np.arange(self.steps))  # [step]
+        moving = np.isin(self.date, moves)
+        season = np.searchsorted(self.movement_weeks, self.date % WEEKS)
+        self.movement_season = np.where(moving, season, -1)  # [period]
+
+        active = np.repeat(moving[:, None], regions, axis=1)
+        active[self.period_of(absolute), region] = True
+        active[self.first_period] |= np.add.reduceat(active, self.first_period) == 0
+        count = np.add.reduceat(active.astype(int), self.first_period)
+        self.duration = active / count[self.step]  # [period, region], share of the step's M
+
+    def _stretch(self, date: np.ndarray) -> np.ndarray:
+        """Time in 48ths of a step, from the start of the first step."""
+        return date * self.steps_per_year - self._origin
+
+    def period_of(self, absolute: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.date, absolute - self._zero)
+
+    def step_of(self, absolute: np.ndarray) -> np.ndarray:
+        """The step that holds each date; it may lie outside the model's span."""
+        return self._stretch(absolute - self._zero) // WEEKS
+
+    @property
+    def periods(self) -> int:
+        return len(self.date)
+
+    @property
+    def year(self) -> np.ndarray:
+        """[step] the model year."""
+        return self.first_year + (self._first_season + np.arange(self.steps)) // self.steps_per_year
+
+    @property
+    def season(self) -> np.ndarray:
+        """[step] its place in the model year, from 1."""
+        return (self._first_season + np.arange(self.steps)) % self.steps_per_year + 1
+
+    def step_labels(self) -> list[str]:
+        if self.steps_per_year == 1:
+            return [str(year) for year in self.year]
+        return [f"{year}.{season}" for year, season in zip(self.year, self.season, strict=True)]

@@ -1,0 +1,1 @@
+"""The population recursion, the catch equations, and their derivatives."""

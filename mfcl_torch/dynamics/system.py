@@ -1,0 +1,160 @@
+"""The whole trajectory as the root of one system of equations, c(x, rates) = 0.
+
+The unknowns are the numbers at the start of every period, and the log fishing level of each
+catch that is taken as exact. `residual` states the system for all periods at once.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_torch.data.timeline import Timeline
+from mfcl_torch.tensors import Groups, to_tensor
+
+LEAST_MORTALITY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing happens
+
+
+class Rates(NamedTuple):
+    """All that the trajectory depends on."""
+
+    initial: Tensor  # [stock, region, age], before any movement
+    recruits: Tensor  # [step, stock, region]
+    movement: Tensor  # [matrix, stock, age, to, from]
+    mortality: Tensor  # [period, stock, region, age], natural and from known effort
+    selectivity: Tensor  # [catch, stock, age], of the catches that are solved for
+    vulnerability: Tensor  # [catch, stock, age], selectivity x unit of catch / observed catch
+
+
+class Schedule:
+    """When things happen. Solved catches are ordered by period, then region."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        matrix: np.ndarray,
+        stock_ages: np.ndarray,
+        period: np.ndarray,
+        region: np.ndarray,
+        ceiling: float,
+        device: torch.device,
+    ) -> None:
+        periods, regions = timeline.duration.shape
+        stocks, ages = len(stock_ages), int(stock_ages.max())
+        self.shape = (periods, stocks, regions, ages)
+        self.ceiling = ceiling
+        self.matrix = matrix  # [period], the movement that opens it, or -1
+        self.opens_step = np.full(periods, -1)  # [period], the step that it opens, or -1
+        self.opens_step[timeline.first_period] = np.arange(timeline.steps)
+        self.plus_group = stock_ages - 1  # [stock]
+        self.region = region  # [catch]
+        cells = np.arange(periods * regions + 1)
+        self.first_catch = np.searchsorted(
+            period * regions + region, cells
+        )  # [period x region + 1]
+
+        self.rows = to_tensor(self.rows_of(period, region), device)
+        self.step_starts = to_tensor(timeline.first_period, device)
+        self.step_ends = to_tensor(timeline.first_period[1:] - 1, device)
+        moving = np.flatnonzero(matrix >= 0)
+        self.moving = to_tensor(moving, device)
+        self.moves = Groups(matrix[moving], whole=True).to(device) if len(moving) else None
+        age = np.arange(ages)
+        older = np.minimum(age + 1, self.plus_group[:, None])
+        ageing = (older[..., None] == age) & (age[:, None] <= self.plus_group[:, None, None])
+        self.ageing = to_tensor(ageing.astype(float), device)  # [stock, from age, to age]
+        self.youngest = to_tensor((age == 0).astype(float), device)
+
+    def rows_of(self, period: np.ndarray, region: np.ndarray) -> np.ndarray:
+        """[len(period) x stock] rows of a [period, stock, region, age] array flattened to two axes."""
+        _, stocks, regions, _ = self.shape
+        return ((period[:, None] * stocks + np.arange(stocks)) * regions + region[:, None]).ravel()
+
+
+def gather(cells: Tensor, rows: Tensor) -> Tensor:
+    """[incident, stock, age] from [period, stock, region, age]."""
+    _, stocks, _, ages = cells.shape
+    return cells.reshape(-1, ages).index_select(0, rows).view(-1, stocks, ages)
+
+
+def scatter(cells: Tensor, rows: Tensor, values: Tensor) -> Tensor:
+    """`cells` plus `values`, each at the place from which `gather` would read it."""
+    ages = cells.shape[-1]
+    return cells.reshape(-1, ages).index_add(0, rows, values.reshape(-1, ages)).view(cells.shape)
+
+
+def caught_share(total: Tensor, ceiling: float) -> Tensor:
+    """Deaths per fish and unit of mortality. Past the ceiling, deaths grow without limit, so
+    that any catch can be taken and the objective stays smooth."""
+    total = total.clamp(min=LEAST_MORTALITY)
+    if ceiling == np.inf:
+        return -torch.expm1(-total) / total
+    held = total.clamp(max=ceiling)
+    return (np.exp(-ceiling) * (total - held) - torch.expm1(-held)) / total
+
+
+def capped(total: Tensor, ceiling: float) -> Tensor:
+    """The mortality that the fish suffer: it bends at the ceiling towards 4/3 of it."""
+    if ceiling == np.inf:
+        return total
+    excess = torch.relu(total - ceiling)
+    return total.clamp(max=ceiling) + excess / (1 + 3 / ceiling * excess)
+
+
+def total_mortality(schedule: Schedule, rates: Rates, log_level: Tensor) -> Tensor:
+    if not len(log_level):
+        return rates.mortality
+    return scatter(
+        rates.mortality, schedule.rows, log_level.exp()[:, None, None] * rates.selectivity
+    )
+
+
+def aged(schedule: Schedule, survivors: Tensor, recruits: Tensor) -> Tensor:
+    """[..., stock, region, age] a step older, with recruits in the first class."""
+    older = torch.einsum("...sra,sab->...srb", survivors, schedule.ageing)
+    return older + recruits[..., None] * schedule.youngest
+
+
+def step_numbers(schedule: Schedule, rates: Rates, last_survivors: Tensor) -> Tensor:
+    """[step, stock, region, age] at the start of each step, before movement."""
+    return torch.cat([rates.initial[None], aged(schedule, last_survivors, rates.recruits[1:])])
+
+
+def residual(
+    schedule: Schedule, rates: Rates, numbers: Tensor, log_level: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Numbers less the step that leads to them, and log predicted over observed catch."""
+    total = total_mortality(schedule, rates, log_level)
+    survivors = numbers * torch.exp(-capped(total, schedule.ceiling))
+    starts = step_numbers(schedule, rates, survivors.index_select(0, schedule.step_ends))
+    expected = survivors.roll(1, 0).index_copy(0, schedule.step_starts, starts)
+    if schedule.moves is not None:
+        before = schedule.moves.split(expected.index_select(0, schedule.moving))
+        matrices = rates.movement.index_select(0, schedule.moves.labels)
+        after = torch.einsum("ksaij,knsja->knsia", matrices, before)
+        expected = expected.index_copy(0, schedule.moving, schedule.moves.join(after))
+    if not len(log_level):
+        return numbers - expected, log_level
+    exposed = gather(numbers * caught_share(total, schedule.ceiling), schedule.rows)
+    return numbers - expected, log_level + (rates.vulnerability * exposed).sum((1, 2)).log()
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    numbers: Tensor  # [period, stock, region, age], at its start, after movement
+    log_level: Tensor  # [catch]
+    needed: Tensor  # [period, stock, region, age], the total mortality that takes the catch
+    mortality: Tensor  # the same, capped at the ceiling
+    at_step_start: Tensor  # [step, stock, region, age], before movement
+
+    @classmethod
+    def of(
+        cls, schedule: Schedule, rates: Rates, numbers: Tensor, log_level: Tensor
+    ) -> "Trajectory":
+        needed = total_mortality(schedule, rates, log_level)
+        mortality = capped(needed, schedule.ceiling)
+        ends = schedule.step_ends
+        survivors = numbers.index_select(0, ends) * torch.exp(-mortality.index_select(0, ends))
+        return cls(numbers, log_level, needed, mortality, step_numbers(schedule, rates, survivors))

@@ -1,0 +1,25 @@
+"""The error for a model that cannot be built as it is described."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mfcl_converters import InputError
+
+
+class ModelError(InputError):
+    """A fault in the model's description that belongs to no one line of a file."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(None, None, cause)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return ModelError, (self.cause,)
+
+
+@contextmanager
+def within(part: str) -> Iterator[None]:
+    """Name the part of the model in any ModelError raised inside."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{part}: {error.cause}") from None

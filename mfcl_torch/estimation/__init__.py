@@ -1,0 +1,1 @@
+"""Minimisation, curvature and standard errors, for any differentiable objective."""

@@ -1,0 +1,198 @@
+"""L-BFGS, preconditioned by the Hessian, with a finish of damped Newton steps.
+
+Real fits have condition numbers near 1e9, where L-BFGS alone takes thousands of evaluations. So it
+runs in rounds, each in coordinates that the latest Hessian makes round, and each about as costly
+as that Hessian. Near the optimum the objective no longer changes by more than its rounding error,
+and Newton steps are then judged by the gradient.
+"""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.optimize
+import torch
+
+from mfcl_torch.estimation.bounds import Unbounded
+from mfcl_torch.estimation.derivatives import Objective
+
+_MEMORY = 40
+_COLUMN_COST = 0.4  # of a gradient
+_MOST_ROUNDS = 200
+_WINDOW = 15  # iterations over which a stall is judged
+
+
+@dataclass(frozen=True)
+class Point:
+    x: np.ndarray
+    value: float
+    gradient: np.ndarray
+    max_gradient: float
+
+    @property
+    def noise(self) -> float:
+        return 1e-13 * (abs(self.value) + 1e3)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Stop once the largest gradient is below `gradient`, or the objective can fall by no more
+    than about `decrease`, or after `evaluations`."""
+
+    gradient: float = 1e-4
+    decrease: float = 0.0
+    evaluations: int = 10**9
+
+
+class _Spent(Exception):
+    """Ends a round from inside SciPy."""
+
+
+class Minimiser:
+    def __init__(
+        self, objective: Objective, report: Callable[[Point, str], None] = lambda point, doing: None
+    ) -> None:
+        self._objective, self._report = objective, report
+        self._coordinates = Unbounded(objective.lower, objective.upper)
+        self.hessian: np.ndarray | None = None
+        """The latest, or a guess to start from; it only steers the search."""
+        self.best: Point
+
+    def _evaluate(self, x: np.ndarray) -> Point:
+        value, gradient = self._objective.value_and_gradient(x)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return Point(x, np.inf, np.zeros_like(x), np.inf)
+        return Point(x, value, gradient, self._objective.max_gradient(x, gradient))
+
+    def minimise(self, start: np.ndarray, goal: Goal) -> Point:
+        self.best = self._evaluate(start)
+        self._report(self.best, "starting")
+        if not len(start) or self.best.value == np.inf:
+            return self.best
+        last = self._objective.evaluations + goal.evaluations
+        budget = int(max(60, _COLUMN_COST * len(start)))
+        damping, fresh, idle_rounds = 1.0, False, 0
+        for _ in range(_MOST_ROUNDS):
+            before = self.best
+            if before.max_gradient < goal.gradient or self._objective.evaluations >= last:
+                break
+            shape = self._round_shape(damping)
+            stalled = self._quasi_newton(
+                shape, min(budget, last - self._objective.evaluations), goal
+            )
+            fall = before.value - self.best.value
+            if not goal.decrease and self.hessian is not None and stalled:
+                self._newton(goal, last)
+            if goal.decrease and (
+                fall < goal.decrease if fresh else stalled and self.hessian is not None
+            ):
+                break
+            progress = fall > 100 * before.noise or self.best.max_gradient < before.max_gradient / 2
+            idle_rounds = 0 if progress or not fresh else idle_rounds + 1
+            if (
+                self.best.max_gradient < goal.gradient
+                or idle_rounds == 2
+                or self._objective.evaluations >= last
+            ):
+                break
+            damping = float(np.clip(1e-2 * fall, 1e-7, 1.0)) if progress else 1e-2
+            self.hessian = self._objective.hessian(
+                self.best.x, lambda: self._report(self.best, "Hessian")
+            )
+            fresh = True
+        return self.best
+
+    def _curvature(self, u: np.ndarray, gradient: np.ndarray) -> torch.Tensor:
+        """The Hessian in the unbounded coordinates."""
+        assert self.hessian is not None
+        _, slope, bend = self._coordinates.bounded(u)
+        curvature = np.nan_to_num(self.hessian) * slope * slope[:, None]
+        curvature[np.diag_indices_from(curvature)] += np.abs(gradient * bend)
+        return torch.from_numpy(curvature)
+
+    def _round_shape(self, damping: float) -> torch.Tensor | None:
+        """S such that S S' is the inverse of the Hessian, made positive definite and damped."""
+        released = self._coordinates.released(self.best.x, self.best.gradient)
+        if (released != self.best.x).any() and (moved := self._evaluate(released)).value < np.inf:
+            self.best = moved
+        if self.hessian is None:
+            return None
+        curvature = self._curvature(self._coordinates.free(self.best.x), self.best.gradient)
+        curvature.diagonal().add_(damping)
+        factor, failed = torch.linalg.cholesky_ex(curvature)
+        if not failed:
+            identity = torch.eye(len(factor), dtype=factor.dtype)
+            return torch.linalg.solve_triangular(factor.T, identity, upper=True)
+        scale = (curvature.diagonal().abs() + damping).rsqrt()
+        values, vectors = torch.linalg.eigh(curvature * scale * scale[:, None])
+        floor = damping * ((scale[:, None] * vectors) ** 2).sum(0)
+        return scale[:, None] * vectors * torch.maximum(values.abs(), floor).rsqrt()
+
+    def _quasi_newton(self, shape: torch.Tensor | None, budget: int, goal: Goal) -> bool:
+        """One round. True if it ended for want of progress."""
+
+        def mapped(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
+            return (
+                vector
+                if shape is None
+                else ((shape.T if transposed else shape) @ torch.from_numpy(vector)).numpy()
+            )
+
+        start, origin = self.best, self._coordinates.free(self.best.x)
+        first = mapped(start.gradient * self._coordinates.bounded(origin)[1], True)
+        # SciPy's first step has length 1: make that the Newton step, or a short one without a Hessian
+        size = max(float(np.linalg.norm(first)), 1e-300)
+        reach = (
+            0.1 if shape is None else size * min(1, 2 / max(np.abs(mapped(first)).max(), 1e-300))
+        )
+        history: list[float] = []
+
+        def function(z: np.ndarray) -> tuple[float, np.ndarray]:
+            if not z.any():
+                return 0.0, first / size
+            x, slope, _ = self._coordinates.bounded(origin + reach * mapped(z))
+            point = self._evaluate(x)
+            self.best = point if point.value < self.best.value else self.best
+            self._report(self.best, "L-BFGS")
+            history.append(self.best.value)
+            least = max(goal.decrease / 5, 10 * start.noise)
+            stalled = len(history) > _WINDOW and history[-_WINDOW - 1] - history[-1] < least
+            if stalled or len(history) >= budget or self.best.max_gradient < goal.gradient:
+                raise _Spent
+            rise = (point.value - start.value) / (size * reach)
+            if not rise < 10:  # far uphill, or undefined: say only that the step was too long
+                return 10 + np.log(min(rise, 1e10)), np.zeros_like(z)
+            return rise, mapped(point.gradient * slope, True) / size
+
+        options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxiter": budget, "maxfun": 2 * budget}
+        with contextlib.suppress(_Spent):
+            scipy.optimize.minimize(
+                function, np.zeros_like(origin), jac=True, method="L-BFGS-B", options=options
+            )
+        return len(history) < budget
+
+    def _newton(self, goal: Goal, last: int) -> None:
+        """Steps on the latest Hessian, damped more whenever one fails to shrink the gradient."""
+        damping = 1e-6
+        while damping < 1e5 and self.best.max_gradient >= goal.gradient:
+            curvature = self._curvature(self._coordinates.free(self.best.x), self.best.gradient)
+            curvature.diagonal().add_(damping)
+            factor, failed = torch.linalg.cholesky_ex(curvature)
+            while (
+                not failed
+                and self.best.max_gradient >= goal.gradient / 10
+                and self._objective.evaluations < last
+            ):
+                u = self._coordinates.free(self.best.x)
+                slope = torch.from_numpy(self.best.gradient * self._coordinates.bounded(u)[1])
+                step = torch.cholesky_solve(slope[:, None], factor)[:, 0].numpy()
+                point = self._evaluate(self._coordinates.bounded(u - step)[0])
+                if (
+                    point.value > self.best.value + self.best.noise
+                    or point.max_gradient > 0.9 * self.best.max_gradient
+                ):
+                    break
+                self.best = point
+                self._report(point, "Newton")
+            damping *= 1000

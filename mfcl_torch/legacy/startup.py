@@ -1,0 +1,45 @@
+"""The start-up sequences that parest flag 30 asks for, and flag 32 chooses.
+
+MULTIFAN-CL runs 16 short fits, each of which overwrites some flags. What matters afterwards is the
+flags that they leave. Three steps are enough here: the first holds the effort deviations and asks
+little of the catches, the second frees them, and the last has the final flags.
+"""
+
+from mfcl_torch.legacy.flags import Flags
+
+Step = dict[str, dict[int, int]]
+
+_GROWTH_LEFT_ON = {0: (12, 13, 15), 2: (12, 13, 15), 6: (15,), 7: ()}
+
+
+def startup_steps(flags: Flags) -> list[Step]:
+    """The flags to set before each fit; none if no start-up is asked for."""
+    if not flags.parest(30):
+        return []
+    growth = flags.choose("parest", 32, _GROWTH_LEFT_ON)
+    standard = flags.parest(32) != 2 or not flags.parest(155)
+    scale = (
+        {32: 1}
+        if flags.parest(32) == 0 or (flags.age(92) or flags.parest(32) == 2) and standard
+        else {}
+    )
+    first: Step = {
+        "parest": {30: 0, 149: 10, 153: 10},
+        "age": {30: 1, 31: 1, 41: 1, 77: 1, 144: 100, 37: 0, 46: 0, 51: 0, 123: 0, 143: 0, **scale},
+        "fish": {1: 1, 48: 1},
+    }
+    second: Step = {
+        "parest": {149: 1, 153: 1},
+        "age": {34: 1, 35: 6, 144: 1000, **({113: 1} if standard else {})},
+        "fish": {4: 2},
+    }
+    last: Step = {
+        "parest": {1: 100, 20: 16, 23: 10, 146: 25, 149: 0, 153: 0, **dict.fromkeys(growth, 1)},
+        "age": {36: 2, 50: 1, 144: 10_000},
+    }
+    return [first, second, last]
+
+
+def take_step(flags: Flags, step: Step) -> None:
+    for kind, values in step.items():
+        flags.set(kind, values)

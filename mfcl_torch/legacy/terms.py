@@ -1,0 +1,120 @@
+"""The likelihood terms and the reporting choices, from flags."""
+
+import numpy as np
+
+from mfcl_torch.data.tables import Tables
+from mfcl_torch.legacy import versions
+from mfcl_torch.legacy.biology import Settings
+from mfcl_torch.legacy.run import Run
+
+# For each size: the flags for its likelihood, divisor, compression, smallest sample and tail share.
+_SIZE_FLAGS = {"lengths": (141, 49, 311, 312, 313), "weights": (139, 50, 301, 302, 303)}
+_OLDER_FORMS: dict[str, dict[int, Settings]] = {
+    "lengths": {
+        0: {"variance": "predicted", "floor": 0.001},
+        1: {"variance": "observed_half", "floor": 0.01},
+        2: {"variance": "observed", "floor": 0.1},
+    },
+    "weights": {0: {"variance": "predicted", "floor": 0.1}},
+}
+
+
+def _sizes(run: Run, samples: str) -> Settings:
+    flags = run.flags
+    form, divisor, compress, smallest, tail = _SIZE_FLAGS[samples]
+    forms = {
+        number: {"form": "weighted_robust", **rest}
+        for number, rest in _OLDER_FORMS[samples].items()
+    }
+    forms[3] = {"form": "robust_normal", "floor": flags.parest(193) / 100 or 1.0}
+    found = flags.choose("parest", form, forms) | {
+        "samples": samples,
+        "divisor": np.where(flags.fish(divisor), flags.fish(divisor), 10),
+        "constant": not flags.parest(161),
+    }
+    if run.stocks > 1:
+        flags.choose("parest", form, {3: None})
+        found["pooling"] = "multifan_numbers" if flags.parest(350) else "equal"
+    if flags.parest(compress):
+        if flags.parest(form) != 3:
+            flags.refuse("parest", compress, f"it needs parest flag {form} at 3")
+        found |= {"tail_share": flags.parest(tail) / 100, "smallest_sample": flags.parest(smallest)}
+    return found
+
+
+def _index(run: Run, names: list[str]) -> Settings:
+    flags = run.flags
+    chosen = np.flatnonzero(flags.fish(92))
+    group = flags.groups(99)[0, chosen]
+    same = group == group[:, None]
+    leader = chosen[same.argmax(axis=1)]
+    own_sd = same @ (flags.fish(94)[chosen] != 0)
+    weighted = flags.fish(66)[leader] != 0
+    if run.version < versions.SD_ALONG_CURVE or (
+        run.version < versions.INDEX_SD and not weighted.all()
+    ):
+        flags.refuse(
+            "fish",
+            92,
+            "its version of MULTIFAN-CL had another index likelihood, which is not supported",
+            chosen[0],
+        )
+    return {
+        "form": "index",
+        "fisheries": [names[fishery] for fishery in chosen],
+        "sd": flags.fish(92)[np.where(own_sd, chosen, leader)] / 100,
+        "by_record": weighted,
+        "groups": group,
+    }
+
+
+def likelihood(run: Run, tables: Tables, names: list[str]) -> list[Settings]:
+    flags = run.flags
+    terms = [_sizes(run, samples) for samples in _SIZE_FLAGS if samples in tables]
+    if "ages" in tables:
+        terms.append({"form": "age_at_length", "as_multifan": True})
+    if "indices" in tables:
+        terms.append(_index(run, names))
+    if not flags.age(92):
+        terms.append(
+            {
+                "form": "catch",
+                "weight": (flags.fish(45) if flags.fish(45).any() else flags.age(144)) / 100,
+            }
+        )
+    if flags.fish(14).any():
+        terms.append(
+            {"form": "largest_fishing_mortality", "limit": flags.fish(14).clip(min=0) / 10}
+        )
+    target, first, weight, last = (
+        flags.by_stock("age", number).ravel() for number in (82, 83, 84, 85)
+    )
+    if (target > 0).any():
+        options = {
+            "weight": weight * (target > 0),
+            "first_age": first.clip(min=1),
+            "last_age": last,
+        }
+        terms.append({"form": "mean_mortality", "target": target.clip(min=1) / 100, **options})
+    return terms
+
+
+def leftover(run: Run) -> list[Settings]:
+    """Call this last, when the other parts have counted what they leave over."""
+    idle = {"idle_count": run.idle, "idle": {}} if run.idle else {}
+    return [{"form": "leftover", "constant": run.leftover, **idle}] if run.leftover or idle else []
+
+
+def advice(run: Run, names: list[str]) -> Settings:
+    flags = run.flags
+    steps = flags.age(148) or run.frq.recruitments_per_year
+    closed = [names[fishery] for fishery in np.flatnonzero(flags.fish(55))]
+    return {
+        "fishing_steps": steps,
+        "fishing_steps_omitted": min(flags.age(155), steps - 1),
+        "recent_years": flags.parest(59) or 4,
+        "unfished_years": flags.parest(60) or 10,
+        "closed_fisheries": closed if 0 < len(closed) < len(names) else None,
+        "unfished_recruitment": "adjusted" if flags.age(171) else "as_fitted",
+        "yield_multipliers": (flags.fish(70) / 100).tolist() if flags.fish(70).any() else None,
+    }

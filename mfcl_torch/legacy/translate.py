@@ -1,0 +1,97 @@
+"""A legacy run as a Spec with its tables, and the way back for estimated values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import ValidationError
+
+from mfcl_converters import InputError
+from mfcl_torch.data.tables import Tables
+from mfcl_torch.legacy import biology, data, fishing, recruitment, terms
+from mfcl_torch.legacy.polynomials import polynomials
+from mfcl_torch.legacy.run import Origin, Run
+from mfcl_torch.legacy.selectivity import selectivity
+from mfcl_torch.model import Model
+from mfcl_torch.spec.base import explain
+from mfcl_torch.spec.spec import Spec
+from mfcl_torch.tensors import to_numpy
+
+_READ_FOR_EACH_STOCK = {"parest": (121,), "age": (33, 82, 83, 84, 85, 94, 95)}
+
+
+@dataclass(frozen=True)
+class Translation:
+    run: Run
+    spec: Spec
+    tables: Tables
+    origins: dict[str, Origin]
+
+    def store(self, values: Mapping[str, np.ndarray]) -> None:
+        """Put estimates into the run, for its next phase."""
+        for name in values.keys() & self.origins.keys():
+            self.run.store(self.origins[name], values[name])
+
+
+def _check(run: Run) -> None:
+    flags = run.flags
+    flags.check()
+    if run.frq.tag_groups:
+        raise InputError(run.frq.path, None, "tagging data are not supported")
+    for kind, allowed in _READ_FOR_EACH_STOCK.items():
+        array = flags.arrays[kind]
+        for stock, place in np.argwhere((array != 0) & (array != array[0])):
+            if place + 1 not in allowed:
+                flags.refuse(kind, place + 1, "MULTIFAN-CL reads only the first stock's", stock)
+
+
+def _log_recruits(run: Run) -> np.ndarray:
+    """[step, region] as the recruitment deviations give them."""
+    saved = (
+        run.flags.arrays["parest"].copy(),
+        run.flags.arrays["age"].copy(),
+        run.leftover,
+        run.idle,
+    )
+    run.flags.set("parest", {155: 0})
+    run.flags.set("age", {177: 1})
+    before = translate(run)
+    run.flags.arrays["parest"], run.flags.arrays["age"], run.leftover, run.idle = saved
+    model = Model(before.spec, before.tables)
+    return np.log(to_numpy(model.state(model.layout.start).biology[0].recruits))
+
+
+def translate(run: Run) -> Translation:
+    _check(run)
+    run.leftover, run.idle = 0.0, 0
+    try:
+        parts, tables = data.frame(run), data.tables(run)
+        names = [fishery["name"] for fishery in parts["fisheries"]]
+        polynomial = run.flags.parest(155)
+        parts |= {
+            "recruitment": polynomials(run, lambda: _log_recruits(run))
+            if polynomial
+            else recruitment.deviations(run),
+            "catch": fishing.catch_method(run),
+            "growth": biology.growth(run),
+            "weight": biology.weight(run),
+            "maturity": biology.maturity(run),
+            "natural_mortality": biology.natural_mortality(run),
+            "movement": biology.movement(run),
+            "initial_population": recruitment.initial_population(run),
+            "stock_recruit": recruitment.stock_recruit(run),
+            "selectivity": selectivity(run, names),
+            "catchability": fishing.catchability(run, names),
+            "likelihood": terms.likelihood(run, tables, names) + terms.leftover(run),
+            "advice": terms.advice(run, names),
+        }
+        spec = Spec.model_validate(parts)
+    except ValidationError as error:
+        raise InputError(
+            run.source, None, f"its flags and values give {explain(error)[1]}"
+        ) from None
+    origins = {}
+    for name, parameter in spec.parameters():
+        if parameter._origin is not None:
+            origins[name], parameter._origin = parameter._origin, None
+    return Translation(run, spec, tables, origins)

@@ -1,0 +1,88 @@
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.errors import ModelError
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH, MULTIFAN_IDLE_LEVEL
+from mfcl_torch.spec.form import Values, register
+from mfcl_torch.tensors import Groups, sum_by, to_numpy
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
+_LEAST_LENGTH_SHARE, _LEAST_PROBABILITY = 1e-10, 1e-8  # bound the cost of an impossible fish
+
+
+@register("age_at_length")
+class AgeAtLength(Likelihood):
+    """Multinomial ages of aged fish, given their lengths and the age composition of the catch."""
+
+    as_multifan: bool = False
+    """Take the age composition with MULTIFAN-CL's small constants, and leave selectivity at length
+    within it."""
+
+    @property
+    def fits(self) -> str:
+        return "ages"
+
+    def prepare(self, data: Data) -> dict[str, Any]:
+        aged = data.aged
+        if not len(aged.count):
+            raise ModelError("there are no aged fish for this term to fit")
+        assert data.spec.length_bins is not None
+        groups, bins = Groups(data.slots[1][aged.incident]), data.spec.length_bins.count
+        row, slot = groups.place[aged.sample], data.slots[1][aged.incident[aged.sample]]
+        stock = np.arange(len(data.stocks))
+
+        def by_stock(first: np.ndarray) -> np.ndarray:
+            return (first[:, None] * len(stock) + stock) * data.ages + aged.age[:, None]
+
+        return {
+            "groups": groups,
+            "incidents": aged.incident[groups.source],
+            "pooled": 1.0 * aged.stocks[groups.source, :, None],
+            "in_composition": by_stock(row).ravel(),
+            "in_key": (by_stock(slot) * bins + aged.length_bin[:, None]).ravel(),
+            "in_lengths": row * bins + aged.length_bin,
+            "count": aged.count,
+            "fishery": data.incidents.fishery[aged.incident[aged.sample]],
+        }
+
+    def _probability(self, p: Values, state: "State") -> Tensor:
+        """[cell] of its age, given its length."""
+        level, extra = (
+            (MULTIFAN_IDLE_LEVEL, MULTIFAN_EXTRA_CATCH) if self.as_multifan else (1.0, 1e-100)
+        )
+        caught = state.sampled_at_age(p.incidents, level)
+        share = caught * p.pooled / ((caught + extra) * p.pooled).sum((1, 2), keepdim=True)
+        if state.model.selection.in_length and not self.as_multifan:
+            share = share / state.retained(p.groups, p.incidents).view(share.shape)
+        key = state.size_key("lengths")
+        by_block = key.index_select(0, p.groups.labels).flatten(1, 2)
+        of_length = share.view(len(by_block), p.groups.size, -1) @ by_block
+        joint = share.flatten().index_select(0, p.in_composition) * key.flatten().index_select(
+            0, p.in_key
+        )
+        of_length = of_length.flatten().index_select(0, p.in_lengths)
+        return joint.view(len(p.count), -1).sum(1) / (of_length + _LEAST_LENGTH_SHARE)
+
+    def value(self, p: Values, state: "State") -> Tensor:
+        misfit = -p.count * (self._probability(p, state) + _LEAST_PROBABILITY).log()
+        return sum_by(p.fishery, misfit, len(state.data.fisheries))
+
+    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+        aged, bins = state.data.aged, state.data.spec.length_bins
+        assert bins is not None
+        at_length = np.unique(to_numpy(p.in_lengths), return_inverse=True)[1]
+        return {
+            "incident": aged.incident[aged.sample],
+            "stocks": state.data.pool_names(aged.stocks)[aged.sample],
+            "length": bins.edges()[aged.length_bin],
+            "age": aged.age + 1,
+            "count": aged.count,
+            "observed": aged.count / np.bincount(at_length, aged.count)[at_length],
+            "predicted": to_numpy(self._probability(p, state)),
+        }

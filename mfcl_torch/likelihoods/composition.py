@@ -1,0 +1,180 @@
+"""What the likelihoods of length and weight samples share: the data kept, and the prediction."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.data.samples import SizeSamples
+from mfcl_torch.errors import ModelError
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.spec.base import Numbers
+from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.structure import Reference
+from mfcl_torch.tensors import Groups, sum_by, to_numpy
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
+_TINY = 1e-100  # keeps proportions defined where no fish falls in any bin
+MULTIFAN_IDLE_LEVEL = 1e-11  # the fishing level that it gives a fishery that removes nothing
+MULTIFAN_EXTRA_CATCH = 1e-4  # fish that it adds to the catch at each age
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The bins that are fitted, of all samples end to end."""
+
+    samples: SizeSamples
+    sample: np.ndarray  # [cell]
+    bin: np.ndarray  # [cell]
+    fishery: np.ndarray  # [cell]
+    observed: np.ndarray  # [cell], proportions
+    bins: np.ndarray  # [cell], how many its sample has
+    effective_size: np.ndarray  # [cell]
+
+
+class SizeLikelihood(Likelihood):
+    samples: Literal["lengths", "weights"] = "lengths"
+    fisheries: list[Reference] | None = Field(None, min_length=1)
+    """By default, all."""
+    divisor: Numbers = 10.0
+    """Effective sample size is the number measured, up to `largest_sample`, over this. One
+    value, or one for each of the fisheries."""
+    largest_sample: float = Field(1000.0, gt=0)
+    smallest_sample: float = Field(0.0, ge=0)
+    """Samples of fewer fish are left out."""
+    tail_share: float | None = Field(None, ge=0, lt=0.5)
+    """Pool each sample's tails, up to this share of its fish, into the next bin; a sample that
+    ends with one bin is left out."""
+    pooling: Literal["by_numbers", "multifan_numbers", "equal"] = "by_numbers"
+    """How stocks mix in one sample: as they are caught; the same with MULTIFAN-CL's small
+    constants, which make an index fishery's samples mix almost equally; or equally."""
+
+    @property
+    def fits(self) -> str:
+        return self.samples
+
+    @abstractmethod
+    def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
+        """What `misfit` needs, worked out once."""
+
+    @abstractmethod
+    def misfit(self, p: Values, predicted: Tensor) -> Tensor:
+        """[cell] the negative log-likelihood, from the predicted proportions [cell]."""
+
+    def spans(self, samples: SizeSamples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[sample] whether it is fitted, and its first and last bins."""
+        counts, bins = samples.counts, samples.counts.shape[1]
+        kept = counts.sum(axis=1) >= self.smallest_sample
+        if self.tail_share is None:
+            return kept, np.zeros(len(counts), dtype=int), np.full(len(counts), bins - 1)
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        first = (shares.cumsum(axis=1) > self.tail_share).argmax(axis=1)
+        last = bins - 1 - (shares[:, ::-1].cumsum(axis=1) > self.tail_share).argmax(axis=1)
+        return kept & (last > first), first, last
+
+    def cell_of(self, first: np.ndarray, last: np.ndarray, bins: int) -> np.ndarray:
+        """[sample, bin] the place within its sample of the cell that each bin goes to, or -1."""
+        return np.arange(bins).clip(first[:, None], last[:, None]) - first[:, None]
+
+    def prepare(self, data: Data) -> dict[str, Any]:
+        chosen = data.find_fisheries(self.fisheries)
+        if np.any(self.divisor <= 0):
+            raise ModelError("divisor must be above 0")
+        samples: SizeSamples = getattr(data, self.samples)
+        samples = samples.take(np.isin(data.incidents.fishery[samples.incident], chosen))
+        kept, first, last = self.spans(samples) if len(samples) else (np.zeros(0, bool),) * 3
+        if not kept.any():
+            raise ModelError(f"there are no {self.samples} for this term to fit")
+        samples, first, last = samples.take(kept), first[kept], last[kept]
+        total, bins, widths = samples.counts.sum(axis=1), samples.counts.shape[1], last - first + 1
+        starts, count = widths.cumsum() - widths, int(widths.sum())
+        place = self.cell_of(first, last, bins)
+        cell = np.where(place < 0, count, starts[:, None] + place)
+        sample = np.repeat(np.arange(len(samples)), widths)
+        fishery = data.incidents.fishery[samples.incident]
+        size = (
+            total.clip(max=self.largest_sample)
+            / data.by_fishery(self.divisor, chosen, "divisor")[fishery]
+        )
+        observed = np.bincount(cell.ravel(), (samples.counts / total[:, None]).ravel())[:count]
+        bin_of = np.arange(count) - starts[sample] + first[sample]
+        cells = Cells(
+            samples, sample, bin_of, fishery[sample], observed, widths[sample], size[sample]
+        )
+
+        groups = Groups(data.slots[1][samples.incident])
+        destination = np.full((len(groups.source), bins), count)
+        destination[groups.place] = cell
+        return {
+            "cells": cells,
+            "groups": groups,
+            "incidents": samples.incident[groups.source],
+            "pooled": 1.0 * samples.stocks[groups.source],
+            "destination": None if count == cell.size else destination.ravel(),
+            "fishery": cells.fishery,
+            "observed": observed,
+            **self.constants(cells, data),
+        }
+
+    def predicted(self, p: Values, state: "State") -> Tensor:
+        """[cell] proportions."""
+        by_bin = self._by_bin(p, state)
+        if p.destination is None:
+            return p.groups.join(by_bin).flatten()
+        return sum_by(p.destination, by_bin.flatten(), len(p.observed) + 1)[:-1]
+
+    def _by_bin(self, p: Values, state: "State") -> Tensor:
+        """[block, sample, bin]: the catch at age through each block's key from age to size."""
+        key = state.size_key(self.samples).index_select(0, p.groups.labels)
+        blocks, stocks, ages, bins = key.shape
+        idle_level = MULTIFAN_IDLE_LEVEL if self.pooling == "multifan_numbers" else 1.0
+        caught = state.sampled_at_age(p.incidents, idle_level).view(blocks, -1, stocks, ages)
+        pooled = p.pooled.view(blocks, -1, stocks)
+        selection = state.model.selection
+        if not selection.in_length:
+            in_bins = (caught * key.sum(-1)[:, None]).sum(-1) + _TINY
+            scaled = caught * (self._mixture(caught, in_bins, pooled) / in_bins)[..., None]
+            return torch.bmm(scaled.flatten(2), key.flatten(1, 2))
+        by_bin = torch.einsum(
+            "bnsa,bsal->bnsl", caught / state.retained(p.groups, p.incidents), key
+        )
+        curve = selection.curve.index_select(0, p.incidents)
+        by_bin = by_bin * selection.at_length(state, self.samples).index_select(0, curve).view(
+            by_bin.shape
+        )
+        in_bins = by_bin.sum(-1) + _TINY
+        return (by_bin * (self._mixture(caught, in_bins, pooled) / in_bins)[..., None]).sum(2)
+
+    def _mixture(self, caught: Tensor, in_bins: Tensor, pooled: Tensor) -> Tensor:
+        """[block, sample, stock] each stock's share of the sample."""
+        if pooled.shape[-1] == 1:
+            return pooled
+        if self.pooling == "by_numbers":
+            pooled = pooled * in_bins
+        elif self.pooling == "multifan_numbers":
+            pooled = pooled * (caught + MULTIFAN_EXTRA_CATCH).sum(-1)
+        return pooled / pooled.sum(-1, keepdim=True)
+
+    def value(self, p: Values, state: "State") -> Tensor:
+        misfit = self.misfit(p, self.predicted(p, state))
+        return misfit.sum() if state.order else sum_by(p.fishery, misfit, len(state.data.fisheries))
+
+    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+        cells, spec = p.cells, state.data.spec
+        bins = spec.length_bins if self.samples == "lengths" else spec.weight_bins
+        assert bins is not None
+        return {
+            "incident": cells.samples.incident[cells.sample],
+            "stocks": state.data.pool_names(cells.samples.stocks)[cells.sample],
+            self.samples.removesuffix("s"): bins.edges()[cells.bin],
+            "observed": cells.observed,
+            "predicted": to_numpy(self.predicted(p, state)),
+            "effective_size": cells.effective_size,
+        }

@@ -1,0 +1,112 @@
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.errors import ModelError
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.spec.base import Integers, Numbers, Switches
+from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.parameter import Parameter, parameter
+from mfcl_torch.spec.structure import Reference
+from mfcl_torch.tensors import sum_by, to_numpy
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
+_LEAST = 1e-10  # added before a logarithm
+
+
+@register("index")
+class Index(Likelihood):
+    """Lognormal indices of vulnerable numbers or biomass, half way through their periods. Log
+    catchability is the mean log residual. Each option takes one value, or one for each fishery."""
+
+    fisheries: list[Reference] | None = Field(None, min_length=1)
+    """By default, all that have an index."""
+    sd: Numbers = 0.2
+    by_record: Switches = True
+    """Multiply the variance by each record's relative_variance over the fishery's mean."""
+    groups: Integers | None = None
+    """Fisheries with the same number have one catchability."""
+    power: Parameter | None = parameter(
+        1.0, axes=("fishery",), optional=True, lower=0.05, upper=4.0, null=1.0
+    )
+    """The index is proportional to abundance to this power; below 1, it is hyperstable."""
+
+    @property
+    def fits(self) -> str:
+        return "indices"
+
+    def _chosen(self, data: Data) -> np.ndarray:
+        known = ~np.isnan(data.indices["index"])
+        indexed = np.unique(data.incidents.fishery[data.indices.incident[known]])
+        chosen = indexed if self.fisheries is None else data.find_fisheries(self.fisheries)
+        for fishery in np.setdiff1d(chosen, indexed):
+            raise ModelError(f"fishery {data.fisheries[fishery]} has no index")
+        if not len(chosen):
+            raise ModelError("there is no index for this term to fit")
+        return chosen
+
+    def axes(self, data: Data) -> dict[str, list[str]]:
+        return {"fishery": [data.fisheries[fishery] for fishery in self._chosen(data)]}
+
+    def prepare(self, data: Data) -> dict[str, Any]:
+        chosen, indices = self._chosen(data), data.indices
+        fishery = data.incidents.fishery[indices.incident]
+        kept = np.isin(fishery, chosen) & ~np.isnan(indices["index"])
+        fishery, stocks, relative = (
+            fishery[kept],
+            indices.stocks[kept],
+            indices["relative_variance"][kept],
+        )
+        sd, by_record, group = (
+            data.by_fishery(chosen if option is None else option, chosen, name)[fishery]
+            for name, option in (
+                ("sd", self.sd),
+                ("by_record", self.by_record),
+                ("groups", self.groups),
+            )
+        )
+        for record in np.flatnonzero(
+            (indices["index"][kept] <= 0) | (sd <= 0) | (by_record & (relative <= 0))
+        )[:1]:
+            where = data.incidents.label(indices.incident[kept][record])
+            raise ModelError(f"the index of {where}, and its variance, must be above 0")
+        mean_relative = np.bincount(fishery, relative)[fishery] / np.bincount(fishery)[fishery]
+        variance = sd**2 * np.divide(relative, mean_relative, out=np.ones(len(sd)), where=by_record)
+        series = np.unique(np.column_stack([group, stocks]), axis=0, return_inverse=True)[1].ravel()
+        members = 1.0 * (series == np.arange(series.max() + 1)[:, None])
+        return {
+            "incidents": indices.incident[kept],
+            "pooled": 1.0 * stocks[..., None],
+            "fishery": fishery,
+            "place": (fishery[:, None] == chosen).argmax(axis=1),
+            "log_index": np.log(indices["index"][kept] + _LEAST),
+            "variance": variance,
+            "series": series,
+            "average": members / members.sum(axis=1, keepdims=True),
+        }
+
+    def _residuals(self, p: Values, state: "State") -> Tensor:
+        vulnerable = state.vulnerable_at_age(p.incidents) * state.unit(p.incidents) * p.pooled
+        log_abundance = (vulnerable.sum((1, 2)) + _LEAST).log()
+        if self.power is not None:
+            log_abundance = log_abundance * p.power[p.place]
+        residuals = p.log_index - log_abundance
+        return residuals - (p.average @ residuals).index_select(0, p.series)
+
+    def value(self, p: Values, state: "State") -> Tensor:
+        misfit = (p.variance.log() + self._residuals(p, state) ** 2 / p.variance) / 2
+        return sum_by(p.fishery, misfit, len(state.data.fisheries))
+
+    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+        return {
+            "incident": to_numpy(p.incidents),
+            "stocks": state.data.pool_names(to_numpy(p.pooled[..., 0]) > 0),
+            "observed": to_numpy(p.log_index.exp()) - _LEAST,
+            "predicted": to_numpy((p.log_index - self._residuals(p, state)).exp()),
+            "sd": to_numpy(p.variance.sqrt()),
+        }

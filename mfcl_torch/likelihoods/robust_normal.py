@@ -1,0 +1,88 @@
+"""Robust normal likelihoods for length and weight samples."""
+
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
+from mfcl_torch.spec.base import Numbers
+from mfcl_torch.spec.form import Values, register
+
+_TWO_PI = 6.283186  # to MULTIFAN-CL's digits
+
+
+def _robust(squared: Tensor, tail: float) -> Tensor:
+    """-log(exp(-squared) + tail), without the slow arithmetic of numbers that underflow."""
+    return -torch.log(torch.exp(-squared.clamp(max=60)) + tail)
+
+
+@register("robust_normal")
+class RobustNormal(SizeLikelihood):
+    """With o observed and q predicted, v = (o (1 - o) + floor / bins) / effective size, and each
+    bin adds log(2 pi v) / 2 - log(exp(-(o - q)^2 / 2v) + 0.001)."""
+
+    floor: float = Field(1.0, gt=0)
+    constant: bool = True
+    """Whether to include log(2 pi v) / 2."""
+
+    def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
+        variance = (
+            cells.observed * (1 - cells.observed) + self.floor / cells.bins
+        ) / cells.effective_size
+        return {
+            "precision": (2 * variance) ** -0.5,
+            "spread": self.constant * np.log(_TWO_PI * variance) / 2,
+        }
+
+    def misfit(self, p: Values, predicted: Tensor) -> Tensor:
+        return p.spread + _robust(((p.observed - predicted) * p.precision) ** 2, 0.001)
+
+
+@register("robust_normal_1998")
+class RobustNormal1998(SizeLikelihood):
+    """Fournier et al. (1998), eq. 14: v = (q (1 - q) + 0.1 / bins) / effective size, with the
+    predicted q, and each bin adds log(2 pi v) / 2 - log(exp(-(o - q)^2 / 2v) + 0.01)."""
+
+    divisor: Numbers = 1.0
+
+    def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
+        return {"least": 0.1 / cells.bins, "size": cells.effective_size}
+
+    def misfit(self, p: Values, predicted: Tensor) -> Tensor:
+        variance = (predicted * (1 - predicted) + p.least) / p.size
+        squared = (p.observed - predicted) ** 2 / (2 * variance)
+        return torch.log(2 * np.pi * variance) / 2 + _robust(squared, 0.01)
+
+
+@register("weighted_robust")
+class WeightedRobust(SizeLikelihood):
+    """MULTIFAN-CL's older likelihoods, in which sample size multiplies the robust term:
+    log(v) / 2 - effective size * log(exp(-r) + tail), with r = (o - q)^2 / 2v."""
+
+    variance: Literal["predicted", "observed", "observed_half"] = "predicted"
+    """v = q + floor / bins, with a tail of 0.03 / (1 + r); v = o + floor / bins, with a tail of
+    0.001; or v = o + floor, with that tail and r doubled."""
+    floor: float = Field(0.001, gt=0)
+    constant: bool = True
+    """Whether to include log(v) / 2."""
+
+    def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
+        least = self.floor / (1.0 if self.variance == "observed_half" else cells.bins)
+        return {"least": least, "size": cells.effective_size}
+
+    def misfit(self, p: Values, predicted: Tensor) -> Tensor:
+        variance = (predicted if self.variance == "predicted" else p.observed) + p.least
+        r = (
+            (p.observed - predicted) ** 2
+            / variance
+            / (1 if self.variance == "observed_half" else 2)
+        )
+        if self.variance == "predicted":
+            robust = -torch.log(torch.exp(-r) + 0.03 / (1 + r))
+        else:
+            robust = _robust(r, 0.001)
+        return p.size * robust + self.constant * variance.log() / 2

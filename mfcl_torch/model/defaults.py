@@ -1,0 +1,56 @@
+"""What a Spec gets when it leaves a part out."""
+
+import pyarrow.compute as pc
+
+from mfcl_torch.data.incidents import find
+from mfcl_torch.data.tables import Tables
+from mfcl_torch.errors import ModelError, within
+from mfcl_torch.spec.spec import Spec
+
+_FITTED_BY = {
+    "lengths": {"form": "robust_normal", "samples": "lengths"},
+    "weights": {"form": "robust_normal", "samples": "weights"},
+    "ages": {"form": "age_at_length"},
+    "indices": {"form": "index"},
+    "catches": {"form": "catch"},
+}
+
+
+def completed(spec: Spec, tables: Tables) -> Spec:
+    """The same model with every default spelt out, so that all data are fitted and every fishery
+    has a selectivity."""
+    given = dict(spec.model_copy(deep=True))
+    by_effort = spec.catch.method == "errors"
+    if by_effort and not spec.catchability:
+        given["catchability"] = [{"form": "constant"}, {"form": "effort_deviations"}]
+    elif spec.catchability and not by_effort and not _needs_effort(spec, tables):
+        raise ModelError('[[catchability]] has no effect, since catch.method is "conditioned"')
+
+    fitted = {term.fits for term in spec.likelihood} | (set() if by_effort else {"catches"})
+    unfitted = (name for name in _FITTED_BY if name in tables and len(tables[name]))
+    given["likelihood"] += [_FITTED_BY[name] for name in unfitted if name not in fitted]
+
+    names = [fishery.name for fishery in spec.fisheries]
+    with within("selectivity"):
+        named = {
+            find("fishery", f, names) for entry in spec.selectivity for f in entry.fisheries or []
+        }
+    general = [{"form": e.form, **e.model_dump()} for e in spec.selectivity if e.fisheries is None]
+    if len(general) > 1:
+        raise ModelError("selectivity: only one entry may leave out its fisheries")
+    if general and len(named) == len(names):
+        raise ModelError("selectivity: an entry names no fisheries, and none is left for it")
+    given["selectivity"] = [entry for entry in given["selectivity"] if entry.fisheries] + [
+        {**(general[0] if general else {}), "fisheries": [name]}
+        for number, name in enumerate(names)
+        if number not in named
+    ]
+    return Spec.model_validate(given)
+
+
+def _needs_effort(spec: Spec, tables: Tables) -> bool:
+    catches = tables.get("catches")
+    if catches is None or "catch" not in catches.column_names:
+        return True  # a later check names this fault
+    missing = pc.any(catches["catch"].is_null(nan_is_null=True)).as_py()
+    return missing or any(term.fits == "effort" for term in spec.likelihood)

@@ -1,0 +1,83 @@
+"""The objective: a sum of named terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.data.tables import Tables
+from mfcl_torch.dynamics import implicit
+from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
+from mfcl_torch.model.binding import Binder
+from mfcl_torch.model.biology import Biologist
+from mfcl_torch.model.defaults import completed
+from mfcl_torch.model.fishing import Fishing
+from mfcl_torch.model.layout import Layout
+from mfcl_torch.model.selection import Selection
+from mfcl_torch.model.state import State
+from mfcl_torch.processes.selectivity import Selectivity
+from mfcl_torch.spec.form import Terms
+from mfcl_torch.spec.spec import Spec
+from mfcl_torch.tensors import sum_squares, to_tensor
+
+
+class Model:
+    """A Spec bound to its data, as a function of the parameters that `phase` estimates."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        tables: Tables,
+        device: torch.device | None = None,
+        phase: int | None = None,
+    ) -> None:
+        self.device = device = device or torch.device("cpu")
+        self.spec = spec = completed(spec, tables)
+        self.data = data = Data(spec, tables)
+        self.layout = Layout(data, phase)
+        self.binder = Binder(data, self.layout, device)
+        self.forms = {
+            p: form for p, form in spec.forms().items() if not isinstance(form, Selectivity)
+        }
+        self.bound = {prefix: self.binder.bind(prefix, form) for prefix, form in self.forms.items()}
+        self.biologist = Biologist(data, device)
+        self.selection = Selection(data, self.layout, self.binder, device)
+        self.fishing = Fishing(data, device)
+
+        periods, slot = data.slots
+        self.slot = to_tensor(slot, device)  # [incident]
+        in_tonnes = data.in_tonnes[data.incidents.fishery]
+        self.unit_row = to_tensor(np.where(in_tonnes, slot, len(periods)), device)  # [incident]
+        self.bin_points = {
+            (size, edges): to_tensor(bins.edges() if edges else bins.middles(), device)
+            for size, bins in (("lengths", spec.length_bins), ("weights", spec.weight_bins))
+            for edges in (False, True)
+            if bins is not None
+        }
+
+    def solve(self, schedule: Schedule, rates: Rates, order: int) -> Trajectory:
+        return implicit.trajectory(schedule, rates, order)
+
+    def state(self, x: Tensor | np.ndarray, order: int = 0) -> State:
+        """The model at the estimates `x`, with derivatives that are exact up to `order`."""
+        return State(self, x if isinstance(x, Tensor) else to_tensor(x, self.device), order)
+
+    def terms(self, state: State) -> Iterator[Terms]:
+        for prefix, form in self.forms.items():
+            for p in state.values[prefix]:
+                yield form.penalties(p, state)
+        yield from state.selection[1]
+        yield from self.binder.priors(state.pieces)
+        if self.spec.catch.method == "conditioned":
+            ceiling = self.spec.catch.ceiling
+            excess = torch.relu(state.trajectory.needed - ceiling.penalty_from * ceiling.limit)
+            yield {"mortality_ceiling": ceiling.weight * sum_squares(excess)}
+
+    def objective(self, x: Tensor, order: int = 1) -> Tensor:
+        """The negative log posterior."""
+        terms = self.terms(self.state(x, order))
+        return torch.stack(
+            [t.sum() if t.ndim else t for found in terms for t in found.values()]
+        ).sum()

@@ -1,0 +1,233 @@
+"""Everything that follows from one set of parameter values, each part worked out on first use."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+
+from mfcl_torch.dynamics.system import Rates, Trajectory, caught_share, gather
+from mfcl_torch.model.biology import Biology, stack_stocks
+from mfcl_torch.model.fishing import Fishing, Population
+from mfcl_torch.model.sizes import integrated_key, midpoint_key
+from mfcl_torch.processes.catchability import Catchability
+from mfcl_torch.processes.stock_recruit import Curve, survivorship
+from mfcl_torch.spec.form import Terms
+from mfcl_torch.tensors import Groups
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.model import Model
+
+_PLUS_GROUP_SLACK = 1e-6  # in MULTIFAN-CL's unfished spawning biomass per recruit
+
+
+def _take(values: Tensor, incidents: Tensor | None) -> Tensor:
+    return values if incidents is None else values.index_select(0, incidents)
+
+
+class State:
+    """What likelihood terms and derived quantities read. Biomass is in tonnes.
+
+    Methods that take `incidents` (places in `data.incidents`; by default all) return
+    [incident, stock, age].
+    """
+
+    def __init__(self, model: "Model", x: Tensor, order: int) -> None:
+        self.model, self.data, self.order = model, model.data, order
+        self.pieces = model.binder.pieces(x)
+        self.values = {prefix: bound.values(self.pieces) for prefix, bound in model.bound.items()}
+        self._fishing: Fishing = model.fishing
+        self._recruit_scale: Tensor | None = None
+        self._keys: dict[str, Tensor] = {}
+
+    def variant(self, fishing: Fishing, recruit_scale: Tensor | None = None) -> "State":
+        """The same biology under other fishing, with recruits times `recruit_scale` [step, stock]."""
+        other = copy.copy(self)
+        other._fishing, other._recruit_scale = fishing, recruit_scale
+        for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):
+            vars(other).pop(name, None)
+        return other
+
+    # Biology
+
+    @cached_property
+    def biology(self) -> list[Biology]:
+        processes = {name: found for name, found in self.values.items() if "[" not in name}
+        return [self.model.biologist.describe(processes, s) for s in range(len(self.data.stocks))]
+
+    def _stacked(self, part: Callable[[Biology], Tensor], axis: int, fill: float = 0.0) -> Tensor:
+        return stack_stocks(
+            [part(stock) for stock in self.biology], axis, self.data.ages, fill=fill
+        )
+
+    @cached_property
+    def natural_mortality(self) -> Tensor:
+        """[stock, age] per step."""
+        return self._stacked(lambda stock: stock.natural_mortality, 0, 1.0)
+
+    @cached_property
+    def maturity(self) -> Tensor:
+        """[stock, age]"""
+        return self._stacked(lambda stock: stock.maturity, 0)
+
+    @cached_property
+    def step_weight(self) -> Tensor:
+        """[step or 1, stock, age] at the start of the step."""
+        return self._stacked(lambda stock: stock.step_weight, 1)
+
+    @cached_property
+    def _units(self) -> Tensor:
+        weight = self._stacked(lambda stock: stock.slot_weight, 1)
+        return torch.nn.functional.pad(weight, (0, 0, 0, 0, 0, 1), value=1.0)
+
+    def weight(self, incidents: Tensor | None = None) -> Tensor:
+        """Of one fish, when it is caught."""
+        return self._units.index_select(0, _take(self.model.slot, incidents))
+
+    def unit(self, incidents: Tensor | None = None) -> Tensor:
+        """What one fish adds to its fishery's catch or index: its weight, or 1."""
+        return self._units.index_select(0, _take(self.model.unit_row, incidents))
+
+    def bin_lengths(
+        self, size: str, stock: int, edges: bool = False
+    ) -> tuple[Tensor, Tensor | None]:
+        """The lengths at the middles (or edges) of the bins of "lengths" or "weights", and for
+        weights, the change in length per unit of weight."""
+        points = self.model.bin_points[size, edges]
+        if size == "lengths":
+            return points, None
+        return self.data.spec.weight.length_of(self.values["weight"][stock], points.clamp(min=1e-9))
+
+    def size_key(self, size: str) -> Tensor:
+        """[slot, stock, age, bin] how each age spreads over the bins of "lengths" or "weights"."""
+        if size not in self._keys:
+            integrated, keys = self.data.spec.growth.binning == "integrated", []
+            for number, stock in enumerate(self.biology):
+                points, stretch = self.bin_lengths(size, number, integrated)
+                key = (integrated_key if integrated else midpoint_key)(
+                    stock.slot_mean, stock.slot_sd, points
+                )
+                keys.append(key if integrated or stretch is None else key * stretch)
+            self._keys[size] = stack_stocks(keys, 1, self.data.ages, -2)
+        return self._keys[size]
+
+    # Fishing
+
+    @cached_property
+    def selection(self) -> tuple[Tensor, list[Terms]]:
+        """Selectivity [row, stock, age] (see `Selection`), and the penalties on it."""
+        return self.model.selection.evaluate(self)
+
+    def selectivity(self, incidents: Tensor | None = None) -> Tensor:
+        selection = self.model.selection
+        found = self.selection[0].index_select(0, _take(selection.row, incidents))
+        if selection.environment is None:
+            return found
+        slopes = selection.covariate_slopes(self).index_select(0, _take(selection.curve, incidents))
+        return found * (slopes * _take(selection.environment, incidents)[:, None, None]).exp()
+
+    def retained(self, groups: Groups, incidents: Tensor) -> Tensor:
+        """[block, incident, stock, age] what turns the key times selectivity at length into each
+        age's spread in the catch; `incidents` are laid out in the blocks of `groups`."""
+        selection, key = self.model.selection, self.size_key("lengths")
+        curve = selection.curve.index_select(0, incidents).view(-1, groups.size)
+        table = torch.einsum("tsal,csl->tcsa", key, selection.at_length(self, "lengths")) + 1e-30
+        table = torch.where(
+            selection.within_bins[:, None, None], table, table / (key.sum(-1)[:, None] + 1e-30)
+        )
+        return table[groups.labels[:, None], curve]
+
+    @cached_property
+    def log_catchability(self) -> Tensor:
+        """[incident, stock] the sum of the catchability effects."""
+        total = torch.zeros_like(self._fishing.idle)
+        for prefix, form in self.model.forms.items():
+            if isinstance(form, Catchability):
+                total = total + torch.stack([form.log_effect(p) for p in self.values[prefix]], 1)
+        return total
+
+    # Population
+
+    @cached_property
+    def population(self) -> Population:
+        return self._fishing.populate(self, self._recruit_scale)
+
+    @property
+    def rates(self) -> Rates:
+        return self.population.rates
+
+    @property
+    def trajectory(self) -> Trajectory:
+        return self.population.trajectory
+
+    @property
+    def numbers(self) -> Tensor:
+        """[step, stock, region, age] at the start of each step, before movement."""
+        return self.trajectory.at_step_start
+
+    @property
+    def recruits(self) -> Tensor:
+        """[step, stock, region]"""
+        return self.numbers[..., 0]
+
+    @property
+    def biomass_by_region(self) -> Tensor:
+        """[step, stock, region]"""
+        return (self.numbers * self.step_weight[:, :, None]).sum(-1)
+
+    @cached_property
+    def spawning_biomass_by_region(self) -> Tensor:
+        """[step, stock, region]"""
+        return (self.numbers * (self.step_weight * self.maturity)[:, :, None]).sum(-1)
+
+    @property
+    def spawning_biomass(self) -> Tensor:
+        """[step, stock]"""
+        return self.spawning_biomass_by_region.sum(-1)
+
+    @cached_property
+    def curves(self) -> dict[int, Curve]:
+        """The stock-recruit curve of each stock that spawns."""
+        form, curves = self.data.spec.stock_recruit, {}
+        assert form is not None
+        spawners, recruits = self.spawning_biomass, self.recruits.sum(-1)
+        for p, stock in zip(self.values["stock_recruit"], self.biology, strict=True):
+            if self.data.spawns[p.stock]:
+                survivors = survivorship(stock.natural_mortality, _PLUS_GROUP_SLACK)
+                per_recruit = survivors @ (stock.maturity * stock.step_weight[0])
+                curves[p.stock] = Curve(
+                    form, p, spawners[:, p.stock], recruits[:, p.stock], per_recruit
+                )
+        return curves
+
+    # Predictions
+
+    def _cells(self, cells: Tensor, incidents: Tensor | None) -> Tensor:
+        return gather(cells, _take(self._fishing.rows, incidents).flatten())
+
+    @cached_property
+    def _exposed(self) -> Tensor:
+        return self.trajectory.numbers * caught_share(self.trajectory.mortality, torch.inf)
+
+    def fishing_mortality(self, incidents: Tensor | None = None) -> Tensor:
+        return _take(self.population.level, incidents)[..., None] * self.selectivity(incidents)
+
+    def catch_at_age(self, incidents: Tensor | None = None) -> Tensor:
+        """In numbers."""
+        return self.fishing_mortality(incidents) * self._cells(self._exposed, incidents)
+
+    def sampled_at_age(self, incidents: Tensor, idle_level: float = 1.0) -> Tensor:
+        """The catch at age or, where nothing is removed, the catch at a level of `idle_level`."""
+        level = _take(self.population.level + idle_level * self._fishing.idle, incidents)
+        return (
+            level[..., None] * self.selectivity(incidents) * self._cells(self._exposed, incidents)
+        )
+
+    def vulnerable_at_age(self, incidents: Tensor) -> Tensor:
+        """Selected numbers half way through the incident's period."""
+        numbers, mortality = (
+            self._cells(c, incidents) for c in (self.trajectory.numbers, self.trajectory.mortality)
+        )
+        return self.selectivity(incidents) * numbers * (-0.5 * mortality).exp()

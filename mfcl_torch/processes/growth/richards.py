@@ -1,0 +1,26 @@
+from torch import Tensor
+
+from mfcl_torch.processes.growth import Growth, progress
+from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.parameter import Parameter, parameter
+
+
+@register("richards")
+class Richards(Growth):
+    """L^(1/T) follows a von Bertalanffy curve, where T = exp(log_power); T = 1 is that curve."""
+
+    log_power: Parameter = parameter(0.0, lower=-5.0, upper=5.0, null=0.0)
+    negative_power: bool = False
+    """Use T = -exp(log_power), a curve with an inflection."""
+
+    def length(self, p: Values, age: Tensor) -> Tensor:
+        power = -p.log_power.exp() if self.negative_power else p.log_power.exp()
+        first = (p.first_length / p.last_length) ** (1 / power)
+        scaled = first + (1 - first) * progress(p.rate, age, p.ages - 1)
+        return p.last_length * scaled.clamp(min=1e-300) ** power
+
+    def along(self, p: Values, age: Tensor) -> Tensor:
+        if not self.as_multifan:
+            return super().along(p, age)
+        length = self.length(p, age)
+        return (length - length[..., :1]) / (length[..., -1:] - length[..., :1])

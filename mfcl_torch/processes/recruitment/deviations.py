@@ -1,0 +1,144 @@
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn.functional import pad
+
+from mfcl_torch.data import Data
+from mfcl_torch.errors import ModelError
+from mfcl_torch.processes.recruitment import Recruitment
+from mfcl_torch.processes.spline import log_mean_exp
+from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.parameter import Parameter, parameter
+from mfcl_torch.tensors import sum_squares
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
+_SHARES_SUM_WEIGHT = 100.0  # the shares are normalised, so only this determines their sum
+
+
+@register("deviations")
+class Deviations(Recruitment):
+    """log R = log_mean + a deviation for each step + log region_share + a regional deviation."""
+
+    log_mean: Parameter = parameter(17.0, lower=2.0, upper=30.0, share=["sex"])
+    """Log of the geometric mean number of recruits in a step."""
+    deviations: Parameter = parameter(
+        0.0, axes=("free_step",), lower=-20.0, upper=20.0, share=["sex"]
+    )
+    """From the second step on; their mean is taken out."""
+    fixed_last_steps: int = Field(0, ge=0)
+    """How many steps at the end have no deviation of their own."""
+    fixed_at: Literal["arithmetic_mean", "geometric_mean"] = "arithmetic_mean"
+    """The recruitment of those steps."""
+    region_share: Parameter | None = parameter(
+        axes=("region",), optional=True, lower=1e-6, upper=1.5, share=["sex"]
+    )
+    """By default, equal."""
+    region_deviations: Parameter | None = parameter(
+        0.0, axes=("regional_step", "region"), optional=True, lower=-3.0, upper=3.0, share=["sex"]
+    )
+    """In every step but the last."""
+    region_deviations_keep: Literal["total", "log_mean"] = "total"
+    """What the regional deviations leave unchanged in each step."""
+    region_deviation_weight: float = Field(2.0, ge=0)
+    region_centring_weight: float = Field(100.0, ge=0)
+    """On what is taken out of the regional deviations in each step."""
+    size_weight: float = Field(1.0, ge=0)
+    """On the deviations' squares; 1 / (2 sd^2)."""
+    step_weight: float = Field(0.0, ge=0)
+    """On their first differences."""
+    curvature_weight: float = Field(0.0, ge=0)
+    """On their second differences from year to year, within each season."""
+    trend_weight: float = Field(0.0, ge=0)
+    centring_weight: float = Field(1000.0, ge=0)
+    """On their mean, which nothing else determines."""
+
+    def axes(self, data: Data) -> dict[str, list[str]]:
+        steps = data.timeline.step_labels()
+        if self.fixed_last_steps > data.steps - 2:
+            raise ModelError(f"fixed_last_steps leaves none of the {data.steps} steps free")
+        return {
+            "free_step": steps[1 : data.steps - self.fixed_last_steps],
+            "regional_step": steps[:-1],
+        }
+
+    def held(self, data: Data) -> dict[str, np.ndarray]:
+        return {"region_share": ~data.occurs, "region_deviations": ~data.occurs[:, None]}
+
+    def prepare(self, data: Data) -> dict[str, Any]:
+        trend = np.linspace(-1, 1, data.steps - 1)
+        return {
+            **super().prepare(data),
+            "trend": trend / np.linalg.norm(trend),
+            "seasons": data.timeline.steps_per_year,
+            "spawns": data.spawns.tolist(),
+            "shares_move": self.region_share is not None and bool(self.region_share.estimate.any()),
+        }
+
+    def log_level(self, p: Values) -> Tensor:
+        return p.log_mean
+
+    def _series(self, p: Values) -> Tensor:
+        """[step - 1] the deviations, with the fixed ones at the end."""
+        if not self.fixed_last_steps:
+            return p.deviations
+        if self.fixed_at == "geometric_mean":
+            return pad(p.deviations, (0, self.fixed_last_steps))
+        return torch.cat([p.deviations, log_mean_exp(p.deviations).expand(self.fixed_last_steps)])
+
+    def _log_share(self, p: Values) -> Tensor:
+        share = p.occurs[p.stock]
+        share = (share if self.region_share is None else share * p.region_share) + 1e-12
+        return torch.log(share / share.sum())
+
+    def _regional_level(self, p: Values, log_share: Tensor) -> Tensor:
+        """[step - 1, 1]"""
+        if self.region_deviations_keep == "total":
+            return torch.logsumexp(p.region_deviations + log_share, 1, keepdim=True)
+        return (p.region_deviations @ p.occurs[p.stock] / p.occurs[p.stock].sum())[:, None]
+
+    def log_recruits(self, p: Values) -> Tensor:
+        log_share = self._log_share(p)
+        by_step = pad(self._series(p), (1, 0)) + (p.log_mean - p.deviations.mean())
+        log_recruits = by_step[:, None] + log_share
+        if self.region_deviations is None:
+            return log_recruits
+        regional = p.region_deviations - self._regional_level(p, log_share)
+        return log_recruits + pad(regional, (0, 0, 0, 1))
+
+    def penalties(self, p: Values, state: "State") -> Terms:
+        terms = {}
+        counted = {"deviations", "region_deviations", "region_share"}
+        counted -= set() if self.as_multifan else p.repeated
+        if p.spawns[p.stock] if self.as_multifan else "deviations" in counted:
+            terms["recruitment_deviations"] = self._roughness(p, self._series(p))
+        if "deviations" in counted:
+            terms["recruitment_centring"] = self.centring_weight * p.deviations.mean() ** 2
+        if p.shares_move and "region_share" in counted:
+            total = p.region_share @ p.occurs[p.stock]
+            terms["recruitment_shares"] = _SHARES_SUM_WEIGHT * (total - 1) ** 2
+        if self.region_deviations is not None and "region_deviations" in counted:
+            level = self._regional_level(p, self._log_share(p))
+            centre = 0 if self.region_deviations_keep == "total" else level
+            size = sum_squares((p.region_deviations - centre) * p.occurs[p.stock])
+            terms["regional_recruitment"] = (
+                self.region_deviation_weight * size
+                + self.region_centring_weight * sum_squares(level)
+            )
+        return terms
+
+    def _roughness(self, p: Values, series: Tensor) -> Tensor:
+        penalty = self.size_weight * sum_squares(series - series.mean())
+        if self.step_weight:
+            penalty = penalty + self.step_weight * sum_squares(series.diff())
+        if self.trend_weight:
+            penalty = penalty + self.trend_weight * (series @ p.trend) ** 2
+        if self.curvature_weight:  # the first year counts as zero
+            lag, later = p.seasons, pad(series[p.seasons - 1 :], (p.seasons, 0))
+            yearly = later[lag:] - later[:-lag]
+            penalty = penalty + self.curvature_weight * sum_squares(yearly[lag:] - yearly[:-lag])
+        return penalty

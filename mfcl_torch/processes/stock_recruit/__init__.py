@@ -1,0 +1,121 @@
+"""The stock-recruit curve, fitted to the estimated recruitments."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.errors import ModelError
+from mfcl_torch.spec.form import Form, Terms, Values
+from mfcl_torch.tensors import sum_squares
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """What the fitted population tells a curve about its scale."""
+
+    first_spawners: Tensor  # spawning biomass of the first point
+    spawners_per_recruit: Tensor  # without fishing
+
+
+class StockRecruit(Form):
+    """A point pairs spawning biomass (t) with the recruits that follow it. Where the sexes are
+    apart, both are the females'."""
+
+    kind: ClassVar[str] = "stock_recruit"
+    default_form: ClassVar[str] = "beverton_holt"
+
+    lag: int = Field(1, ge=0)
+    """Steps from spawning to recruitment."""
+    yearly: bool = False
+    """Pair each year's mean spawning biomass with its total recruits."""
+    first_point: int | None = Field(None, ge=1)
+    """The first step (or year, if `yearly`) of spawning that the curve is fitted to, from 1."""
+    last_point: int | None = Field(None, ge=1)
+    weight: float = Field(1.0, ge=0)
+    """On the squared log residuals; 1 / (2 sd^2)."""
+    bias_correction: bool = True
+    """Raise equilibrium recruitment by exp(variance / 2), from the median to the mean."""
+    as_multifan: bool = False
+    """With `yearly`, find the equilibrium from spawning biomass per recruit of one step, as
+    MULTIFAN-CL does. That understates how recruitment falls with fishing."""
+
+    @abstractmethod
+    def recruits(self, p: Values, anchors: Anchors, spawners: Tensor) -> Tensor:
+        """Median recruits of one point."""
+
+    @abstractmethod
+    def equilibrium(self, p: Values, anchors: Anchors, per_recruit: Tensor, bias: Tensor) -> Tensor:
+        """The R that solves R = bias * recruits(R * per_recruit); negative past collapse."""
+
+    def held(self, data: Data) -> dict[str, np.ndarray]:
+        return {name: ~data.spawns for name, _ in self.parameters()}
+
+    def prepare(self, data: Data) -> dict[str, Any]:
+        span = data.timeline.steps_per_year if self.yearly else 1
+        if self.lag > data.steps - 2:
+            raise ModelError(f"a lag of {self.lag} is too long for {data.steps} steps")
+        point = np.arange(data.steps - self.lag) // span
+        members = 1.0 * (point == np.arange(point[-1] + 1)[:, None])  # [point, step of spawning]
+        first, last = self.first_point or 1, self.last_point or len(members)
+        if not first <= last <= len(members):
+            raise ModelError(f"points {first} to {last} are not among the {len(members)} there are")
+        return {
+            "summed": members,
+            "averaged": members / members.sum(axis=1, keepdims=True),
+            "point": point,
+            "span": span,
+            "fitted": slice(first - 1, last),
+        }
+
+    def penalties(self, p: Values, state: "State") -> Terms:
+        if not state.data.spawns[p.stock]:
+            return {}
+        return {"stock_recruit": self.weight * sum_squares(state.curves[p.stock].residuals)}
+
+
+def survivorship(mortality: Tensor, slack: float = 0.0) -> Tensor:
+    """[..., age] numbers per recruit at equilibrium."""
+    before = (mortality - mortality.cumsum(-1)).exp()
+    plus_group = 1 + slack - (-mortality[..., -1:]).exp()
+    return before / plus_group.new_ones(mortality.shape).slice_scatter(plus_group, -1, -1)
+
+
+class Curve:
+    """One stock's curve, against its own series [step] of spawning biomass and recruits."""
+
+    def __init__(
+        self, form: StockRecruit, p: Values, spawners: Tensor, recruits: Tensor, per_recruit: Tensor
+    ) -> None:
+        self.form, self.p = form, p
+        self.spawners = self.points(spawners)  # [point]
+        self.observed = p.summed @ recruits[form.lag :]  # [point]
+        self.anchors = Anchors(self.spawners[0], per_recruit / p.span)
+        self.predicted = self.recruits(self.spawners)
+        self.residuals = (self.observed / self.predicted).log()[p.fitted]
+
+    def points(self, spawners: Tensor) -> Tensor:
+        return self.p.averaged @ spawners[: self.p.averaged.shape[1]]
+
+    def recruits(self, spawners: Tensor) -> Tensor:
+        return self.form.recruits(self.p, self.anchors, spawners)
+
+    @property
+    def bias(self) -> Tensor:
+        variance = (self.residuals * self.residuals).mean()
+        return (variance / 2 * self.form.bias_correction).exp()
+
+    def equilibrium(self, per_recruit: Tensor) -> Tensor:
+        """Mean recruits in a step, given the spawning biomass that each will make."""
+        scale = 1 if self.form.as_multifan else self.p.span
+        return (
+            self.form.equilibrium(self.p, self.anchors, per_recruit / scale, self.bias)
+            / self.p.span
+        )

@@ -1,0 +1,28 @@
+from torch import Tensor
+
+from mfcl_torch.processes.stock_recruit import Anchors, StockRecruit
+from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.parameter import Parameter, parameter
+
+_LEAST_SCALE = 1e-3  # added to `scale`, as in MULTIFAN-CL, so that 0 is a valid start
+
+
+@register("beverton_holt")
+class BevertonHolt(StockRecruit):
+    """R = a S / (b + S), with b = (scale + 0.001) times the first spawning biomass, and a such
+    that a fifth of unfished spawning biomass gives `steepness` of unfished recruitment."""
+
+    steepness: Parameter = parameter(0.8, estimate=False, lower=0.201, upper=0.999)
+    scale: Parameter = parameter(0.05, lower=1e-6, upper=1000.0)
+
+    def _coefficients(self, p: Values, anchors: Anchors) -> tuple[Tensor, Tensor]:
+        b = anchors.first_spawners * (p.scale + _LEAST_SCALE)
+        return 4 * p.steepness * b / (anchors.spawners_per_recruit * (1 - p.steepness)), b
+
+    def recruits(self, p: Values, anchors: Anchors, spawners: Tensor) -> Tensor:
+        a, b = self._coefficients(p, anchors)
+        return a * spawners / (b + spawners)
+
+    def equilibrium(self, p: Values, anchors: Anchors, per_recruit: Tensor, bias: Tensor) -> Tensor:
+        a, b = self._coefficients(p, anchors)
+        return bias * a - b / per_recruit

@@ -1,0 +1,1 @@
+"""The model in words: typed, validated, and saved as TOML."""

@@ -1,0 +1,76 @@
+"""One vocabulary for every parameter: value, estimate, phase, bounds, sharing and prior."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from mfcl_torch.spec.base import Integers, Numbers, Section, Switches
+
+
+class Prior(Section):
+    """A penalty of weight * (x - mean)**2 on each distinct value, or on its logarithm."""
+
+    form: Literal["normal", "lognormal"] = "normal"
+    mean: Numbers = 0.0
+    """The centre; for a lognormal prior, the median."""
+    sd: Numbers | None = None
+    """Standard deviation (of the logarithm, if lognormal); the weight is 1 / (2 sd**2)."""
+    weight: Numbers | None = None
+    """The weight itself, in place of `sd`; 0 leaves a value without a prior."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.sd is None) == (self.weight is None):
+            raise ValueError("a prior takes either sd or weight")
+        if np.any(self.weight < 0) if self.sd is None else np.any(self.sd <= 0):
+            raise ValueError("a prior's sd must be above 0, and its weight at least 0")
+        if self.form == "lognormal" and np.any(self.mean <= 0):
+            raise ValueError("a lognormal prior needs a mean above 0")
+        return self
+
+    def weights(self) -> np.ndarray:
+        return self.weight if self.sd is None else 0.5 / self.sd**2
+
+
+class Parameter(Section):
+    """A number, or an array of them, that is fixed or estimated.
+
+    Arrays broadcast to the parameter's axes from the right, as NumPy's do.
+    """
+
+    value: Numbers
+    """The fixed value, or where estimation starts."""
+    estimate: Switches = True
+    phase: int = Field(1, ge=1)
+    """The first phase in which it is estimated."""
+    lower: Numbers = -np.inf
+    upper: Numbers = np.inf
+    share: list[str] = []
+    """Axes along which there is one value, such as "sex" or "season"."""
+    groups: Integers | None = None
+    """Elements with the same group number have one value; this replaces `share`."""
+    prior: Prior | None = None
+
+    _origin: Any = PrivateAttr(None)  # lets a translator find where a value came from
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not np.isfinite(self.value).all():
+            raise ValueError("a value must be finite")
+        return self
+
+
+def parameter(value: Any = None, *, axes: tuple[str, ...] = (), **settings: Any) -> Any:
+    """Declare a form's parameter: its default value, its axes, and defaults such as bounds.
+
+    With no value, the user must give one. With `optional=True`, the form goes without the
+    parameter unless the user mentions it. `null` is the value at which it has no effect; results
+    then test the estimate against that.
+    """
+    optional, null = settings.pop("optional", False), settings.pop("null", None)
+    declared = settings if value is None else {"value": value, **settings}
+    extra = {"axes": list(axes), "declared": declared, "null": null}
+    if value is None or optional:
+        return Field(None if optional else ..., json_schema_extra=extra)
+    return Field(default_factory=lambda: Parameter(**declared), json_schema_extra=extra)

@@ -1,0 +1,113 @@
+"""The Spec: everything about a model except its data."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
+
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.processes.catchability import Catchability
+from mfcl_torch.processes.growth import Growth
+from mfcl_torch.processes.initial import InitialPopulation
+from mfcl_torch.processes.maturity import Maturity
+from mfcl_torch.processes.mortality import NaturalMortality
+from mfcl_torch.processes.movement import Movement
+from mfcl_torch.processes.recruitment import Recruitment
+from mfcl_torch.processes.selectivity import Selectivity
+from mfcl_torch.processes.stock_recruit import StockRecruit
+from mfcl_torch.processes.weight import Weight
+from mfcl_torch.spec.base import Section
+from mfcl_torch.spec.form import Form, make_form
+from mfcl_torch.spec.parameter import Parameter
+from mfcl_torch.spec.structure import Advice, Bins, Catch, Fishery, Region, Stock, Time
+
+
+def _chosen(base: type[Form]) -> PlainValidator:
+    return PlainValidator(partial(make_form, base))
+
+
+_named = PlainSerializer(lambda form: {"form": form.form, **form.model_dump()})
+
+
+class Spec(Section):
+    """A model in words. Each field is a key or a table of model.toml."""
+
+    ages: int = Field(ge=3, le=400)
+    """Age classes, one a step; the last holds all older fish."""
+    time: Time = Time()
+    stocks: list[Stock] = Field([Stock()], min_length=1)
+    regions: list[Region] = Field([Region(name="1")], min_length=1)
+    fisheries: list[Fishery] = Field(min_length=1)
+    length_bins: Bins | None = None
+    weight_bins: Bins | None = None
+    catch: Catch = Catch()
+    growth: Annotated[Growth, _chosen(Growth), _named]
+    weight: Annotated[Weight, _chosen(Weight), _named]
+    maturity: Annotated[Maturity, _chosen(Maturity), _named]
+    natural_mortality: Annotated[NaturalMortality, _chosen(NaturalMortality), _named]
+    recruitment: Annotated[Recruitment, _chosen(Recruitment), _named] = Field(default_factory=dict)
+    stock_recruit: Annotated[StockRecruit, _chosen(StockRecruit), _named] | None = None
+    movement: Annotated[Movement, _chosen(Movement), _named] | None = None
+    initial_population: Annotated[InitialPopulation, _chosen(InitialPopulation), _named] = Field(
+        default_factory=dict
+    )
+    selectivity: list[Annotated[Selectivity, _chosen(Selectivity), _named]] = []
+    catchability: list[Annotated[Catchability, _chosen(Catchability), _named]] = []
+    likelihood: list[Annotated[Likelihood, _chosen(Likelihood), _named]] = []
+    advice: Advice = Advice()
+
+    @field_validator("regions", "fisheries", mode="before")
+    @classmethod
+    def _accept_bare_names(cls, given: Any) -> Any:
+        if not isinstance(given, list):
+            return given
+        return [{"name": entry} if isinstance(entry, str) else entry for entry in given]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for axis in ("stocks", "regions", "fisheries"):
+            name, count = Counter(entry.name for entry in getattr(self, axis)).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"{count} {axis} are named {name!r}")
+        if self.movement is not None and len(self.regions) == 1:
+            raise ValueError("movement needs at least two regions")
+        return self
+
+    def forms(self) -> dict[str, Form]:
+        """Every form, under the name that prefixes its parameters."""
+        found: dict[str, Form] = {}
+        for section, content in self:
+            if isinstance(content, Form):
+                found[section] = content
+            elif isinstance(content, list):
+                seen: Counter[str] = Counter()
+                for form in (entry for entry in content if isinstance(entry, Form)):
+                    label = self._label(form)
+                    seen[label] += 1
+                    suffix = f" {seen[label]}" if seen[label] > 1 else ""
+                    found[f"{section}[{label}{suffix}]"] = form
+        return found
+
+    def _label(self, form: Form) -> str:
+        if not isinstance(form, Selectivity) or not form.fisheries:
+            return form.form
+        first = form.fisheries[0]
+        numbered = isinstance(first, int) and 1 <= first <= len(self.fisheries)
+        return self.fisheries[int(first) - 1].name if numbered else str(first)
+
+    def parameters(self) -> Iterator[tuple[str, Parameter]]:
+        """Every parameter, under its full name, such as `growth.rate`."""
+        for prefix, form in self.forms().items():
+            for name, found in form.parameters():
+                yield f"{prefix}.{name}", found
+
+    def with_values(self, values: Mapping[str, np.ndarray]) -> "Spec":
+        """A copy in which the named parameters have these values."""
+        copy = self.model_copy(deep=True)
+        parameters = dict(copy.parameters())
+        for name, value in values.items():
+            parameters[name].value = np.array(value, dtype=float)
+        return copy

@@ -1,0 +1,83 @@
+"""Small tensor tools that several parts of the engine share."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_torch.errors import ModelError
+
+
+def choose_device(name: str) -> torch.device:
+    """The device for `auto`, `cpu` or `cuda`."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    if name not in {"cpu", "cuda"}:
+        raise ModelError(f"device {name!r}; choose from auto, cpu, cuda")
+    if name == "cuda" and not torch.cuda.is_available():
+        raise ModelError(
+            "device cuda was asked for, but PyTorch finds no GPU here; use cpu or auto"
+        )
+    return torch.device(name)
+
+
+def to_tensor(array: Any, device: torch.device) -> Tensor:
+    """Floats become float64, and whole numbers int64."""
+    array = np.asarray(array)
+    dtype = {"b": torch.bool, "i": torch.int64, "u": torch.int64}.get(array.dtype.kind)
+    return torch.tensor(array.copy(), dtype=dtype or torch.float64, device=device)
+
+
+def to_numpy(tensor: Tensor) -> np.ndarray:
+    return tensor.detach().cpu().numpy()
+
+
+def sum_squares(values: Tensor) -> Tensor:
+    return (values * values).sum()
+
+
+def soft_floor(values: Tensor, floor: float) -> Tensor:
+    """`values` where they reach `floor`; below it, a smooth decay towards zero."""
+    return torch.where(values >= floor, values, floor / (2 - values.clamp(max=floor) / floor))
+
+
+def sum_by(index: Tensor, values: Tensor, size: int) -> Tensor:
+    """[size, ...] the sum of the `values` that have each `index`."""
+    return values.new_zeros((size, *values.shape[1:])).index_add(0, index, values)
+
+
+class Groups:
+    """Lays rows out in equal blocks of one label each, so that a batched matrix product can
+    apply each label's matrix to its rows. With `whole`, each label has exactly one block."""
+
+    def __init__(self, label: np.ndarray, whole: bool = False) -> None:
+        distinct, which, counts = np.unique(label, return_inverse=True, return_counts=True)
+        size = int(counts.max())
+        if not whole:  # a block's own cost is about that of eight rows
+            size = min(
+                {size, *(2**k for k in range(8))}, key=lambda n: (n + 8) * -(-counts // n).sum()
+            )
+        blocks = -(-counts // size)
+        order = np.argsort(which, kind="stable")
+        rank = np.arange(len(label)) - (counts.cumsum() - counts)[which[order]]
+        self.place = np.empty(len(label), dtype=int)  # [row], among the blocks' rows end to end
+        self.place[order] = (blocks.cumsum() - blocks)[which[order]] * size + rank
+        self.source = np.zeros(blocks.sum() * size, dtype=int)  # spare places repeat row 0
+        self.source[self.place] = np.arange(len(label))
+        self.size = size
+        self.labels = torch.from_numpy(np.repeat(distinct, blocks))  # [block]
+        self._place, self._source = torch.from_numpy(self.place), torch.from_numpy(self.source)
+
+    def to(self, device: torch.device) -> "Groups":
+        self.labels, self._place, self._source = (
+            tensor.to(device) for tensor in (self.labels, self._place, self._source)
+        )
+        return self
+
+    def split(self, rows: Tensor) -> Tensor:
+        """[block, size, ...] from [row, ...]."""
+        return rows.index_select(0, self._source).view(-1, self.size, *rows.shape[1:])
+
+    def join(self, blocks: Tensor) -> Tensor:
+        return blocks.flatten(0, 1).index_select(0, self._place)
