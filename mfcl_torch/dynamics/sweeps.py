@@ -1,6 +1,6 @@
 """The solved trajectory with its Jacobian, held for either kind of device."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -30,12 +30,14 @@ class NumbaSweeps:
         calendar = (schedule.opens_step, schedule.matrix, schedule.plus_group, schedule.first_catch)
         rates = rates._replace(movement=rates.movement.permute(0, 1, 3, 4, 2))
         arrays = [_array(tensor) for tensor in rates]
-        numbers, log_level, *jacobian = kernels.solve(*calendar, schedule.ceiling, *arrays)
+        given: list[Any] = [*calendar, schedule.ceiling, *arrays]
+        numbers, log_level, *jacobian = kernels.solve(*given)
         self.numbers, self.log_level = torch.from_numpy(numbers), torch.from_numpy(log_level)
-        self._constants = (*calendar, arrays[2], *jacobian)
+        self._constants: list[Any] = [*calendar, arrays[2], *jacobian]
 
     def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        found = kernels.sweep(transposed, *self._constants, _array(numbers), _array(levels))
+        given: list[Any] = [transposed, *self._constants, _array(numbers), _array(levels)]
+        found = kernels.sweep(*given)
         return torch.from_numpy(found[0]), torch.from_numpy(found[1])
 
 

@@ -68,7 +68,7 @@ class Schedule:
         self.youngest = to_tensor((age == 0).astype(float), device)
 
     def rows_of(self, period: np.ndarray, region: np.ndarray) -> np.ndarray:
-        """[len(period) x stock] rows of a [period, stock, region, age] array flattened to two axes."""
+        """[len(period) x stock] rows of a [period, stock, region, age] array as a matrix."""
         _, stocks, regions, _ = self.shape
         return ((period[:, None] * stocks + np.arange(stocks)) * regions + region[:, None]).ravel()
 

@@ -90,7 +90,10 @@ def _mortality_multiplier(run: Run) -> float:
             )
         return flags.age(128) / 10 or 1.0
     if 0 < flags.age(128) < 50:
-        cause = f"{flags.describe('age', 128)}, which is read in hundredths; if the run is from before 2.2.7.5, give --mfcl-version"
+        cause = (
+            f"{flags.describe('age', 128)}, which is read in hundredths; "
+            "if the run is from before 2.2.7.5, give --mfcl-version"
+        )
         run.note(cause, flags.place("age", 128))
     return flags.age(128) / 100 or 1.0
 

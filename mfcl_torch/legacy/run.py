@@ -106,7 +106,8 @@ class Run:
             inside = np.where(free, value.clip(lower, upper), value)
             if (abs(inside - value) > _ROUNDING * (upper - lower)).any():
                 self.note(f"values of {section} lie outside their bounds, and start on them")
-            value, settings["lower"], settings["upper"] = inside, *bounds
+            value = inside
+            settings["lower"], settings["upper"] = bounds
         made = Parameter(value=value, **settings)
         made._origin = Origin(section, places, scale)
         return made

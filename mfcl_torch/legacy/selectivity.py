@@ -151,7 +151,8 @@ class _Entry:
             return found | {"form": "length_averaged", "spacing": spacing}
         flat = run.version >= versions.CURRENT
         run.note(
-            "with fish flags 26 and 57 at 0, MULTIFAN-CL 2.2.7.6 ignores the coefficients and selects every age equally; "
+            "with fish flags 26 and 57 at 0, MULTIFAN-CL 2.2.7.6 ignores the coefficients "
+            "and selects every age equally; "
             + (
                 "so does this run"
                 if flat
@@ -203,14 +204,16 @@ class _Entry:
         by = self.choose(26, {0: "age", 1: "growth", 2: "growth", 3: "length"})
         if by == "age":
             run.note(
-                "with fish flag 26 at 0 the spline is used; MULTIFAN-CL 2.2.7.6 leaves it out of the fit"
+                "with fish flag 26 at 0 the spline is used; "
+                "MULTIFAN-CL 2.2.7.6 leaves it out of the fit"
             )
         if by != "length":
             shared = run.stocks > 1 and run.flags.age(193) and by == "growth"
             return found | {"form": "spline", "by": "shared_length" if shared else by}
         if len(run.frq.samples("weight")[0]) and not run.flags.parest(181):
             run.note(
-                "weight samples see selectivity at length as lengths do; MULTIFAN-CL treats them otherwise"
+                "weight samples see selectivity at length as lengths do; "
+                "MULTIFAN-CL treats them otherwise"
             )
         return found | {
             "form": "length_spline",

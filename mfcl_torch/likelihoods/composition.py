@@ -133,7 +133,7 @@ class SizeLikelihood(Likelihood):
     def _by_bin(self, p: Values, state: "State") -> Tensor:
         """[block, sample, bin]: the catch at age through each block's key from age to size."""
         key = state.size_key(self.samples).index_select(0, p.groups.labels)
-        blocks, stocks, ages, bins = key.shape
+        blocks, stocks, ages, _ = key.shape
         idle_level = MULTIFAN_IDLE_LEVEL if self.pooling == "multifan_numbers" else 1.0
         caught = state.sampled_at_age(p.incidents, idle_level).view(blocks, -1, stocks, ages)
         pooled = p.pooled.view(blocks, -1, stocks)

@@ -38,13 +38,13 @@ class Block:
     def spread(self, array: Any, what: str) -> np.ndarray:
         return _spread(self.name, self.axes, array, what)
 
-    def element(self, flat: int) -> str:
+    def element(self, flat: int | np.integer) -> str:
         """Which element this is, such as `season=2, node=1`; axes of length 1 go unsaid."""
         places = np.unravel_index(flat, self.value.shape)
         pairs = zip(self.axes.items(), places, strict=True)
         return ", ".join(f"{axis}={labels[n]}" for (axis, labels), n in pairs if len(labels) > 1)
 
-    def label(self, flat: int) -> str:
+    def label(self, flat: int | np.integer) -> str:
         element = self.element(flat)
         return f"{self.name}[{element}]" if element else self.name
 

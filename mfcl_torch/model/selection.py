@@ -233,7 +233,8 @@ class Selection:
         return stack_stocks(by_stock, 1, self._ages)
 
     def at_length(self, state: "State", size: str) -> Tensor:
-        """[curve, stock, bin] selectivity over the bins of "lengths" or "weights"; 1 for a curve in age."""
+        """[curve, stock, bin] selectivity over the bins of "lengths" or "weights"; 1 for a curve
+        in age."""
         by_batch = []
         for batch in self._batches:
             by_stock = []

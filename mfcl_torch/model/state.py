@@ -43,7 +43,7 @@ class State:
         self._keys: dict[str, Tensor] = {}
 
     def variant(self, fishing: Fishing, recruit_scale: Tensor | None = None) -> "State":
-        """The same biology under other fishing, with recruits times `recruit_scale` [step, stock]."""
+        """The same biology under other fishing; `recruit_scale` [step, stock] scales recruits."""
         other = copy.copy(self)
         other._fishing, other._recruit_scale = fishing, recruit_scale
         for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):

@@ -23,14 +23,14 @@ class Prior(Section):
     def _check(self) -> Self:
         if (self.sd is None) == (self.weight is None):
             raise ValueError("a prior takes either sd or weight")
-        if np.any(self.weight < 0) if self.sd is None else np.any(self.sd <= 0):
+        if (self.sd is not None and np.any(self.sd <= 0)) or np.any(self.weights() < 0):
             raise ValueError("a prior's sd must be above 0, and its weight at least 0")
         if self.form == "lognormal" and np.any(self.mean <= 0):
             raise ValueError("a lognormal prior needs a mean above 0")
         return self
 
     def weights(self) -> np.ndarray:
-        return self.weight if self.sd is None else 0.5 / self.sd**2
+        return np.asarray(self.weight if self.sd is None else 0.5 / self.sd**2)
 
 
 class Parameter(Section):
@@ -46,7 +46,7 @@ class Parameter(Section):
     """The first phase in which it is estimated."""
     lower: Numbers = -np.inf
     upper: Numbers = np.inf
-    share: list[str] = []
+    share: list[str] = Field([])
     """Axes along which there is one value, such as "sex" or "season"."""
     groups: Integers | None = None
     """Elements with the same group number have one value; this replaces `share`."""

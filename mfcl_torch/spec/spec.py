@@ -29,6 +29,10 @@ def _chosen(base: type[Form]) -> PlainValidator:
     return PlainValidator(partial(make_form, base))
 
 
+def _no_settings() -> Any:
+    return {}
+
+
 _named = PlainSerializer(lambda form: {"form": form.form, **form.model_dump()})
 
 
@@ -48,15 +52,17 @@ class Spec(Section):
     weight: Annotated[Weight, _chosen(Weight), _named]
     maturity: Annotated[Maturity, _chosen(Maturity), _named]
     natural_mortality: Annotated[NaturalMortality, _chosen(NaturalMortality), _named]
-    recruitment: Annotated[Recruitment, _chosen(Recruitment), _named] = Field(default_factory=dict)
+    recruitment: Annotated[Recruitment, _chosen(Recruitment), _named] = Field(
+        default_factory=_no_settings
+    )
     stock_recruit: Annotated[StockRecruit, _chosen(StockRecruit), _named] | None = None
     movement: Annotated[Movement, _chosen(Movement), _named] | None = None
     initial_population: Annotated[InitialPopulation, _chosen(InitialPopulation), _named] = Field(
-        default_factory=dict
+        default_factory=_no_settings
     )
-    selectivity: list[Annotated[Selectivity, _chosen(Selectivity), _named]] = []
-    catchability: list[Annotated[Catchability, _chosen(Catchability), _named]] = []
-    likelihood: list[Annotated[Likelihood, _chosen(Likelihood), _named]] = []
+    selectivity: list[Annotated[Selectivity, _chosen(Selectivity), _named]] = Field([])
+    catchability: list[Annotated[Catchability, _chosen(Catchability), _named]] = Field([])
+    likelihood: list[Annotated[Likelihood, _chosen(Likelihood), _named]] = Field([])
     advice: Advice = Advice()
 
     @field_validator("regions", "fisheries", mode="before")

@@ -67,7 +67,7 @@ class Diffusion(Movement):
         return {**super().axes(data), "link": names}
 
     def held(self, data: Data) -> dict[str, np.ndarray]:
-        closed = ~data.occurs[:, self._links(data)].all(axis=-1)  # [stock, link]
+        closed = np.asarray(~data.occurs[:, self._links(data)].all(axis=-1))  # [stock, link]
         by_season = dict.fromkeys(("rate", "age_slope", "age_curvature"), closed[:, None])
         return {**by_season, "covariate_effect": closed}
 

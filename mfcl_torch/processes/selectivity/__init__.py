@@ -69,7 +69,7 @@ class Selectivity(Form):
     """By default, each fishery that no other entry names gets its own copy of this one."""
     seasons: list[list[int]] | None = Field(None, min_length=1)
     """The months of each season."""
-    breaks: list[int] = []
+    breaks: list[int] = Field([])
     """The years in which a new block starts."""
     scale: Literal["none", "mean", "last"] = "none"
     """What is scaled to 1: the mean over `first_age` to `last_age`, or the value at the last."""
