@@ -12,6 +12,7 @@ from .rep import Rep, read_rep
 from .selblocks import SelBlocks, read_selblocks
 from .storage import read_table
 from .switches import FlagSetting
+from .tag import Tag, read_tag
 
 __all__ = [
     "AgeLength",
@@ -27,6 +28,7 @@ __all__ = [
     "Rep",
     "SelBlocks",
     "ShellCommand",
+    "Tag",
     "convert",
     "read_age_length",
     "read_doitall",
@@ -37,4 +39,5 @@ __all__ = [
     "read_rep",
     "read_selblocks",
     "read_table",
+    "read_tag",
 ]

@@ -15,9 +15,10 @@ from .par import read_par
 from .rep import read_rep
 from .selblocks import read_selblocks
 from .storage import FILE_FORMATS, write_table
+from .tag import read_tag
 from .text import read_text
 
-_SUFFIXES = ("frq", "ini", "par", "age_length", "rep")
+_SUFFIXES = ("frq", "ini", "par", "tag", "age_length", "rep")
 _FIRST_HEADINGS = {"# The parest_flags": "par", "# MULTIFAN-CL Viewer": "rep"}
 
 
@@ -83,9 +84,9 @@ def _read(path: Path, kind: str, frqs: dict[Path, Frq]) -> dict[str, pa.Table]:
         return frqs[path].tables
     if kind == "ini":
         return read_ini(path, _frq_for_ini(path, frqs)).tables
-    if kind in ("par", "age_length"):
+    if kind in ("par", "tag", "age_length"):
         match = _match(path, list(frqs))
-        reader = read_par if kind == "par" else read_age_length
+        reader = {"par": read_par, "tag": read_tag, "age_length": read_age_length}[kind]
         return reader(path, frqs[match] if match else None).tables
     if kind == "rep":
         return read_rep(path).tables

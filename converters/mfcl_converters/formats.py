@@ -66,6 +66,16 @@ _COLUMNS: dict[str, dict[str, dict[str, pa.DataType]]] = {
         "counts": _columns(_INT, "sample length_bin age") | {"count": _FLOAT},
         "comments": _COMMENTS,
     },
+    "tag": {
+        "header": _columns(_INT, "stocks length_bins")
+        | _columns(_FLOAT, "first_length length_width"),
+        "releases": _columns(_INT, "group line region year month")
+        | {"stocks": _INTS, "counts": _FLOATS, "program": _TEXT},
+        "recaptures": {"group": _INT, "line": _INT, "length": _FLOAT}
+        | _columns(_INT, "fishery year month")
+        | {"count": _FLOAT},
+        "comments": _COMMENTS,
+    },
     "labels": {"fisheries": {"fishery": _INT, "line": _INT, "label": _TEXT, "text": _TEXT}},
     "selblocks": {"breaks": _columns(_INT, "row line fishery year")},
 }
