@@ -1,0 +1,159 @@
+"""One data table in one file: CSV, Parquet or Arrow IPC."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from mfcl_converters import InputError
+from mfcl_converters.formats import FORMAT_KEY, VERSION_KEY
+from mfcl_converters.storage import write_table
+from mfcl_torch.data.tables import COLUMNS, SOURCE, Column, Rows
+from mfcl_torch.errors import ModelError
+from mfcl_torch.native.csv_reading import as_text, column_name, read_sheet
+from mfcl_torch.native.csv_writing import write_csv
+from mfcl_torch.spec.base import unknown
+
+TABLE_VERSION = 1
+_BINARY_SUFFIXES = (".parquet", ".arrow", ".feather", ".ipc")
+_SPREADSHEETS = (".xlsx", ".xls", ".ods")
+
+
+def read_data_file(
+    path: Path,
+    name: str,
+    columns: Mapping[str, Column] | None = None,
+    ignore_other_columns: bool = False,
+) -> pa.Table:
+    """Read the data table `name`, or a table of other `columns`, with its values checked.
+
+    It has those of the columns that the file has. From CSV it also has `line`, each row's line.
+    """
+    path = Path(path)
+    if columns is None:
+        if name not in COLUMNS:
+            raise ModelError(unknown("data table", name, COLUMNS))
+        columns = COLUMNS[name]
+    lines = None
+    if is_binary(path):
+        table = read_binary(path, name)
+        kept = _known(path, None, table.column_names, columns, ignore_other_columns)
+        found = {key: _cast(path, key, table[key], columns[key].type) for key in kept}
+    else:
+        sheet = read_sheet(path, columns)
+        kept = _known(path, sheet.header_line, sheet.cells, columns, ignore_other_columns)
+        found, lines = sheet.typed({key: columns[key].type for key in kept}), sheet.lines
+        for key in kept:
+            if columns[key].type == pa.string() and not columns[key].blank:  # NA may be a name
+                cells = sheet.cells[key]
+                found[key] = as_text(pc.if_else(pc.equal(cells, ""), None, cells))
+    for key, values in found.items():
+        _check_values(path, lines, key, values, columns[key])
+    if lines is not None:
+        found["line"] = pa.array(lines)
+    return pa.table(found, metadata={SOURCE: str(path).encode(errors="replace")})
+
+
+def is_binary(path: Path) -> bool:
+    if path.suffix.lower() in _SPREADSHEETS:
+        raise InputError(path, None, "is a spreadsheet; save the sheet as CSV")
+    return path.suffix.lower() in _BINARY_SUFFIXES
+
+
+def read_binary(path: Path, name: str) -> pa.Table:
+    """A Parquet or Arrow file from any program; one of ours must hold the table `name`."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        cause = f"cannot be read in {path.absolute().parent}: {error.strerror}"
+        raise InputError(path, None, cause) from None
+    try:
+        if content.startswith(b"PAR1"):
+            table = pq.ParquetFile(pa.BufferReader(content)).read()
+        else:
+            opener = pa.ipc.open_file if content.startswith(b"ARROW1") else pa.ipc.open_stream
+            table = opener(pa.BufferReader(content)).read_all()
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, ValueError):
+        raise InputError(path, None, "is not a whole Parquet or Arrow file") from None
+    metadata = table.schema.metadata or {}
+    expected, version = f"model.{name}", metadata.get(VERSION_KEY, b"1").decode(errors="replace")
+    held = metadata.get(FORMAT_KEY, expected.encode()).decode(errors="replace")
+    if held != expected:
+        raise InputError(path, None, f"is a {held} table, but {expected} was expected")
+    if version not in map(str, range(1, TABLE_VERSION + 1)):
+        cause = f"has format version {version}, and this release reads up to {TABLE_VERSION}"
+        raise InputError(path, None, f"{cause}; upgrade mfcl-torch")
+    names = [column_name(key) for key in table.column_names]
+    if len(set(names)) < len(names):
+        raise InputError(path, None, f"two columns are named {max(names, key=names.count)!r}")
+    table = table.rename_columns(names)
+    return table.select([key for key in names if not key.startswith("__index_level_")])  # pandas
+
+
+def _known(
+    path: Path, line: int | None, names: Collection[str], columns: Mapping[str, Column], lax: bool
+) -> list[str]:
+    for key in names:
+        if key not in columns and key != "line" and not lax:
+            raise InputError(path, line, unknown("column", key, columns))
+    for key, column in columns.items():
+        if column.required and key not in names:
+            raise InputError(path, line, f"there is no column {key!r} among {', '.join(names)}")
+    return [key for key in columns if key in names]
+
+
+def _cast(path: Path, key: str, values: pa.ChunkedArray, type_: pa.DataType) -> pa.Array:
+    if pa.types.is_floating(values.type):
+        values = pc.if_else(pc.is_nan(values), None, values)
+    try:
+        if pa.types.is_temporal(values.type):  # a date would pass as a count of days
+            raise pa.ArrowInvalid
+        return values.cast(type_).combine_chunks()
+    except pa.ArrowException:
+        cause = f"the column {key} holds {values.type} values that are not all {type_}"
+        raise InputError(path, None, cause) from None
+
+
+def _check_values(
+    path: Path, lines: np.ndarray | None, key: str, values: pa.Array, column: Column
+) -> None:
+    def refuse(row: int, cause: str) -> None:
+        if lines is None:
+            raise InputError(path, None, f"row {row + 1}: {cause}")
+        raise InputError(path, lines[row], cause)
+
+    if values.null_count and not column.blank:
+        refuse(int(np.argmax(np.asarray(values.is_null()))), f"{key} is missing")
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        numbers = values.to_numpy(zero_copy_only=False)
+        for wrong, wanted in (
+            (np.isinf(numbers), "finite"),
+            (numbers < column.least, f"at least {column.least:g}"),
+            (numbers > column.most, f"at most {column.most:g}"),
+        ):
+            for row in np.flatnonzero(wrong)[:1]:
+                hint = "; leave a missing value empty" * bool(column.blank and numbers[row] < 0)
+                refuse(row, f"{key} is {numbers[row]:g}, but must be {wanted}{hint}")
+
+
+def essential(name: str, table: pa.Table) -> pa.Table:
+    """The table, checked, without the optional columns that hold only their defaults."""
+    table = Rows(name, table).table
+
+    def says_nothing(key: str) -> bool:
+        column = COLUMNS[name][key]
+        return not column.required and table[key].unique().to_pylist() in ([], [column.default])
+
+    return table.select([key for key in table.column_names if not says_nothing(key)])
+
+
+def write_data_file(table: pa.Table, name: str, path: Path) -> None:
+    if path.suffix == ".csv":
+        write_csv(table, path)
+    else:
+        metadata = {FORMAT_KEY: f"model.{name}", VERSION_KEY: str(TABLE_VERSION)}
+        write_table(table.replace_schema_metadata(metadata), path)

@@ -1,0 +1,138 @@
+"""Writes a model as model.toml and a folder of data files."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from mfcl_converters import InputError
+from mfcl_converters.atomic import atomic_path
+from mfcl_torch.data.tables import COLUMNS, Tables
+from mfcl_torch.errors import ModelError
+from mfcl_torch.native.arrays import array_table
+from mfcl_torch.native.data_files import essential, write_data_file
+from mfcl_torch.native.settings import brief
+from mfcl_torch.native.toml_text import assignments, comment
+from mfcl_torch.native.versions import FORMAT_VERSION
+from mfcl_torch.spec.base import Section, unknown
+from mfcl_torch.spec.form import Form
+from mfcl_torch.spec.spec import Spec
+
+_MOST_INLINE = 40  # numbers; a longer array goes in a side file
+_DATA_FORMATS = ("csv", "parquet")
+_PREAMBLE = (
+    "A model for mfcl-torch. A parameter given as a bare value is fixed; one given as a table, "
+    "{ value = ... }, is estimated from there. Keys that are left out take their defaults, which "
+    "`mfcl-torch plugins` lists."
+)
+
+
+def summary(form: type[Section]) -> str:
+    """The first sentence of a docstring."""
+    paragraph = " ".join((form.__doc__ or "").strip().split("\n\n")[0].split())
+    return re.split(r"(?<=\.) (?=[A-Z])", paragraph)[0]
+
+
+def parameter_axes(form: Form, key: str) -> tuple[str, ...]:
+    """The axes of a form's parameter; those of an option have no names."""
+    declared = form.declarations().get(key)
+    return (*form.leading_axes, *declared["axes"]) if declared else ()
+
+
+class _SideFiles:
+    """Moves long arrays out of the settings."""
+
+    def __init__(self, suffix: str) -> None:
+        self.tables: dict[str, pa.Table] = {}
+        self._suffix = suffix
+
+    def extract(self, value: Any, name: str, axes: Sequence[str] = ()) -> Any:
+        if isinstance(value, dict):
+            return {
+                key: self.extract(item, name if key == "value" else f"{name}.{key}", axes)
+                for key, item in value.items()
+            }
+        if isinstance(value, list):
+            return [self.extract(item, f"{name}-{n + 1}") for n, item in enumerate(value)]
+        if not isinstance(value, np.ndarray | np.generic):
+            return value
+        if value.size <= _MOST_INLINE:
+            return value.tolist()
+        file = f"data/arrays/{name}.{self._suffix}"
+        self.tables[file] = array_table(np.asarray(value), axes)
+        return {"file": file}
+
+    def table(self, heading: str, name: str, section: Section, settings: dict) -> list[str]:
+        is_form = isinstance(section, Form)
+        keys = {
+            key: self.extract(
+                value,
+                f"{name}.{key}",
+                parameter_axes(section, key) if isinstance(section, Form) else (),
+            )
+            for key, value in settings.items()
+        }
+        notes = comment(summary(type(section))) if is_form else []
+        return ["", heading, *notes, *assignments(keys)]
+
+
+def _model_text(spec: Spec, data: dict[str, str], side: _SideFiles) -> str:
+    top: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    tables = []
+    for key, settings in brief(spec).items():
+        content = getattr(spec, key)
+        if isinstance(content, Section):
+            tables += side.table(f"[{key}]", key, content, settings)
+        elif isinstance(content, list) and content and isinstance(content[0], Form):
+            for number, (form, own) in enumerate(zip(content, settings, strict=True)):
+                tables += side.table(f"[[{key}]]", f"{key}-{number + 1}", form, own)
+        elif key in ("regions", "fisheries") and all(len(entry) == 1 for entry in settings):
+            top[key] = [entry["name"] for entry in settings]
+        else:
+            top[key] = side.extract(settings, key)
+    lines = [*comment(_PREAMBLE), *assignments(top), "", "[data]", *assignments(data), *tables]
+    return "\n".join(lines) + "\n"
+
+
+def check_free(paths: Iterable[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.exists() and not overwrite:
+            cause = f"already exists in {path.parent}; choose another folder, or overwrite it"
+            raise InputError(path, None, cause)
+
+
+def write_text(text: str, path: Path) -> None:
+    try:
+        with atomic_path(path) as temporary:
+            temporary.write_text(text, encoding="utf-8", newline="\n")
+    except OSError as error:
+        cause = f"cannot be written in {path.parent}: {error.strerror}"
+        raise InputError(path, None, cause) from None
+
+
+def write_model(
+    spec: Spec,
+    tables: Tables,
+    folder: Path,
+    data_format: Literal["csv", "parquet"] = "csv",
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write `folder/model.toml` and the files in `folder/data`. Returns them, model.toml first."""
+    if data_format not in _DATA_FORMATS:
+        raise ModelError(unknown("data format", data_format, _DATA_FORMATS))
+    for name in tables.keys() - COLUMNS.keys():
+        raise ModelError(unknown("data table", name, COLUMNS))
+    folder, side = Path(folder), _SideFiles(data_format)
+    data = {name: f"data/{name}.{data_format}" for name in COLUMNS if len(tables.get(name, ()))}
+    text = _model_text(spec, data, side)
+    files = {folder / file: (essential(name, tables[name]), name) for name, file in data.items()}
+    files |= {folder / file: (table, "array") for file, table in side.tables.items()}
+    paths = [folder / "model.toml", *files]
+    check_free(paths, overwrite)
+    for path, (table, name) in files.items():
+        write_data_file(table, name, path)
+    write_text(text, paths[0])
+    return paths
