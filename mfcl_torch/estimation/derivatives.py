@@ -1,7 +1,8 @@
 """Gradients, Hessians and Jacobians by autograd, many rows at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,17 @@ _CACHE_FRIENDLY = 600_000  # elements in a batch's largest array; more is slower
 _GPU_BATCH = 50_000_000
 
 
+@contextmanager
+def one_thread() -> Iterator[int]:
+    """A model's operations are too small to gain from threads. Gives the number set aside."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield threads
+    finally:
+        torch.set_num_threads(threads)
+
+
 def pull_back(
     output: Tensor,
     source: Tensor,
@@ -22,14 +34,9 @@ def pull_back(
     heartbeat: Callable[[], None] = lambda: None,
 ) -> np.ndarray:
     """[row, source] those rows of the Jacobian of `output`. `cells` is the size of the largest
-    array on the tape. Each thread takes its own batches, which beats sharing out small operations."""
-    batch = int(
-        np.clip(
-            (_CACHE_FRIENDLY if source.is_cpu else _GPU_BATCH) // cells,
-            1,
-            64 if source.is_cpu else 1024,
-        )
-    )
+    array on the tape. Each thread takes its own batches."""
+    room, most = (_CACHE_FRIENDLY, 64) if source.is_cpu else (_GPU_BATCH, 1024)
+    batch = min(max(room // cells, 1), most)
     found = np.zeros((len(rows), len(source)))
     if not output.requires_grad:
         return found
@@ -46,15 +53,15 @@ def pull_back(
             row(weights[0]) if batch == 1 else torch.vmap(row)(weights)
         )
 
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    pool = ThreadPoolExecutor(threads if source.is_cpu else 1)
-    try:
-        for _ in pool.map(fill, range(0, len(rows), batch)):
-            heartbeat()
-    finally:
-        pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)
+    with one_thread() as threads:
+        pool = ThreadPoolExecutor(
+            threads if source.is_cpu else 1, initializer=torch.set_num_threads, initargs=(1,)
+        )
+        try:
+            for _ in pool.map(fill, range(0, len(rows), batch)):
+                heartbeat()
+        finally:
+            pool.shutdown(cancel_futures=True)
     return found
 
 
@@ -81,11 +88,14 @@ class Objective:
     evaluations: int = 0
     hessian_columns: int = 0
 
+    @one_thread()
     def value(self, x: np.ndarray) -> float:
         self.evaluations += 1
         with torch.no_grad():
             return float(self.function(to_tensor(x, self.device), 0))
 
+    @one_thread()
+    @torch.enable_grad()
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         self.evaluations += 1
         point = to_tensor(x, self.device).requires_grad_()
@@ -94,6 +104,7 @@ class Objective:
             return value.item(), np.zeros_like(x)
         return value.item(), to_numpy(torch.autograd.grad(value, point, materialize_grads=True)[0])
 
+    @torch.enable_grad()
     def hessian_columns_at(
         self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
     ) -> np.ndarray:

@@ -59,14 +59,14 @@ class Minimiser:
         """The latest, or a guess to start from; it only steers the search."""
         self.best: Point
 
-    def _evaluate(self, x: np.ndarray) -> Point:
+    def evaluate(self, x: np.ndarray) -> Point:
         value, gradient = self._objective.value_and_gradient(x)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return Point(x, np.inf, np.zeros_like(x), np.inf)
         return Point(x, value, gradient, self._objective.max_gradient(x, gradient))
 
     def minimise(self, start: np.ndarray, goal: Goal) -> Point:
-        self.best = self._evaluate(start)
+        self.best = self.evaluate(start)
         self._report(self.best, "starting")
         if not len(start) or self.best.value == np.inf:
             return self.best
@@ -114,7 +114,7 @@ class Minimiser:
     def _round_shape(self, damping: float) -> torch.Tensor | None:
         """S such that S S' is the inverse of the Hessian, made positive definite and damped."""
         released = self._coordinates.released(self.best.x, self.best.gradient)
-        if (released != self.best.x).any() and (moved := self._evaluate(released)).value < np.inf:
+        if (released != self.best.x).any() and (moved := self.evaluate(released)).value < np.inf:
             self.best = moved
         if self.hessian is None:
             return None
@@ -152,7 +152,7 @@ class Minimiser:
             if not z.any():
                 return 0.0, first / size
             x, slope, _ = self._coordinates.bounded(origin + reach * mapped(z))
-            point = self._evaluate(x)
+            point = self.evaluate(x)
             self.best = point if point.value < self.best.value else self.best
             self._report(self.best, "L-BFGS")
             history.append(self.best.value)
@@ -187,7 +187,7 @@ class Minimiser:
                 u = self._coordinates.free(self.best.x)
                 slope = torch.from_numpy(self.best.gradient * self._coordinates.bounded(u)[1])
                 step = torch.cholesky_solve(slope[:, None], factor)[:, 0].numpy()
-                point = self._evaluate(self._coordinates.bounded(u - step)[0])
+                point = self.evaluate(self._coordinates.bounded(u - step)[0])
                 if (
                     point.value > self.best.value + self.best.noise
                     or point.max_gradient > 0.9 * self.best.max_gradient

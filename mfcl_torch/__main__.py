@@ -1,0 +1,3 @@
+from mfcl_torch.cli import main
+
+main()

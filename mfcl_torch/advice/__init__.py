@@ -1,0 +1,1 @@
+"""Yield, reference points and the impact of fishing."""

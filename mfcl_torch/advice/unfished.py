@@ -1,0 +1,68 @@
+"""The history that the stocks would have had without fishing."""
+
+import copy
+
+import torch
+from torch import Tensor
+
+from mfcl_torch.errors import ModelError, within
+from mfcl_torch.model.fishing import Fishing
+from mfcl_torch.model.state import State
+from mfcl_torch.processes.stock_recruit import Anchors, Curve
+from mfcl_torch.spec.form import Values
+
+_SETTLED, _DERIVATIVES_SETTLED = 1e-9, 1e-4  # relative changes in recruitment
+
+
+def _as_known(curve: Curve) -> Curve:
+    """The same curve and predictions, off the tape."""
+
+    def constant(values: object) -> dict[str, Tensor]:
+        return {k: v.detach() if isinstance(v, Tensor) else v for k, v in vars(values).items()}
+
+    known = copy.copy(curve)
+    known.p, known.anchors = Values(**constant(curve.p)), Anchors(**constant(curve.anchors))
+    known.predicted = curve.predicted.detach()
+    return known
+
+
+def _recruit_scale(curves: dict[int, Curve], other: State) -> Tensor:
+    """[step, stock] the curve's recruits at the other run's spawning biomass over the fitted."""
+    scales = {}
+    for stock, curve in curves.items():
+        ratio = curve.recruits(curve.points(other.spawning_biomass[:, stock])) / curve.predicted
+        scales[stock] = torch.cat([ratio.new_ones(curve.form.lag), ratio[curve.p.point]])
+    return torch.stack([scales[spawner] for spawner in other.data.spawner.tolist()], 1)
+
+
+def unfished(state: State) -> tuple[State, State]:
+    """The same recruitment anomalies and biology, with the advice's fisheries closed. The two
+    differ only in their derivatives: the first, as MULTIFAN-CL does, takes the stock-recruit curve
+    and its fitted values as known."""
+    data, advice = state.data, state.data.spec.advice
+    with within("advice: closed_fisheries"):
+        closed = data.find_fisheries(advice.closed_fisheries)
+    fishing = Fishing(data, state.model.device, closed)
+    if data.spec.stock_recruit is None or advice.unfished_recruitment == "as_fitted":
+        same = state.variant(fishing)
+        return same, same
+
+    # Recruits depend on earlier spawners alone, so this settles within as many rounds as steps.
+    curves, settled, taped_rounds = state.curves, torch.ones_like(state.spawning_biomass), 0
+    with torch.no_grad():
+        for _ in range(data.steps + 100):
+            settled, before = _recruit_scale(curves, state.variant(fishing, settled)), settled
+            change = float((settled / before - 1).abs().max())
+            taped_rounds += change > _DERIVATIVES_SETTLED
+            if not change > _SETTLED:
+                break
+        else:
+            raise ModelError("recruitment without fishing does not settle")
+
+    def taped(curves: dict[int, Curve]) -> State:
+        scale = settled
+        for _ in range(max(taped_rounds, 1) if torch.is_grad_enabled() else 0):
+            scale = _recruit_scale(curves, state.variant(fishing, scale))
+        return state.variant(fishing, scale)
+
+    return taped({stock: _as_known(curve) for stock, curve in curves.items()}), taped(curves)

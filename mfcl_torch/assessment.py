@@ -1,0 +1,135 @@
+"""A model with its data, from whichever files describe it."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import torch
+from pydantic import ValidationError
+
+from mfcl_converters import InputError, read_doitall
+from mfcl_converters.errors import StrPath, warn
+from mfcl_torch.data.tables import Tables
+from mfcl_torch.errors import ModelError
+from mfcl_torch.legacy.run import read_run
+from mfcl_torch.legacy.schedule import Schedule
+from mfcl_torch.legacy.script import calls_from
+from mfcl_torch.model import Model
+from mfcl_torch.native import read_model
+from mfcl_torch.results import store
+from mfcl_torch.spec.base import explain
+from mfcl_torch.spec.spec import Spec
+
+Keep = Callable[[Mapping[str, np.ndarray]], None]
+"""Takes a phase's estimates, from which the next one starts."""
+
+
+class Assessment:
+    """`spec` is a Spec, or a dict with the keys of model.toml; `tables` maps names such as
+    "catches" to Arrow tables, or to anything that `pyarrow.table` takes."""
+
+    def __init__(self, spec: Spec | Mapping[str, Any], tables: Mapping[str, Any]) -> None:
+        try:
+            self.spec = spec if isinstance(spec, Spec) else Spec.model_validate(dict(spec))
+        except ValidationError as error:
+            raise ModelError(explain(error)[1]) from None
+        self.tables: Tables = {name: _as_table(name, table) for name, table in tables.items()}
+        self._legacy: tuple[Schedule, str] | None = None
+
+    def __repr__(self) -> str:
+        sizes = {axis: len(getattr(self.spec, axis)) for axis in ("stocks", "regions", "fisheries")}
+        return f"<Assessment: {', '.join(f'{axis} {n}' for axis, n in sizes.items())}>"
+
+
+def _as_table(name: str, given: Any) -> pa.Table:
+    try:
+        return given if isinstance(given, pa.Table) else pa.table(given)
+    except (TypeError, ValueError, pa.ArrowException) as error:
+        raise ModelError(f"the {name} data are not a table: {error}") from None
+
+
+def from_schedule(schedule: Schedule) -> Assessment:
+    last = schedule.last()
+    assessment = Assessment(last.spec, last.tables)
+    assessment._legacy = (schedule, _content(assessment))
+    return assessment
+
+
+def load(
+    model: StrPath,
+    start: StrPath | None = None,
+    *,
+    doitall: StrPath | None = None,
+    mfcl_version: str | None = None,
+) -> Assessment:
+    """Read a model.toml, a saved fit's folder, or a .frq with a .par or .ini as `start`.
+
+    `doitall` is a script whose phases a fit then follows. `mfcl_version`, such as "2.2.5.0", says
+    what the flags meant where no .par records that.
+    """
+    path = Path(model)
+    if not path.exists():
+        raise InputError(path, None, "there is no such file or folder")
+    if start is not None:
+        start = Path(start)
+        if start.suffix.lower() == ".frq":
+            raise InputError(start, None, "the .frq comes first, and the .par or .ini second")
+        run = read_run(path, start, mfcl_version)
+        if doitall is None:
+            return from_schedule(Schedule(run, [()]))
+        calls = calls_from(read_doitall(doitall), path, start)
+        return from_schedule(Schedule(run, [call.flags for call in calls]))
+    if path.suffix.lower() in (".frq", ".par", ".ini"):
+        raise InputError(path, None, "a legacy model is two files: the .frq, then a .par or .ini")
+    if doitall is not None or mfcl_version is not None:
+        raise ModelError("a doitall script and a MULTIFAN-CL version apply only to legacy files")
+    if path.is_dir():
+        path = store.model_file(path)
+    return Assessment(*read_model(path))
+
+
+def _content(assessment: Assessment) -> str:
+    digest = hashlib.sha256(assessment.spec.model_dump_json().encode())
+    for name, table in sorted(assessment.tables.items()):
+        for key, column in zip(table.column_names, table.columns, strict=True):
+            values = column.to_numpy()
+            digest.update(f"{name}.{key}".encode())
+            digest.update(
+                repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+            )
+    return digest.hexdigest()
+
+
+class Phases:
+    """The models that a fit passes through: a legacy run's, or those of the parameters' `phase`."""
+
+    def __init__(self, assessment: Assessment, device: torch.device) -> None:
+        self._assessment, self._device = assessment, device
+        self.fingerprint, self._schedule = _content(assessment), None
+        # A legacy schedule no longer describes a model that was edited after loading.
+        if assessment._legacy is not None and assessment._legacy[1] == self.fingerprint:
+            self._schedule = assessment._legacy[0]
+            described = self.fingerprint + self._schedule.describe()
+            self.fingerprint = hashlib.sha256(described.encode()).hexdigest()
+        elif assessment._legacy is not None and len(assessment._legacy[0]) > 1:
+            warn(None, None, "the model was edited, so it is fitted without its legacy phases")
+        estimated = (found for _, found in assessment.spec.parameters() if found.estimate.any())
+        self._numbers = sorted({found.phase for found in estimated}) or [1]
+
+    def __len__(self) -> int:
+        return len(self._numbers if self._schedule is None else self._schedule)
+
+    def __iter__(self) -> Iterator[tuple[Model, Keep]]:
+        if self._schedule is not None:
+            for translation in self._schedule.translations():
+                yield Model(translation.spec, translation.tables, self._device), translation.store
+            return
+        spec, values = self._assessment.spec, dict[str, np.ndarray]()
+        for number in self._numbers:
+            phase = None if number == self._numbers[-1] else number
+            model = Model(spec, self._assessment.tables, self._device, phase)
+            yield model, values.update
+            spec = model.spec.with_values(values)

@@ -1,0 +1,140 @@
+"""The commands that evaluate, fit, time and compare models."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mfcl_converters import InputError
+from mfcl_torch.cli import options
+from mfcl_torch.cli.options import DeviceName, load_model
+from mfcl_torch.cli.output import NOT_CONVERGED, columns, emit
+from mfcl_torch.cli.progress import progress_display
+
+
+def _describe(summary: Mapping[str, Any], out: Path | None) -> Iterator[str]:
+    yield from columns([(name, f"{value:.4f}") for name, value in summary["components"].items()])
+    maps = {"": summary["quantities"]} | summary.get("quantities_by_stock", {})
+    for stock, quantities in maps.items():
+        if quantities and not (stock and quantities == summary["quantities"]):
+            header = (stock or "quantity", "estimate", "se", "lower 95%", "upper 95%")
+            rows = [header, *((name, *found.values()) for name, found in quantities.items())]
+            yield ""
+            yield from columns([row if summary["hessian"] else row[:2] for row in rows])
+    yield (
+        f"\nobjective {summary['objective']:.6f}, {summary['parameters']} parameters, "
+        f"largest gradient {summary['max_gradient']:.2e}"
+    )
+    if bounded := summary["on_bounds"]:
+        yield f"{len(bounded)} on a bound: {'; '.join(bounded[:4])}{' ...' * (len(bounded) > 4)}"
+    if summary["hessian"] and summary["hessian"]["least_determined"]:
+        yield f"least determined: {'; '.join(summary['hessian']['least_determined'])}"
+    if out is not None:
+        yield f"results are in {out}"
+
+
+def evaluate(
+    model: options.ModelFiles,
+    out: options.MaybeOut = None,
+    hessian: Annotated[bool, typer.Option("--hessian", help="Add standard errors.")] = False,
+    mfcl_version: options.Version = None,
+    overwrite: options.Overwrite = False,
+    device: options.Device = DeviceName.auto,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Evaluate a model at its present values, taking no step."""
+    assessment = load_model(model, None, mfcl_version)
+    from mfcl_torch import fitting
+    from mfcl_torch.results.store import claim
+
+    if out is not None:
+        claim(out, overwrite)
+    result = fitting.evaluate(assessment, hessian=hessian, device=device, threads=threads)
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    emit(result.summary, as_json, lambda: _describe(result.summary, out))
+
+
+def fit(
+    model: options.ModelFiles,
+    out: options.Out,
+    doitall: options.Doitall = None,
+    hessian: Annotated[bool, typer.Option(help="Work out standard errors.")] = True,
+    tolerance: Annotated[float, typer.Option(help="The largest gradient to end with.")] = 1e-4,
+    max_evaluations: Annotated[int | None, typer.Option(min=1, help="Stop after these.")] = None,
+    mfcl_version: options.Version = None,
+    overwrite: options.Overwrite = False,
+    device: options.Device = DeviceName.auto,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a model in phases. The same command resumes an interrupted fit."""
+    with progress_display() as progress:
+        assessment = load_model(model, doitall, mfcl_version)
+        from mfcl_torch import fitting
+
+        result = fitting.fit(
+            assessment,
+            out,
+            hessian=hessian,
+            tolerance=tolerance,
+            max_evaluations=max_evaluations,
+            overwrite=overwrite,
+            device=device,
+            threads=threads,
+            progress=progress,
+        )
+    summary = result.summary
+    ending = "converged" if result.converged else "DID NOT CONVERGE"
+    cost = f"{ending} in {summary['evaluations']} evaluations and {summary['seconds']:.0f} s"
+    emit(summary, as_json, lambda: [*_describe(summary, out), cost])
+    if not result.converged:
+        typer.echo(f"warning: the largest gradient is above {tolerance:g}", err=True)
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def demo(
+    out: options.Out,
+    overwrite: options.Overwrite = False,
+    device: options.Device = DeviceName.auto,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the small simulated stock that ships with the package."""
+    from mfcl_torch import examples
+
+    model = [examples.path("demo")]
+    fit(model, out, overwrite=overwrite, device=device, threads=threads, as_json=as_json)
+
+
+def benchmark(
+    model: options.ModelFiles,
+    mfcl_version: options.Version = None,
+    device: options.Device = DeviceName.auto,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Time a gradient and a Hessian column, warm, at changing parameter values."""
+    assessment = load_model(model, None, mfcl_version)
+    from mfcl_torch.timing import time_model
+
+    result = time_model(assessment, device, threads)
+    emit(result, as_json, lambda: columns(list(result.items())))
+
+
+def compare(
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Saved fits' folders.")],
+    as_json: options.Json = False,
+) -> None:
+    """Compare fits with the first: likelihood-ratio tests, AIC and posterior Bayes factors."""
+    import mfcl_torch
+
+    if len({folder.resolve() for folder in fits}) < len(fits):
+        raise InputError(None, None, "a fit is named twice")
+    table = mfcl_torch.compare({str(folder): mfcl_torch.load_fit(folder) for folder in fits})
+    rows = table.to_pylist()
+    shown = ("parameters", "delta_aic", "degrees_of_freedom", "p_value", "bayes_factor", "evidence")
+    lines = [(row["name"], f"{row['objective']:.3f}", *(row[key] for key in shown)) for row in rows]
+    emit({"fits": rows}, as_json, lambda: columns([("fit", "objective", *shown), *lines]))

@@ -1,0 +1,117 @@
+"""From a model and its estimates to a Fit."""
+
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import torch
+
+from mfcl_converters.errors import warn
+from mfcl_torch.advice.status import JOINT, Status
+from mfcl_torch.assessment import Assessment
+from mfcl_torch.errors import ModelError
+from mfcl_torch.estimation.derivatives import Objective
+from mfcl_torch.estimation.minimiser import Point
+from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_torch.model import Model
+from mfcl_torch.results.derived import fished_rows, largest_array, unfished_rows, with_errors
+from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.parameters import hessian_summary, hessian_tables, parameter_table
+from mfcl_torch.results.tables import components, plain_tables
+from mfcl_torch.tensors import to_tensor
+
+
+@dataclass(frozen=True)
+class Effort:
+    began: float  # on the monotonic clock
+    evaluations: int
+    tolerance: float
+
+
+def objective_of(model: Model) -> Objective:
+    layout = model.layout
+    return Objective(
+        model.objective, layout.lower, layout.upper, model.device, largest_array(model)
+    )
+
+
+def refuse_undefined(model: Model, point: Point) -> None:
+    if np.isfinite(point.value):
+        return
+    with torch.no_grad():
+        rows = components(model.state(point.x)).to_pylist()
+    names = dict.fromkeys(row["component"] for row in rows if not np.isfinite(row["value"]))
+    what = f"the terms {', '.join(names)} are" if names else "the objective's gradient is"
+    raise ModelError(f"{what} not finite at these values; check the starting values and units")
+
+
+def _quantities(table: pa.Table, status: Status) -> dict[str, Any]:
+    by_stock: dict[str, dict[str, Any]] = {unit.name: {} for unit in status.units}
+    for row in table.to_pylist():
+        by_stock.setdefault(row.pop("stock"), {})[row.pop("quantity")] = row
+    if len(by_stock) == 1:
+        return {"quantities": by_stock[status.units[0].name]}
+    several = status.data.spawns.sum() > 1
+    whole = by_stock.pop(JOINT, {}) if several else by_stock[status.units[0].name]
+    return {"quantities": whole, "quantities_by_stock": by_stock}
+
+
+def _derived(
+    model: Model, x: np.ndarray, uncertainty: Uncertainty | None
+) -> tuple[Status, dict[str, pa.Table]]:
+    point = to_tensor(x, model.device).requires_grad_(uncertainty is not None)
+    with torch.set_grad_enabled(point.requires_grad):
+        status = Status(model.state(point, int(point.requires_grad)))
+        # apart, since the tape of the run without fishing is much the longer
+        tables = with_errors(fished_rows(status), point, model, uncertainty)
+        for joint in (False, True):
+            more = with_errors(unfished_rows(status, joint), point, model, uncertainty)
+            tables |= {name: pa.concat_tables([tables[name], more[name]]) for name in more}
+    return status, tables
+
+
+def _warn_of_ceiling(totals: dict[str, float]) -> None:
+    if totals.get("mortality_ceiling", 0.0) > 1.0:
+        penalty = f"(its penalty is {totals['mortality_ceiling']:.3g})"
+        warn(None, None, f"some catches need a mortality near or past the ceiling {penalty}")
+
+
+def build_fit(model: Model, point: Point, hessian: np.ndarray | None, effort: Effort) -> Fit:
+    layout, labels = model.layout, model.layout.labels()
+    held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
+    uncertainty = None if hessian is None else Uncertainty(hessian, held)
+    status, tables = _derived(model, point.x, uncertainty)
+    with torch.no_grad():
+        tables |= plain_tables(status)
+        tables["components"] = components(model.state(point.x))
+    tables["parameters"] = parameter_table(layout, point, held, uncertainty)
+    totals: dict[str, float] = {}
+    for row in tables["components"].to_pylist():
+        totals[row["component"]] = totals.get(row["component"], 0.0) + row["value"]
+    _warn_of_ceiling(totals)
+    summary = {
+        "objective": point.value,
+        "parameters": int(layout.size),
+        "max_gradient": point.max_gradient,
+        "components": totals,
+        "converged": point.max_gradient < effort.tolerance,
+        "evaluations": effort.evaluations,
+        **_quantities(tables["quantities"], status),
+        "on_bounds": [labels[place] for place in np.flatnonzero(held)],
+        "hessian": None if uncertainty is None else hessian_summary(labels, uncertainty),
+        "device": model.device.type,
+        "version": version("mfcl-torch"),
+    }
+    if uncertainty is not None:
+        tables |= hessian_tables(labels, uncertainty)
+        if not uncertainty.positive_definite:
+            names = ", ".join(summary["hessian"]["undetermined"][:5]) or "any parameter"
+            cause = f"the Hessian is not positive definite: it does not determine {names}"
+            warn(None, None, f"{cause}; whatever depends on those has no standard error")
+    estimated = Assessment(model.spec.with_values(layout.values(point.x)), model.data.tables)
+    result = Fit(estimated, summary | {"seconds": time.monotonic() - effort.began}, tables)
+    result._uncertainty = uncertainty
+    return result
