@@ -109,9 +109,9 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 def _records(path: Path, text: str, delimiter: str, skip: int) -> Iterator[tuple[int, list[str]]]:
     """Each record after the first `skip` lines, and the line on which it starts."""
-    source = islice(io.StringIO(text), skip, None)
+    source: Iterator[str] = islice(io.StringIO(text), skip, None)
     if delimiter == " ":
-        source = islice((line.strip() for line in source), None)
+        source = (line.strip() for line in source)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = skip + 1
     try:

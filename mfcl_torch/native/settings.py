@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mfcl_torch.native.sharing import STOCK_LABELS
 from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form
 from mfcl_torch.spec.parameter import Parameter, Prior
@@ -60,11 +61,11 @@ def _section(section: Section, one_stock: bool) -> dict[str, Any]:
         if key in declarations and value is not None:
             parameters[key] = _parameter(value, declarations[key]["declared"], one_stock)
             continue
-        # Whatever takes a single value in place of an array takes it to stand for every element.
-        broadcasts = isinstance(section, Prior | Parameter) or np.isscalar(default)
-        if isinstance(value, np.ndarray) and broadcasts:
-            value = collapsed(value) if value.ndim and collapsed(value).ndim == 0 else value
-            value = collapsed(value) if isinstance(section, Prior) else value
+        if isinstance(value, np.ndarray):
+            least = collapsed(value)
+            # An option whose default is one value takes one value to stand for every element.
+            if isinstance(section, Prior) or (np.isscalar(default) and least.ndim == 0):
+                value = least
         if field.is_required() or plain(value) != plain(default):
             options[key] = _brief(value, one_stock)
     return options | parameters
@@ -80,7 +81,9 @@ def _parameter(given: Parameter, declared: Mapping[str, Any], one_stock: bool) -
     if fixed and given.prior is None and (one_stock or same_ties):
         return value
     unused = {"value", *(("phase", "lower", "upper") if fixed else ())}
-    unused |= set() if given.groups is None else {"share"}
+    differences = set(given.share) ^ set(inherited.share)
+    if given.groups is not None or not differences - set(STOCK_LABELS if one_stock else ()):
+        unused.add("share")
     table: dict[str, Any] = {"value": value}
     for key, own in given:
         own, usual = (

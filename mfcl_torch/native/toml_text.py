@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 WIDTH = 100
+_TABLE_WIDTH = 120  # a parameter reads best on one line
 _INDENT = "    "
 
 
@@ -43,7 +44,7 @@ def assignments(table: Mapping[str, Any], prefix: str = "") -> list[str]:
     lines = []
     for key, value in table.items():
         start = f"{prefix}{_key(key)} = "
-        if isinstance(value, Mapping) and value and len(start + inline(value)) > WIDTH:
+        if isinstance(value, Mapping) and value and len(start + inline(value)) > _TABLE_WIDTH:
             lines += assignments(value, f"{prefix}{_key(key)}.")
         else:
             lines.append(start + _wrapped(value, "", len(start)))

@@ -15,6 +15,7 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.native.arrays import array_table
 from mfcl_torch.native.data_files import essential, write_data_file
 from mfcl_torch.native.settings import brief
+from mfcl_torch.native.sharing import with_groups_as_shares
 from mfcl_torch.native.toml_text import assignments, comment
 from mfcl_torch.native.versions import FORMAT_VERSION
 from mfcl_torch.spec.base import Section, unknown
@@ -24,9 +25,8 @@ from mfcl_torch.spec.spec import Spec
 _MOST_INLINE = 40  # numbers; a longer array goes in a side file
 _DATA_FORMATS = ("csv", "parquet")
 _PREAMBLE = (
-    "A model for mfcl-torch. A parameter given as a bare value is fixed; one given as a table, "
-    "{ value = ... }, is estimated from there. Keys that are left out take their defaults, which "
-    "`mfcl-torch plugins` lists."
+    "# An mfcl-torch model. A parameter with a bare value is fixed; { value = ... } estimates it.",
+    "# Keys that are left out take their defaults, which `mfcl-torch plugins` lists.",
 )
 
 
@@ -93,7 +93,7 @@ def _model_text(spec: Spec, data: dict[str, str], side: _SideFiles) -> str:
             top[key] = [entry["name"] for entry in settings]
         else:
             top[key] = side.extract(settings, key)
-    lines = [*comment(_PREAMBLE), *assignments(top), "", "[data]", *assignments(data), *tables]
+    lines = [*_PREAMBLE, *assignments(top), "", "[data]", *assignments(data), *tables]
     return "\n".join(lines) + "\n"
 
 
@@ -127,7 +127,7 @@ def write_model(
         raise ModelError(unknown("data table", name, COLUMNS))
     folder, side = Path(folder), _SideFiles(data_format)
     data = {name: f"data/{name}.{data_format}" for name in COLUMNS if len(tables.get(name, ()))}
-    text = _model_text(spec, data, side)
+    text = _model_text(with_groups_as_shares(spec, tables), data, side)
     files = {folder / file: (essential(name, tables[name]), name) for name, file in data.items()}
     files |= {folder / file: (table, "array") for file, table in side.tables.items()}
     paths = [folder / "model.toml", *files]

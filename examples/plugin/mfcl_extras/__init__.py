@@ -1,0 +1,1 @@
+"""Two forms for mfcl-torch, in a package of their own."""

@@ -1,0 +1,94 @@
+"""Every registered form, described as plain data."""
+
+import math
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from mfcl_torch.native.settings import plain
+from mfcl_torch.native.writing import summary
+from mfcl_torch.spec.base import Section
+from mfcl_torch.spec.form import Form, registered
+from mfcl_torch.spec.parameter import Parameter
+from mfcl_torch.spec.spec import Spec
+
+BUILT_IN = "built in"
+
+
+def catalogue() -> list[dict[str, Any]]:
+    """A JSON-ready entry for each form, in the order of model.toml's sections and then by name.
+
+    It has `kind`, `name`, `default`, `summary`, `doc`, `origin` ("built in", or the package),
+    `parameters` and `options`. A bound or default that does not exist is None.
+    """
+    order = list(Spec.model_fields)
+    kinds = sorted(registered(), key=lambda kind: [*order, kind].index(kind))
+    return [_entry(form) for kind in kinds for _, form in sorted(registered()[kind].items())]
+
+
+def kind_base(form: type[Form]) -> type[Form]:
+    """The class that all forms of this kind derive from."""
+    return next(base for base in reversed(form.__mro__) if "kind" in vars(base))
+
+
+def _entry(form: type[Form]) -> dict[str, Any]:
+    package = form.__module__.partition(".")[0]
+    return {
+        "kind": form.kind,
+        "name": form.form,
+        "default": form.form == form.default_form,
+        "summary": summary(form),
+        "doc": one_line(form.__doc__),
+        "origin": BUILT_IN if package == "mfcl_torch" else package,
+        "parameters": parameters(form),
+        "options": options(form),
+    }
+
+
+def one_line(text: str | None) -> str:
+    return " ".join((text or "").split())
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def parameters(form: type[Form]) -> list[dict[str, Any]]:
+    entries = []
+    for name, extra in form.declarations().items():
+        field, declared = form.model_fields[name], extra["declared"]
+        settings = _finite(plain(Parameter(**{"value": 0.0, **declared})))
+        entries.append(
+            {
+                "name": name,
+                "axes": [*form.leading_axes, *extra["axes"]],
+                "required": field.is_required(),
+                "optional": field.default is None,
+                "default": settings["value"] if "value" in declared else None,
+                **{key: settings[key] for key in ("estimate", "lower", "upper", "share", "prior")},
+                "doc": one_line(field.description),
+            }
+        )
+    return entries
+
+
+def options(section: type[Section]) -> list[dict[str, Any]]:
+    declared = section.declarations() if issubclass(section, Form) else {}
+    return [_option(name, f) for name, f in section.model_fields.items() if name not in declared]
+
+
+def _option(name: str, field: FieldInfo) -> dict[str, Any]:
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else None
+    return {
+        "name": name,
+        "required": field.is_required(),
+        "default": _finite(plain(default)),
+        "choices": choices and list(choices),
+        "doc": one_line(field.description),
+    }

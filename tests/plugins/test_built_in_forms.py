@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+from mfcl_torch.plugins import catalogue
+from mfcl_torch.plugins.contract import check_form
+from mfcl_torch.spec.form import registered
+
+# The keys that have no default, or without which a parameter has nothing to act on.
+SETTINGS = {
+    "maturity at_length": {"values": np.linspace(0.1, 0.9, 9)},
+    "maturity logistic": {"length_50": 60.0, "length_to_95": 15.0},
+    "natural_mortality lorenzen": {"log_rate": -1.5},
+    "recruitment polynomial": {"log_base": 12.0, "year": {"terms": 2}},
+    "movement given": {"shares": 0.6 * np.eye(4) + 0.1},
+    "selectivity length_logistic": {"length_50": 60.0},
+    "likelihood mean_mortality": {"target": 0.2, "weight": 10.0},
+    "likelihood largest_fishing_mortality": {"limit": 0.1},
+}
+BUILT_IN = [f"{e['kind']} {e['name']}" for e in catalogue() if e["origin"] == "built in"]
+
+
+@pytest.mark.parametrize("label", BUILT_IN)
+def test_keeps_the_contract(label):
+    kind, name = label.split()
+    check_form(registered()[kind][name], SETTINGS.get(label))
