@@ -161,5 +161,12 @@ def stock_recruit(run: Run) -> Settings | None:
             flags.refuse(
                 "age", 199, f"with age flags 200 and 147 it does not fit {run.steps} steps"
             )
+        if run.version == versions.EARLY_WINDOW and not yearly and flags.age(147) == 1 and first:
+            run.note(
+                "as in its version of MULTIFAN-CL (2.2.7.0), the stock-recruit curve is fitted "
+                "to a span that is one step earlier",
+                flags.place("age", 199),
+            )
+            first, last = first - 1, last - 1
         found |= {"first_point": first // span + 1, "last_point": last // span + 1}
     return found

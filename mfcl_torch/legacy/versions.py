@@ -10,6 +10,7 @@ Version = tuple[int, ...]
 CURRENT: Version = (2, 2, 7, 6)
 TRUE_WEIGHT_STRETCH: Version = (2, 1, 0, 0)  # before it, weight bins assumed an exponent of 3
 SD_ALONG_CURVE: Version = (2, 2, 5, 0)  # before it, the sd of length went with age
+EARLY_WINDOW: Version = (2, 2, 7, 0)  # in it, age flags 199 and 200 mark a span one step earlier
 INDEX_SD: Version = (2, 2, 7, 2)  # before it, fish flag 92 without flag 66 was a weight
 HUNDREDTHS: Version = (2, 2, 7, 5)  # before it, age flag 128 was in tenths
 
