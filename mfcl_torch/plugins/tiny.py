@@ -41,7 +41,7 @@ def tiny_settings() -> dict[str, Any]:
         "recruitment": {"log_mean": {"value": 13.0}},
         "stock_recruit": {},
         "movement": {},
-        "initial_population": {"mortality": "total", "steps": 2},
+        "initial_population": {"mortality": "total", "steps": 3},
         "catchability": [{"form": "constant", "log_q": {"value": -2.0}}],
     }
 
