@@ -1,0 +1,113 @@
+"""A model made to predict every row of its data, whichever of them its likelihood fits."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import torch
+
+from mfcl_torch.data import Data
+from mfcl_torch.data.incidents import stock_masks
+from mfcl_torch.data.tables import Rows
+from mfcl_torch.errors import ModelError
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods.composition import SizeLikelihood
+from mfcl_torch.model import Model
+from mfcl_torch.model.state import State
+from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.spec import Spec
+
+_KEYS = ("year", "month", "week", "fishery", "stocks")
+
+
+def with_column(table: pa.Table, name: str, values: np.ndarray) -> pa.Table:
+    """NaN becomes a missing value."""
+    return table.set_column(
+        table.column_names.index(name), name, pa.array(values, from_pandas=True)
+    )
+
+
+def locate(data: Data, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """[row] the incident of each row of a table, and [row, stock] the stocks that it pools."""
+    rows = Rows(name, data.tables[name])
+    return data.incidents.of(rows), stock_masks(rows, data.spec.stocks)
+
+
+def sample_keys(data: Data, incident: np.ndarray, pooled: np.ndarray) -> pa.Table:
+    """The columns that say where, when and from which stocks each sample was taken."""
+    found = data.incidents
+    names = pa.array(data.pool_names(pooled), mask=pooled.all(axis=1))
+    dates = (pa.array(getattr(found, key)[incident], pa.int32()) for key in _KEYS[:3])
+    fishery = pa.array(data.fisheries).take(found.fishery[incident])
+    return pa.table([*dates, fishery, names], names=_KEYS)
+
+
+def terms_fitting(state: State, table: str) -> Iterator[tuple[Likelihood, Values]]:
+    for prefix, form in state.model.forms.items():
+        if isinstance(form, Likelihood) and form.fits == table:
+            yield form, state.values[prefix][0]
+
+
+def fitted_columns(
+    term: Likelihood, p: Values, state: State, *needed: str
+) -> dict[str, np.ndarray]:
+    columns = term.fitted(p, state)
+    if missing := [name for name in needed if name not in columns]:
+        cause = f"its fitted values have no column {missing[0]!r}"
+        raise ModelError(f"the likelihood {term.form!r} cannot be simulated: {cause}")
+    return columns
+
+
+def operating_state(spec: Spec, data: Data, device: torch.device) -> State:
+    """The state at the values of `spec`, whose terms predict every bin of every sample."""
+    tables = dict(data.tables)
+    if "ages" in tables:
+        tables["ages"] = _at_every_age(data)
+    whole = {"tail_share": None, "smallest_sample": 0.0}
+    terms: list[Any] = [
+        term.model_copy(update=whole) if isinstance(term, SizeLikelihood) else term
+        for term in spec.likelihood
+    ]
+    terms += _terms_for_the_rest(data)
+    model = Model(Spec.model_validate(dict(spec) | {"likelihood": terms}), tables, device)
+    return model.state(model.layout.start)
+
+
+def _terms_for_the_rest(data: Data) -> Iterator[dict[str, Any]]:
+    """The default term, for the fisheries whose data no term fits."""
+    defaults = {
+        "lengths": (data.lengths.incident, {"form": "robust_normal", "samples": "lengths"}),
+        "weights": (data.weights.incident, {"form": "robust_normal", "samples": "weights"}),
+        "indices": (data.indices.incident[~np.isnan(data.indices["index"])], {"form": "index"}),
+    }
+    for table, (incidents, default) in defaults.items():
+        rest = np.unique(data.incidents.fishery[incidents])
+        for term in data.spec.likelihood:
+            if term.fits == table:
+                rest = np.setdiff1d(rest, data.find_fisheries(getattr(term, "fisheries", None)))
+        if len(rest):
+            yield default | {"fisheries": [data.fisheries[fishery] for fishery in rest]}
+
+
+def aged_groups(data: Data) -> tuple[pa.Table, np.ndarray]:
+    """A row for the aged fish of each sample, length bin and sample weight, and their number."""
+    table, bins = data.tables["ages"], data.spec.length_bins
+    assert bins is not None
+    incident, pooled = locate(data, "ages")
+    length, count, weight = (table[key].to_numpy() for key in ("length", "count", "sample_weight"))
+    place = np.floor((length - bins.first) / bins.width + 1e-9).astype(int)
+    keys = np.column_stack([incident, pooled, place, weight])
+    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    total = np.bincount(group.ravel(), count)
+    first = first[total > 0]
+    groups = sample_keys(data, incident[first], pooled[first])
+    groups = groups.append_column("length", [bins.edges()[place[first]]])
+    return groups.append_column("sample_weight", [weight[first]]), total[total > 0]
+
+
+def _at_every_age(data: Data) -> pa.Table:
+    groups = aged_groups(data)[0].drop_columns("sample_weight")
+    group, age = np.indices((len(groups), data.ages)).reshape(2, -1)
+    table = groups.take(group).append_column("age", [age + 1])
+    return table.append_column("count", [np.ones(len(age))])

@@ -1,0 +1,109 @@
+"""Fresh deviations, each from the normal distribution that its penalty describes."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import scipy.linalg
+import torch
+from torch import Tensor
+
+from mfcl_torch.errors import ModelError
+from mfcl_torch.model import Model
+from mfcl_torch.tensors import to_numpy, to_tensor
+
+PROCESSES = {
+    "recruitment": ("recruitment", ("deviations", "region_deviations")),
+    "effort": ("catchability[effort_deviations", ("deviations",)),
+    "catchability": ("catchability[random_walk", ("steps",)),
+    "growth": ("growth", ("cohort_deviations",)),
+}
+"""The start of the names of each process's forms, and the parameters that are its deviations."""
+
+_LARGEST_RECRUITMENT_SD = 2.0  # a weaker penalty only steadies a fit, and describes no stock
+_COLUMNS_AT_ONCE = 128
+
+
+def deviation_names(model: Model, process: str) -> Iterator[str]:
+    """The parameters that hold the process's estimated deviations."""
+    start, fields = PROCESSES[process]
+    for name, block in model.layout.blocks.items():
+        if name.startswith(start) and name.rpartition(".")[2] in fields and block.estimated.any():
+            yield name
+
+
+def places_of(model: Model, name: str) -> np.ndarray:
+    block = model.layout.blocks[name]
+    return block.position[block.estimated & block.leads]
+
+
+def _precision(model: Model, name: str, diagonal: bool) -> np.ndarray:
+    """The curvature at zero of the form's penalties and any prior, over a parameter's values."""
+    prefix, places = name.rpartition(".")[0], to_tensor(places_of(model, name), model.device)
+    start = to_tensor(model.layout.start, model.device)
+    with torch.enable_grad():
+        own = start.new_zeros(len(places), requires_grad=True)
+        state = model.state(start.index_copy(0, places, own), 2)
+        terms = [model.forms[prefix].penalties(p, state) for p in state.values[prefix]]
+        terms += model.binder.priors(state.pieces)
+        penalty = sum((t.sum() for found in terms for t in found.values()), 0 * own @ own)
+        (slope,) = torch.autograd.grad(penalty, own, create_graph=True)
+
+        def product(direction: Tensor) -> Tensor:
+            return torch.autograd.grad(slope, own, direction, retain_graph=True)[0]
+
+        if diagonal:
+            return to_numpy(product(torch.ones_like(own)))
+        return to_numpy(
+            torch.vmap(product, chunk_size=_COLUMNS_AT_ONCE)(torch.ones_like(own).diag())
+        )
+
+
+def independent_draw(model: Model, name: str, random: np.random.Generator) -> np.ndarray:
+    """New values of a parameter's estimates; one with no penalty keeps its value."""
+    precision, present = _precision(model, name, True), model.layout.start[places_of(model, name)]
+    penalised = precision > 0
+    drawn = random.standard_normal(len(present)) / np.sqrt(np.where(penalised, precision, 1))
+    return np.where(penalised, drawn, present)
+
+
+def _recruitment_draw(
+    model: Model, name: str, random: np.random.Generator, sd: float | None
+) -> np.ndarray:
+    normal = random.standard_normal(len(places_of(model, name)))
+    by_step, curve = name == "recruitment.deviations", model.spec.stock_recruit
+    if by_step and sd is not None:
+        return sd * normal
+    precision = _precision(model, name, False)
+    about_curve = 2 * curve.weight if by_step and curve is not None else 0.0
+    values, vectors = scipy.linalg.eigh(precision + about_curve * np.eye(len(normal)))
+    variance = 1 / values.clip(min=1e-12)
+    if variance.mean() > _LARGEST_RECRUITMENT_SD**2:
+        cure = "give a recruitment sd" if by_step else "raise region_deviation_weight"
+        raise ModelError(f"the penalty on {name} is too weak to draw from; {cure}")
+    # the symmetric root, which does not depend on the eigenvectors that a library picks
+    return vectors @ (np.sqrt(variance) * (normal @ vectors))
+
+
+def redrawn(
+    model: Model,
+    processes: Collection[str],
+    streams: dict[str, np.random.Generator],
+    recruitment_sd: float | None,
+) -> dict[str, np.ndarray]:
+    """The parameters' values, with fresh deviations for the named processes."""
+    layout, x = model.layout, model.layout.start.copy()
+    for process in processes:
+        names = list(deviation_names(model, process))
+        if not names:
+            raise ModelError(f"the model estimates no {process} deviations, so none can be redrawn")
+        if process == "recruitment" and recruitment_sd is not None and "region" in names[0]:
+            raise ModelError("a recruitment sd needs recruitment.deviations to be estimated")
+        for name in names:
+            places, random = places_of(model, name), streams[f"{process} deviations"]
+            if process == "recruitment":
+                x[places] = _recruitment_draw(model, name, random, recruitment_sd)
+                continue
+            x[places] = independent_draw(model, name, random)
+            if (x[places] == layout.start[places]).all():
+                raise ModelError(f"{name} has no penalty or prior to draw from")
+    return layout.values(x.clip(layout.lower, layout.upper))

@@ -1,0 +1,149 @@
+"""From a model and the design of its data to a new data set."""
+
+import zlib
+from collections.abc import Collection
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+import torch
+
+from mfcl_converters.errors import warn
+from mfcl_torch.assessment import Assessment
+from mfcl_torch.data import Data
+from mfcl_torch.data.tables import Tables
+from mfcl_torch.errors import ModelError
+from mfcl_torch.hardware import computing
+from mfcl_torch.model import Model
+from mfcl_torch.model.state import State
+from mfcl_torch.results.fit import Fit
+from mfcl_torch.simulation.design import operating_state
+from mfcl_torch.simulation.deviations import PROCESSES, redrawn
+from mfcl_torch.simulation.effort import observed_effort
+from mfcl_torch.simulation.records import catch_records, index_records
+from mfcl_torch.simulation.samples import age_samples, size_samples
+from mfcl_torch.spec.base import unknown
+from mfcl_torch.spec.spec import Spec
+
+_SAMPLE_SIZES = ("effective", "measured")
+_SIMULATED = ("catches", "indices", "lengths", "weights", "ages")
+
+
+class Simulation(Assessment):
+    """Simulated data, with the model that made them; a fit of it starts at the true values.
+
+    `truth` is that model with data that have no observation error, so `evaluate(truth)` gives the
+    true value of every result.
+    """
+
+    def __init__(self, spec: Spec, tables: Tables, truth: Assessment) -> None:
+        super().__init__(spec, tables)
+        self.truth = truth
+
+
+class _Streams(dict[str, np.random.Generator]):
+    """A stream for each purpose, so that one kind of data does not change another's draws."""
+
+    def __init__(self, seed: int, replicate: int) -> None:
+        self._seed, self._replicate = seed, replicate
+
+    def __missing__(self, purpose: str) -> np.random.Generator:
+        key = (self._replicate, zlib.crc32(purpose.encode()))
+        self[purpose] = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+        return self[purpose]
+
+
+def simulate(
+    source: Assessment | Fit,
+    *,
+    seed: int,
+    replicate: int = 1,
+    redraw: str | Collection[str] = (),
+    recruitment_sd: float | None = None,
+    sample_size: Literal["effective", "measured"] = "effective",
+    device: str = "auto",
+    threads: int | None = None,
+) -> Simulation:
+    """New data from a model at its present values, or from a fit at its estimates.
+
+    The rows of its data tables are the design: the new data have the same records, gaps and sample
+    sizes, with the error that each likelihood assumes. Each `replicate` of a `seed` is independent.
+
+    `redraw` names the processes that get fresh deviations: "recruitment", "effort", "catchability"
+    and "growth". Their spread is that of their penalties, or `recruitment_sd` if it is given.
+    Samples are as noisy as their effective size or, with "measured", as the number of fish in them.
+    """
+    processes = list(dict.fromkeys([redraw] if isinstance(redraw, str) else redraw))
+    _check(source, seed, replicate, processes, recruitment_sd, sample_size)
+    given = source.assessment if isinstance(source, Fit) else source
+    streams = _Streams(int(seed), int(replicate))
+    with computing(device, threads) as chosen, torch.no_grad():
+        model = Model(given.spec, given.tables, chosen)
+        spec = model.spec.with_values(redrawn(model, processes, streams, recruitment_sd))
+        state = operating_state(spec, model.data, chosen)
+        _check_population(state)
+        expected, drawn = _observe(state, model.data, streams, sample_size == "effective")
+        truth = Assessment(spec, expected)
+        if "effort" not in processes:
+            drawn["catches"], values = observed_effort(
+                state.model, drawn["catches"], streams["effort"]
+            )
+            spec = spec.with_values(values)
+    return Simulation(spec, drawn, truth)
+
+
+def _observe(state: State, design: Data, streams: _Streams, effective: bool) -> tuple[dict, dict]:
+    """The tables without observation error, and with it."""
+    for term in design.spec.likelihood:
+        if term.fits not in (None, *_SIMULATED):
+            raise ModelError(f"the {term.fits} that {term.form!r} fits cannot be simulated")
+    expected, drawn = dict(design.tables), dict(design.tables)
+    for name, make in (("catches", catch_records), ("indices", index_records)):
+        if name in expected:
+            records = make(state)
+            expected[name], drawn[name] = records.expected(), records.drawn(streams[name])
+    for name, given in (
+        ("lengths", design.lengths),
+        ("weights", design.weights),
+        ("ages", design.aged),
+    ):
+        if len(given):
+            samples = age_samples(state, design) if name == "ages" else size_samples(state, name)
+            expected[name], drawn[name] = (
+                samples.expected(),
+                samples.drawn(streams[name], effective),
+            )
+    return expected, drawn
+
+
+def _check(
+    source: object,
+    seed: object,
+    replicate: object,
+    processes: list[str],
+    recruitment_sd: float | None,
+    sample_size: str,
+) -> None:
+    if not isinstance(source, Assessment | Fit):
+        raise ModelError("simulate takes an Assessment, which `load` returns, or a Fit")
+    for name, value, least in (("seed", seed, 0), ("replicate", replicate, 1)):
+        if not isinstance(value, Integral) or int(value) < least:
+            raise ModelError(f"the {name} must be a whole number from {least}")
+    for process in processes:
+        if process not in PROCESSES:
+            raise ModelError(unknown("process", process, PROCESSES))
+    if recruitment_sd is not None and "recruitment" not in processes:
+        raise ModelError("a recruitment sd applies only when recruitment is redrawn")
+    if recruitment_sd is not None and not 0 <= recruitment_sd < np.inf:
+        raise ModelError("the recruitment sd must be finite and at least 0")
+    if sample_size not in _SAMPLE_SIZES:
+        raise ModelError(unknown("sample size", sample_size, _SAMPLE_SIZES))
+
+
+def _check_population(state: State) -> None:
+    if not state.numbers.isfinite().all():
+        raise ModelError("the population is not finite at these values, so it cannot be sampled")
+    catch = state.data.spec.catch
+    if catch.method == "conditioned" and (state.trajectory.needed > catch.ceiling.limit).any():
+        cause = "the simulated stock has too few fish for its catches"
+        warn(None, None, f"{cause}; its true mortality is held at the ceiling")
