@@ -4,6 +4,7 @@ from .age_length import AgeLength, read_age_length
 from .conversion import convert
 from .doitall import Doitall, Phase, ShellCommand, read_doitall
 from .errors import InputError, InputWarning
+from .exporting import export
 from .frq import Frq, read_frq
 from .ini import Ini, read_ini
 from .labels import Labels, read_labels
@@ -13,6 +14,11 @@ from .selblocks import SelBlocks, read_selblocks
 from .storage import read_table
 from .switches import FlagSetting
 from .tag import Tag, read_tag
+from .writing.age_length import write_age_length
+from .writing.frq import write_frq
+from .writing.ini import write_ini
+from .writing.par import write_par
+from .writing.tag import write_tag
 
 __all__ = [
     "AgeLength",
@@ -30,6 +36,7 @@ __all__ = [
     "ShellCommand",
     "Tag",
     "convert",
+    "export",
     "read_age_length",
     "read_doitall",
     "read_frq",
@@ -40,4 +47,9 @@ __all__ = [
     "read_selblocks",
     "read_table",
     "read_tag",
+    "write_age_length",
+    "write_frq",
+    "write_ini",
+    "write_par",
+    "write_tag",
 ]

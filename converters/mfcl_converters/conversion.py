@@ -17,6 +17,7 @@ from .selblocks import read_selblocks
 from .storage import FILE_FORMATS, write_table
 from .tag import read_tag
 from .text import read_text
+from .writing.lines import refuse_existing
 
 _SUFFIXES = ("frq", "ini", "par", "tag", "age_length", "rep")
 _FIRST_HEADINGS = {"# The parest_flags": "par", "# MULTIFAN-CL Viewer": "rep"}
@@ -44,10 +45,8 @@ def convert(
         for path, kind in kinds.items()
         for name, table in _read(path, kind, frqs).items()
     }
-    for target in outputs:
-        if not overwrite and os.path.lexists(target):
-            cause = f"already exists in {out_dir}; ask to overwrite it, or choose another folder"
-            raise InputError(target, None, cause)
+    for target in () if overwrite else outputs:
+        refuse_existing(target)
     for target, table in outputs.items():
         write_table(table, target)
     return list(outputs)

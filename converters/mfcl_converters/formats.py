@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from .errors import InputError, StrPath
 from .numbers import Comment
 
 FORMAT_VERSION = 1
@@ -108,3 +109,17 @@ def list_column(values: np.ndarray, widths: np.ndarray) -> pa.ListArray:
     """Cut flat values into one list for each width."""
     offsets = np.concatenate([[0], np.cumsum(widths)]).astype(np.int32)
     return pa.ListArray.from_arrays(offsets, values)
+
+
+def conform(table: pa.Table, schema: pa.Schema, path: StrPath | None) -> pa.Table:
+    """Give the columns their stated types, which another program may have widened."""
+    columns = []
+    for field in schema:
+        if table.column_names.count(field.name) != 1:
+            raise InputError(path, None, f"needs one column named {field.name}")
+        try:
+            columns.append(table[field.name].cast(field.type))
+        except pa.ArrowException:
+            cause = f"column {field.name} is {table[field.name].type}, expected {field.type}"
+            raise InputError(path, None, cause) from None
+    return pa.Table.from_arrays(columns, schema=schema)

@@ -106,7 +106,7 @@ def read_header(cursor: Cursor) -> FrqHeader:
         data_flags[1:] = cursor.integers("fishery data flags", _DATA_FLAGS - 1, fisheries)
     recruitment_seasons = np.repeat(stock_regions[:, None, :], seasons, axis=1)
     if version > 4:
-        for stock, listed in enumerate(_season_regions(stock_regions)):
+        for stock, listed in enumerate(season_regions(stock_regions)):
             flags = cursor.integers("season-region flags", seasons, listed.size, low=0, high=1)
             recruitment_seasons[stock][:, listed] = flags
     movement_weeks = np.array([4 * max(recruitment_month - 1, 0) + 1])
@@ -172,7 +172,7 @@ def _read_adjacency(cursor: Cursor, stock_regions: Ints, given: int) -> Ints:
     return adjacency
 
 
-def _season_regions(stock_regions: Ints) -> list[Ints]:
+def season_regions(stock_regions: Ints) -> list[Ints]:
     """The columns of each stock's season-region flags: all regions for the first, else its own."""
     return [np.arange(stock_regions.shape[1]), *map(np.flatnonzero, stock_regions[1:])]
 

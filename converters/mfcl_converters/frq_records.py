@@ -9,24 +9,28 @@ from .frq_header import FrqHeader
 from .numbers import Cursor, Floats, Ints, Numbers
 
 MISSING = -1.0
-_LEAST_COUNT = -1e-10  # reweighted samples hold rounding errors just below zero
+LEAST_COUNT = -1e-10  # reweighted samples hold rounding errors just below zero
 _DATE_AND_FISHERY = ("year", "month", "week", "fishery")
+
+
+def stock_sets(version: int, stocks: int) -> int:
+    """A set has a 0 or 1 for every stock: a record's own stock, then those pooled in its data."""
+    return {7: 1, 8: 2}.get(version, 4) if stocks > 1 else 0
 
 
 def read_records(cursor: Cursor, header: FrqHeader) -> dict[str, pa.Table]:
     """Read the rest of the file into the table of records and the three tables of samples."""
     numbers = cursor.numbers
     bins = {"length": header.length_bins, "weight": header.weight_bins, "age": header.age_bins}
-    # Each set has a 0 or 1 for every stock: the row's own stock, then those pooled in its data.
-    stock_sets = {7: 1, 8: 2, 9: 4}[header.version] if header.stocks > 1 else 0
-    catch_offset = len(_DATE_AND_FISHERY) + stock_sets * header.stocks
+    sets = stock_sets(header.version, header.stocks)
+    catch_offset = len(_DATE_AND_FISHERY) + sets * header.stocks
     width = catch_offset + (3 if header.version > 5 else 2)
     starts, sample_starts = _find_records(cursor, header, width, bins)
 
     incident = {"record": np.arange(1, starts.size + 1), "line": numbers.lines_at(starts)}
     for offset, name in enumerate(_DATE_AND_FISHERY):
         incident[name] = numbers.values[starts + offset].astype(np.int64)
-    incident["stock"], pools = _read_stocks(numbers, starts, header.stocks, stock_sets)
+    incident["stock"], pools = _read_stocks(numbers, starts, header.stocks, sets)
     _warn_of_repeats(numbers, incident)
     records = incident | pools
     for offset, name in enumerate(("catch", "effort"), catch_offset):
@@ -66,7 +70,7 @@ def _find_records(
         for size, count in bins.items():
             if count:
                 samples[size].append(position)
-                position += 1 if position >= total or values[position] < _LEAST_COUNT else count
+                position += 1 if position >= total or values[position] < LEAST_COUNT else count
         if position > total:
             cause = f"the file ends inside record {record + 1} of {declared}"
             raise _misplaced(numbers, start, starts, bins, cause)
@@ -136,12 +140,12 @@ def _read_samples(
     """The mark of each record with no sample (negative as written, 0 for zeros) and the samples."""
     marks: Floats = np.full(incident["record"].size, np.nan)
     first = numbers.values[starts]
-    absent = first < _LEAST_COUNT
+    absent = first < LEAST_COUNT
     marks[np.flatnonzero(absent)] = first[absent]
     sampled = np.flatnonzero(~absent)
     positions = starts[sampled, None] + np.arange(bins)
     counts = numbers.values[positions]  # [sample, bin]
-    valid = counts >= _LEAST_COUNT
+    valid = counts >= LEAST_COUNT
     numbers.require(positions, valid, f"{size} sample of {bins} bins", "counts of 0 or more")
     has_fish = counts.any(axis=1)
     for row in sampled[~has_fish]:

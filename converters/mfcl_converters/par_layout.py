@@ -38,7 +38,7 @@ def _model(
     needs: str | None = None,
     whole: bool = False,
 ) -> Section:
-    return Section(name, axes, tuple(map(heading_key, headings)), since, needs, False, whole)
+    return Section(name, axes, headings, since, needs, False, whole)
 
 
 def _stock(section: Section) -> Section:

@@ -21,7 +21,7 @@ from .sections import Block
 
 Span = tuple[int, int]  # the first position, and the one after the last
 
-_BY_HEADING = {heading: section for section in SECTIONS for heading in section.headings}
+_BY_HEADING = {heading_key(text): section for section in SECTIONS for text in section.headings}
 _MAY_BE_EMPTY = {"pairs of regions", "fisheries with missing catches", "catchability groups"}
 _MAY_BE_EMPTY |= {"fishing periods", "recruitments"}
 _VERSION_FLAG = 200

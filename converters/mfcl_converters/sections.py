@@ -39,6 +39,15 @@ class Block:
         return cls(stock, values.ravel(), np.full(rows, width), lines, leading)
 
     @classmethod
+    def of_rows(
+        cls, rows: Sequence[np.ndarray], stock: int | None = None, labels: Ints | None = None
+    ) -> "Block":
+        """A block that is yet to be written, so has no line numbers."""
+        widths = np.array([len(row) for row in rows], np.int64)
+        values = np.concatenate(rows) if len(rows) else np.zeros(0)
+        return cls(stock, values, widths, np.zeros_like(widths), (widths.size,), labels)
+
+    @classmethod
     def by_line(cls, numbers: Numbers, start: int, stop: int, stock: int | None = None) -> "Block":
         """The block with a row for each line of the file."""
         bounds = numbers.row_bounds(start, stop)

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 
 from .atomic import atomic_path
 from .errors import InputError, StrPath
-from .formats import FORMAT_KEY, FORMAT_VERSION, SCHEMAS, VERSION_KEY
+from .formats import FORMAT_KEY, FORMAT_VERSION, SCHEMAS, VERSION_KEY, conform
 
 FILE_FORMATS = ("parquet", "arrow")
 
@@ -49,7 +49,7 @@ def read_table(path: StrPath, expect: str | None = None) -> pa.Table:
         raise InputError(path, None, f"has the unknown format {name}; upgrade mfcl-torch")
     if expect not in (None, name):
         raise InputError(path, None, f"is a {name} table, expected {expect}")
-    return _conform(path, table, SCHEMAS[name])
+    return conform(table, SCHEMAS[name], path)
 
 
 def _load(path: StrPath) -> pa.Table:
@@ -68,17 +68,3 @@ def _load(path: StrPath) -> pa.Table:
     except (pa.ArrowException, OSError, ValueError):
         raise InputError(path, None, "is not a whole Parquet or Arrow file") from None
     return table
-
-
-def _conform(path: StrPath, table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """Give the columns their stated types, which another program may have widened."""
-    columns = []
-    for field in schema:
-        if table.column_names.count(field.name) != 1:
-            raise InputError(path, None, f"needs one column named {field.name}")
-        try:
-            columns.append(table[field.name].cast(field.type))
-        except pa.ArrowException:
-            cause = f"column {field.name} is {table[field.name].type}, expected {field.type}"
-            raise InputError(path, None, cause) from None
-    return pa.Table.from_arrays(columns, schema=schema)

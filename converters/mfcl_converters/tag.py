@@ -13,7 +13,7 @@ from .frq import Frq
 from .numbers import LARGEST_INTEGER, Cursor, Floats, Ints, Numbers, read_numbers
 
 _PLACE_AND_DATE = 3  # region, year and month open each release
-_RECAPTURE = ("length", "fishery", "year", "month", "count")
+RECAPTURE = ("length", "fishery", "year", "month", "count")
 _PROGRAM = re.compile(r"Tag_program\s+(.+)", re.IGNORECASE)
 
 
@@ -74,15 +74,15 @@ def _parse(numbers: Numbers, frq: Frq | None) -> Tag:
         program = programs.get(cursor.position)
         releases.append((*_read_release(cursor, group, stocks, bins, frq), program))
         start = cursor.position
-        cursor.floats(f"{size} recapture rows of group {group}", size, len(_RECAPTURE))
-        starts.append(np.arange(start, cursor.position, len(_RECAPTURE)))
+        cursor.floats(f"{size} recapture rows of group {group}", size, len(RECAPTURE))
+        starts.append(np.arange(start, cursor.position, len(RECAPTURE)))
         _check_recaptures(numbers, starts[-1], releases[-1], (first, width, bins), frq)
     if cursor.remaining:
         cause = f"more values follow the {groups} groups and {sizes.sum()} recapture rows declared"
         raise numbers.error(cursor.position, cause)
 
     rows = np.concatenate(starts)
-    columns = {name: numbers.values[rows + offset] for offset, name in enumerate(_RECAPTURE)}
+    columns = {name: numbers.values[rows + offset] for offset, name in enumerate(RECAPTURE)}
     columns |= {"group": np.repeat(np.arange(1, groups + 1), sizes), "line": numbers.lines_at(rows)}
     tables = {
         "header": table_of_rows("tag.header", [(stocks, bins, first, width)]),
@@ -100,7 +100,7 @@ def _count_stocks(cursor: Cursor, sizes: Ints, bins: int) -> int:
     """The file does not state how many stock flags follow a release's date, but its size does."""
     if not sizes.size:
         return 1
-    each, rest = divmod(cursor.remaining - len(_RECAPTURE) * int(sizes.sum()), sizes.size)
+    each, rest = divmod(cursor.remaining - len(RECAPTURE) * int(sizes.sum()), sizes.size)
     flags = each - _PLACE_AND_DATE - bins
     if rest or flags < 0:  # damaged: go by the first release's line, to show where
         bounds = cursor.numbers.row_bounds(cursor.position + 1, cursor.numbers.values.size)
@@ -134,7 +134,7 @@ def _check_recaptures(
     group, _, _, release_year, release_month, *_ = release
     first, width, count = bins
     end, most = first + width * count, frq.fisheries if frq else LARGEST_INTEGER
-    positions = starts[:, None] + np.arange(len(_RECAPTURE))
+    positions = starts[:, None] + np.arange(len(RECAPTURE))
     length, fishery, year, month, caught = numbers.values[positions].T
 
     def among(values: Floats, high: int) -> np.ndarray:
@@ -152,7 +152,7 @@ def _check_recaptures(
     faults = np.argwhere(~np.array([valid for _, valid, _ in rules]).T)
     if faults.size:
         row, (column, _, rule) = faults[0, 0], rules[faults[0, 1]]
-        what = f"{_RECAPTURE[column]} in recapture row {row + 1} of {starts.size} of group {group}"
+        what = f"{RECAPTURE[column]} in recapture row {row + 1} of {starts.size} of group {group}"
         numbers.require([positions[row, column]], [False], what, rule)
 
 
@@ -168,7 +168,7 @@ def _compare_with_frq(tag: Tag, frq: Frq) -> None:
         cause = f"the species or sexes have {found.tolist()} release groups, but {frq.path.name} "
         raise InputError(tag.path, None, f"{cause}declares {frq.stock_tag_groups.tolist()}")
     fishery, year, month, line = (
-        recaptures[name].to_numpy().astype(np.int64) for name in (*_RECAPTURE[1:4], "line")
+        recaptures[name].to_numpy().astype(np.int64) for name in (*RECAPTURE[1:4], "line")
     )
     keys = frq.fisheries + 1
     unfished = ~np.isin((12 * year + month) * keys + fishery, fished * keys + frq.column("fishery"))

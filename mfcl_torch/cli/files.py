@@ -25,3 +25,16 @@ def convert(
 ) -> None:
     """Convert .frq, .ini, .par, .tag, .age_length and report files to Arrow tables."""
     emit_files(mfcl_converters.convert(files, out, table_format.value, overwrite), as_json)
+
+
+def export(
+    tables: Annotated[Path, typer.Argument(metavar="DIR", help="Tables that `convert` wrote.")],
+    out: options.Out,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write Arrow tables back as legacy files."""
+    emit_files(mfcl_converters.export(tables, out, overwrite=overwrite), as_json)
+
+
+COMMANDS = (convert, export)

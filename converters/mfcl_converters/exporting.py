@@ -1,0 +1,69 @@
+"""Turn a folder of tables back into legacy files."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import pyarrow as pa
+
+from .atomic import atomic_path
+from .errors import InputError, StrPath, warn
+from .formats import FORMAT_KEY
+from .storage import FILE_FORMATS, read_table
+from .writing.age_length import write_age_length
+from .writing.frq import write_frq
+from .writing.ini import write_ini
+from .writing.lines import refuse_existing
+from .writing.par import write_par
+from .writing.tag import write_tag
+
+_WRITERS: dict[str, Callable[..., Path]] = {
+    "frq": write_frq,
+    "ini": write_ini,
+    "par": write_par,
+    "tag": write_tag,
+    "age_length": write_age_length,
+}
+
+
+def export(tables_dir: StrPath, out_dir: StrPath, *, overwrite: bool = False) -> list[Path]:
+    """Write a legacy file for each set of tables that `convert` left in a folder; list them.
+
+    Every file is made before any is put in place, so bad tables leave `out_dir` as it was.
+    """
+    files = _gather(Path(tables_dir))
+    with tempfile.TemporaryDirectory() as scratch:
+        made = []
+        for name, (kind, tables) in files.items():
+            if kind not in _WRITERS:
+                warn(name, None, "is not exported: there is no writer for this kind of file")
+                continue
+            if not overwrite:
+                refuse_existing(Path(out_dir, name))
+            made.append(_WRITERS[kind](tables, Path(scratch, name)))
+        for path in made:
+            with atomic_path(Path(out_dir, path.name)) as temporary:
+                temporary.write_bytes(path.read_bytes())
+    return [Path(out_dir, path.name) for path in made]
+
+
+def _gather(folder: Path) -> dict[str, tuple[str, dict[str, pa.Table]]]:
+    """The kind and tables of each legacy file, from files named `FILE.TABLE.parquet`."""
+    if not folder.is_dir():
+        raise InputError(folder, None, "is not a folder of tables")
+    files: dict[str, tuple[str, dict[str, pa.Table]]] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix[1:] not in FILE_FORMATS or path.name.startswith("."):
+            continue
+        table = read_table(path)
+        kind, _, name = table.schema.metadata[FORMAT_KEY].decode().partition(".")
+        file = path.stem.removesuffix(f".{name}")
+        if file == path.stem:
+            raise InputError(path, None, f"should be named FILE.{name}{path.suffix}")
+        known_kind, tables = files.setdefault(file, (kind, {}))
+        if known_kind != kind or name in tables:
+            raise InputError(path, None, f"clashes with another table of {file} in {folder}")
+        tables[name] = table
+    if not files:
+        raise InputError(folder, None, "holds no .parquet or .arrow tables")
+    return files
