@@ -1,8 +1,7 @@
 """The commands that start a model.toml, and list what can go in it."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -34,8 +33,9 @@ def init(
     if model:
         found = options.load_model(model, doitall, mfcl_version)
         Model(found.spec, found.tables)  # whatever is written must load
-        data_format = "parquet" if parquet else "csv"
-        files = native.write_model(found.spec, found.tables, out, data_format, overwrite)
+        files = native.write_model(
+            found.spec, found.tables, out, "parquet" if parquet else "csv", overwrite
+        )
     elif example:
         files = examples.copy(example, out, overwrite)
     else:
@@ -43,14 +43,18 @@ def init(
     emit_files(files, as_json)
 
 
-def plugins(as_json: options.Json = False) -> None:
+def plugins(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="Only this kind or form, such as selectivity."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
     """List the forms, built in or installed, with their parameters and options."""
-    from mfcl_torch.plugins import catalogue
+    from mfcl_torch.plugins import catalogue, describing
 
-    forms = catalogue()
-    emit({"plugins": forms}, as_json, lambda: _describe(forms))
+    forms = catalogue() if name is None else describing.matching(catalogue(), name)
+    emit({"plugins": forms}, as_json, lambda: describing.as_text(forms))
 
 
-def _describe(forms: list[dict[str, Any]]) -> Iterator[str]:
-    for form in forms:
-        yield f"{form['kind']}: {form['name']}"
+COMMANDS = (init, plugins)

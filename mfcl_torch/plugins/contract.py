@@ -9,7 +9,7 @@ def test_gamma():
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ import torch
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.model import Model
 from mfcl_torch.native import read_model, write_model
-from mfcl_torch.plugins.listing import kind_base
+from mfcl_torch.plugins.listing import is_repeated, kind_base
 from mfcl_torch.plugins.probes import ContractError, Watch, check_device, checked_results
 from mfcl_torch.plugins.tiny import COVARIATE, tiny_settings, tiny_tables
 from mfcl_torch.spec.form import Form, registered
@@ -80,7 +80,7 @@ def _spec_around(form: type[Form], settings: Mapping[str, Any], keys: dict[str, 
     for name, field in form.model_fields.items():
         if field.is_required() and name not in entry:
             raise ContractError(f"{name} has no default: check_form(form, {{{name!r}: ...}})")
-    if get_origin(Spec.model_fields[form.kind].annotation) is list:
+    if is_repeated(form.kind):
         others = [other for other in section or [] if other.get("form") != form.form]
         return Spec.model_validate({**keys, form.kind: [*others, entry]})
     return Spec.model_validate({**keys, form.kind: entry})

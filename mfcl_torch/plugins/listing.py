@@ -19,7 +19,8 @@ def catalogue() -> list[dict[str, Any]]:
     """A JSON-ready entry for each form, in the order of model.toml's sections and then by name.
 
     It has `kind`, `name`, `default`, `summary`, `doc`, `origin` ("built in", or the package),
-    `parameters` and `options`. A bound or default that does not exist is None.
+    `parameters` and `options`. A bound or default that does not exist is None. A parameter or
+    option is `common` if the form takes it unchanged from its kind.
     """
     order = list(Spec.model_fields)
     kinds = sorted(registered(), key=lambda kind: [*order, kind].index(kind))
@@ -31,6 +32,22 @@ def kind_base(form: type[Form]) -> type[Form]:
     return next(base for base in reversed(form.__mro__) if "kind" in vars(base))
 
 
+def is_repeated(kind: str) -> bool:
+    """Whether a model has a list of forms of this kind, and not just one."""
+    return get_origin(Spec.model_fields[kind].annotation) is list
+
+
+def heading(kind: str) -> str:
+    """What heads a form of this kind in model.toml."""
+    return f"[[{kind}]]" if is_repeated(kind) else f"[{kind}]"
+
+
+def _marked(form: type[Form], keys: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    base = kind_base(form)
+    usual = [*parameters(base), *options(base)]
+    return [{**key, "common": key in usual} for key in keys]
+
+
 def _entry(form: type[Form]) -> dict[str, Any]:
     package = form.__module__.partition(".")[0]
     return {
@@ -40,8 +57,8 @@ def _entry(form: type[Form]) -> dict[str, Any]:
         "summary": summary(form),
         "doc": one_line(form.__doc__),
         "origin": BUILT_IN if package == "mfcl_torch" else package,
-        "parameters": parameters(form),
-        "options": options(form),
+        "parameters": _marked(form, parameters(form)),
+        "options": _marked(form, options(form)),
     }
 
 
