@@ -14,6 +14,7 @@ from mfcl_converters import InputError, read_doitall
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError
+from mfcl_torch.legacy.projection import Future, set_aside
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.schedule import Schedule
 from mfcl_torch.legacy.script import calls_from
@@ -38,6 +39,7 @@ class Assessment:
             raise ModelError(explain(error)[1]) from None
         self.tables: Tables = {name: _as_table(name, table) for name, table in tables.items()}
         self._legacy: tuple[Schedule, str] | None = None
+        self._future: Future | None = None
 
     def __repr__(self) -> str:
         sizes = {axis: len(getattr(self.spec, axis)) for axis in ("stocks", "regions", "fisheries")}
@@ -78,10 +80,11 @@ def load(
         if start.suffix.lower() == ".frq":
             raise InputError(start, None, "the .frq comes first, and the .par or .ini second")
         run = read_run(path, start, mfcl_version)
-        if doitall is None:
-            return from_schedule(Schedule(run, [()]))
-        calls = calls_from(read_doitall(doitall), path, start)
-        return from_schedule(Schedule(run, [call.flags for call in calls]))
+        calls = [] if doitall is None else calls_from(read_doitall(doitall), path, start)
+        history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
+        assessment = from_schedule(Schedule(history, flags))
+        assessment._future = future
+        return assessment
     if path.suffix.lower() in (".frq", ".par", ".ini"):
         raise InputError(path, None, "a legacy model is two files: the .frq, then a .par or .ini")
     if doitall is not None or mfcl_version is not None:

@@ -1,0 +1,164 @@
+"""Runs scenarios from one fitted state, with the run without fishing in step beside each."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_converters.errors import warn
+from mfcl_torch.advice.status import Status, Unit
+from mfcl_torch.advice.unfished import unfished
+from mfcl_torch.errors import ModelError, within
+from mfcl_torch.estimation.uncertainty import Uncertainty
+from mfcl_torch.model import Model
+from mfcl_torch.projection.past import Past
+from mfcl_torch.projection.plan import Plan
+from mfcl_torch.projection.population import Population
+from mfcl_torch.projection.records import Table, end_of, year_of
+from mfcl_torch.projection.recruitment import Recruits
+from mfcl_torch.projection.rules import HarvestRule
+from mfcl_torch.projection.settings import Noise, Scenario
+from mfcl_torch.projection.start import number_errors, opening_numbers, uncertainty_of
+from mfcl_torch.spec.base import unknown
+from mfcl_torch.tensors import to_numpy, to_tensor
+
+_RECRUITMENT, _NUMBERS, _EFFORT = range(3)  # each source of noise has its own random stream
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One scenario. Simulation 0 is the one with no noise."""
+
+    plan: Plan
+    fished: Population
+    unfished: Population
+    control: dict[int, np.ndarray]  # by year, [simulation, fishery] the rule's multiplier
+
+
+class Outlook:
+    """Use it without a tape."""
+
+    def __init__(
+        self,
+        model: Model,
+        simulations: int,
+        noise: Noise,
+        seed: int,
+        uncertainty: Uncertainty | None = None,
+    ) -> None:
+        self._simulations, self._noise, self._seed = simulations, noise, seed
+        self.state = state = model.state(model.layout.start)
+        self.data, self._past = model.data, Past(state)
+        if not state.numbers.isfinite().all():
+            raise ModelError("the population is not finite at these values; fit the model first")
+        if model.spec.growth.varies_by_cohort:
+            warn(None, None, "future sizes at age stay as in the last step, whatever the recruits")
+        status = Status(state)
+        self.units = status.units
+        self._points = {unit.name: status.fished(unit).single for unit in self.units}
+        self._histories = (state, unfished(state)[0])
+        opening = torch.stack([opening_numbers(history) for history in self._histories])
+        self.opening = opening[:, None].repeat(1, simulations + 1, 1, 1, 1)
+        """[fished or unfished, simulation, stock, region, age]"""
+        if noise.numbers:
+            uncertainty = uncertainty or uncertainty_of(model)
+            self.opening[:, 1:] *= number_errors(model, uncertainty, simulations, [seed, _NUMBERS])
+
+    def _deviations(self, date: int) -> Tensor | None:
+        if not self._noise.effort_sd:
+            return None
+        draws = np.zeros((self._simulations + 1, len(self.data.fisheries)))
+        draws[1:] = np.random.default_rng([self._seed, _EFFORT, date]).standard_normal(
+            draws[1:].shape
+        )
+        return to_tensor(np.exp(self._noise.effort_sd * draws), self.opening.device)
+
+    def run(self, scenario: Scenario, table: Table | None, end: int, at_age: int = 1) -> Outcome:
+        """Through the step before `end`. The first `at_age` simulations keep their ages."""
+        data, advice = self.data, self.data.spec.advice
+        plan = Plan(self._past, scenario, table, end)
+        fished, without = (
+            Population(history, plan, opening.clone(), at_age)
+            for history, opening in zip(self._histories, self.opening, strict=True)
+        )
+        shape, seed = (self._simulations, len(plan.steps)), [self._seed, _RECRUITMENT]
+        recruits = partial(
+            Recruits, self.state, scenario=scenario, noise=self._noise, shape=shape, seed=seed
+        )
+        own, adjusted = (recruits(history) for history in self._histories)
+        stays_open = ~np.isin(
+            np.arange(len(data.fisheries)), data.find_fisheries(advice.closed_fisheries)
+        )
+        outcome, control = (
+            Outcome(plan, fished, without, {}),
+            np.ones((shape[0] + 1, len(stays_open))),
+        )
+        for step in range(data.steps, end):
+            if (year := int(year_of(data.timeline, step))) not in outcome.control:
+                if scenario.rule and len(outcome.control) % scenario.rule.every == 0:
+                    with within(f"the rule, in {year}"):
+                        control = self._decide(scenario.rule, outcome, year, control)
+                outcome.control[year] = control
+            young = other = own.at(step, fished.spawners(own.lag))
+            if advice.unfished_recruitment == "adjusted":
+                other = adjusted.at(step, without.spawners(own.lag))
+            fished.advance(young, to_tensor(control, young.device), self._deviations)
+            without.advance(other, to_tensor(control * stays_open, young.device), self._deviations)
+        return outcome
+
+    def _decide(
+        self, rule: HarvestRule, outcome: Outcome, year: int, before: np.ndarray
+    ) -> np.ndarray:
+        units = {unit.name: unit for unit in self.units}
+        if rule.stock is None and self.data.spawns.sum() > 1:
+            raise ModelError(f"name its stock; choose from {', '.join(units)}")
+        if rule.stock is not None and rule.stock not in units:
+            raise ModelError(unknown("stock", rule.stock, units))
+        status = self.status(outcome, units[rule.stock or self.units[0].name], year - 1)
+        chosen = self.data.find_fisheries(rule.fisheries)
+        given = rule.multiplier({"year": year, **status})
+        shape = (len(before), len(chosen))
+        try:
+            given = np.asarray(given, dtype=float)
+            given = np.broadcast_to(given[:, None] if given.ndim == 1 else given, shape)
+        except (TypeError, ValueError):
+            cause = (
+                f"it must give one number, {shape[0]} (one a simulation) or {shape} (by fishery)"
+            )
+            raise ModelError(cause) from None
+        if not (np.isfinite(given) & (given >= 0)).all():
+            raise ModelError("its multipliers must be finite, and 0 or more")
+        after, change = before.copy(), rule.largest_change or np.inf
+        after[:, chosen] = given.clip(before[:, chosen] - change, before[:, chosen] + change)
+        return after
+
+    def status(self, outcome: Outcome, unit: Unit, year: int) -> dict[str, np.ndarray]:
+        """[simulation] each quantity of one model year, fitted or projected."""
+        timeline, points = self.data.timeline, self._points[unit.name]
+
+        def steps(first: int, last: int) -> slice:
+            return slice(max(end_of(timeline, first - 1), 0), end_of(timeline, last))
+
+        totals, now = outcome.fished.totals, steps(year, year)
+        recruits, biomass, catch = (
+            totals[name][:, now, unit.stocks].sum(2) for name in ("recruitment", "biomass", "catch")
+        )
+        spawners = totals["spawning_biomass"][:, now, unit.spawner].mean(1)
+        without = outcome.unfished.totals["spawning_biomass"][..., unit.spawner]
+        earlier = steps(year - self.data.spec.advice.unfished_years, year - 1)
+        found = {
+            "recruitment": recruits.sum(1),
+            "biomass": biomass.mean(1),
+            "spawning_biomass": spawners,
+            "catch": catch.sum(1),
+            "f": (catch / biomass.clamp(min=1e-300)).mean(1),
+            "sb_sbf0": spawners / without[:, now].mean(1),
+            "sb_latest_sbf0": spawners / without[:, earlier].mean(1),
+            "sb_sbrecent": spawners / points["sb_recent"],
+        }
+        if "msy" in points:
+            for short, name in (("sb", "spawning_biomass"), ("b", "biomass"), ("f", "f")):
+                found[f"{short}_{short}msy"] = found[name] / points[f"{short}_msy"]
+        return {name: to_numpy(values) for name, values in found.items()}

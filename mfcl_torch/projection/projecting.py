@@ -1,0 +1,222 @@
+"""Project a fitted model under named scenarios."""
+
+import math
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import torch
+from pydantic import Field, field_validator
+
+from mfcl_converters.errors import StrPath, warn
+from mfcl_torch.assessment import Assessment
+from mfcl_torch.data import Data
+from mfcl_torch.errors import ModelError, within
+from mfcl_torch.hardware import computing
+from mfcl_torch.model import Model
+from mfcl_torch.projection.folder import Results
+from mfcl_torch.projection.outlook import Outlook
+from mfcl_torch.projection.records import Table, end_of, year_of
+from mfcl_torch.projection.settings import Noise, Scenario, checked
+from mfcl_torch.projection.tables import Tabulator
+from mfcl_torch.results.fit import Fit
+from mfcl_torch.spec.base import Section
+
+_DEFAULT_YEARS = 10
+_MOST_YEARS = 2000
+_MOST_VALUES = 2e9  # held at once, which is 16 GB
+
+
+class Projection(Results):
+    kind = "projection"
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"<Projection: {', '.join(summary['scenarios'])}; {summary['simulations']} simulations>"
+        )
+
+
+def load_projection(folder: StrPath) -> Projection:
+    """Read a folder that `Projection.save`, or `mfcl-torch project --out`, wrote."""
+    return Projection._load(Path(folder))
+
+
+class _Request(Section):
+    years: int | None = Field(None, ge=1, le=_MOST_YEARS)
+    scenarios: dict[str, Any] = Field({"recent effort": {}}, min_length=1)
+    simulations: int = Field(0, ge=0)
+    noise: Any = None
+    seed: int = Field(1, ge=0)
+    limits: dict[str, list[float]] | None = None
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _accept_one_level(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            key: [level] if isinstance(level, int | float) else level
+            for key, level in given.items()
+        }
+
+
+def project(
+    fit: Fit | Assessment,
+    out: StrPath | None = None,
+    *,
+    years: int | None = None,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    simulations: int | None = None,
+    noise: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    limits: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    device: str = "auto",
+    threads: int | None = None,
+) -> Projection:
+    """Run each scenario for `years`: once with no noise, and `simulations` times with `noise`.
+
+    `scenarios` maps names to settings, such as `{"less": {"effort": 0.8}}`. `limits` maps
+    quantities to the levels whose risk is wanted. An assessment read from a .frq with future
+    records has those, and its flags, as its defaults. See docs/projections.md.
+    """
+    if not isinstance(fit, Fit | Assessment):
+        raise ModelError("a projection starts from a fit or an assessment; use load or load_fit")
+    assessment = fit.assessment if isinstance(fit, Fit) else fit
+    given = {"years": years, "scenarios": scenarios, "simulations": simulations, "seed": seed}
+    given |= {"noise": noise, "limits": limits}
+    legacy = {} if assessment._future is None else assessment._future.arguments()
+    request = checked(_Request, legacy | {key: v for key, v in given.items() if v is not None})
+    if not request.simulations and (noise or seed is not None):
+        raise ModelError("noise and a seed need a number of simulations")
+    with within("noise"):
+        sources = checked(Noise, request.noise if request.simulations else {"recruitment": "none"})
+    if out is not None:
+        Projection._claim(Path(out), overwrite)
+    with computing(device, threads) as chosen, torch.no_grad():
+        model = Model(assessment.spec, assessment.tables, chosen)
+        prepared = {}
+        for name, settings in request.scenarios.items():
+            with within(f"scenario {name!r}"):
+                if legacy and isinstance(settings, dict):
+                    settings = _inherited(settings, *legacy["scenarios"].values())
+                prepared[name] = _prepare(settings, request, model.data)
+        uncertainty = fit._uncertainty if isinstance(fit, Fit) and sources.numbers else None
+        outlook = Outlook(model, request.simulations, sources, request.seed, uncertainty)
+        result = _run(outlook, prepared, request, sources)
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    return result
+
+
+def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
+    """A legacy run's settings stand in for each subject on which a scenario is silent."""
+    for words in (("catch", "effort", "table", "base"), ("recruitment",), ("largest_f",)):
+        spoken = [key for key in own if str(key).startswith(words)]
+        if all(key.startswith("base") for key in spoken):
+            kept = words[:-1] if spoken else words
+            own = {key: legacy[key] for key in legacy if key.startswith(kept)} | own
+    return {"seasonal_recruitment": legacy["seasonal_recruitment"]} | own
+
+
+def _prepare(settings: Any, request: _Request, data: Data) -> tuple[Scenario, Table | None, int]:
+    """The scenario, its table, and the step that follows its last."""
+    scenario, timeline = checked(Scenario, settings), data.timeline
+    table = None if scenario.table is None else Table(scenario.table, data)
+    end = end_of(timeline, timeline.year[-1] + (request.years or _DEFAULT_YEARS))
+    if table is not None:
+        last = year_of(timeline, table.end - 1)
+        if last > timeline.year[-1] + _MOST_YEARS:
+            raise ModelError(f"the table runs to {last}")
+        if request.years is None:
+            end = table.end if scenario.catch is scenario.effort is None else end_of(timeline, last)
+        elif last < year_of(timeline, end - 1):
+            raise ModelError(f"the table ends in {last}, short of the {request.years} years")
+    by_step = 2 * len(data.fisheries) * timeline.periods / data.steps + 16 * data.occurs.size
+    held = (
+        (end - data.steps) * by_step
+        + 8 * end * len(data.stocks)
+        + 20 * data.occurs.size * data.ages
+    )
+    if request.simulations * held > _MOST_VALUES:
+        raise ModelError(
+            f"{request.simulations} simulations will not fit in memory; use several seeds"
+        )
+    return scenario, table, end
+
+
+def _run(
+    outlook: Outlook,
+    prepared: Mapping[str, tuple[Scenario, Table | None, int]],
+    request: _Request,
+    noise: Noise,
+) -> Projection:
+    parts: dict[str, list[pa.Table]] = {}
+    described, labels = {}, outlook.data.timeline.step_labels()
+    for name, (scenario, table, end) in prepared.items():
+        with within(f"scenario {name!r}"):
+            outcome = outlook.run(scenario, table, end)
+        own: dict[str, list[pa.Table]] = {}
+        for key, part in Tabulator(outlook, name, outcome).parts(
+            request.limits, bool(scenario.rule)
+        ):
+            own.setdefault(key, []).append(part)
+            parts.setdefault(key, []).append(part)
+        if (
+            noise.effort_sd
+            and not outcome.plan.records.level.any()
+            and (outcome.plan.records.catch > 0).any()
+        ):
+            warn(None, None, f"scenario {name!r} is set by catch, so effort deviations do not act")
+        described[name] = {
+            "settings": scenario.described(),
+            "base": [labels[step] for step in outcome.plan.base_steps[[0, -1]]],
+            "first_year": min(outcome.control),
+            "last_year": max(outcome.control),
+            **_headlines(name, {key: pa.concat_tables(found) for key, found in own.items()}),
+        }
+    summary = {
+        "scenarios": described,
+        "simulations": request.simulations,
+        "seed": request.seed if request.simulations else None,
+        "noise": noise.model_dump(mode="json", exclude={"recruitment_draws"}, exclude_none=True),
+        "device": outlook.opening.device.type,
+        "version": version("mfcl-torch"),
+    }
+    return Projection(summary, {name: pa.concat_tables(found) for name, found in parts.items()})
+
+
+def _headlines(name: str, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
+    """The last year's status and risks, and the catches that were capped."""
+
+    def last(key: str) -> list[dict[str, Any]]:
+        if key not in tables:
+            return []
+        rows = tables[key].filter(pc.field("year") == pc.max(tables[key]["year"]))
+        return [
+            {
+                k: None if isinstance(v, float) and not math.isfinite(v) else v
+                for k, v in row.items()
+            }
+            for row in rows.drop_columns(["scenario", "year"]).to_pylist()
+        ]
+
+    short = tables["catches"].filter(pc.field("capped") > 0)
+    capped = short.group_by("fishery", use_threads=False).aggregate(
+        [("year", "min"), ("capped", "max")]
+    )
+    rows = capped.rename_columns(
+        {"year_min": "first_year", "capped_max": "probability"}
+    ).to_pylist()
+    if rows:
+        names, first = (
+            ", ".join(row["fishery"] for row in rows),
+            min(row["first_year"] for row in rows),
+        )
+        cause = f"from {first} the stock cannot always bear the catch of {names}, which is capped"
+        warn(None, None, f"scenario {name!r}: {cause}")
+    return {"status": last("status"), "risk": last("risk"), "capped": rows}
