@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -100,10 +101,15 @@ class Sheet:
                     self.refuse(name, marked[name], f"which may be thousands or decimals; {fix}")
 
 
-def as_text(cells: pa.Array) -> pa.Array:
-    """Text as it was before `write_csv` guarded it."""
+def composed(text: str) -> str:
+    """With one spelling of each accented letter, so that a name matches from file to file."""
+    return unicodedata.normalize("NFC", text)
+
+
+def as_text(cells: pa.Array, guarded: bool = True) -> pa.Array:
+    """Composed text, as it was before `write_csv` guarded it."""
     encoded = cells.dictionary_encode()
-    words = [unguard(word) for word in encoded.dictionary.to_pylist()]
+    words = [composed(unguard(w) if guarded else w) for w in encoded.dictionary.to_pylist()]
     return pa.array(words, pa.string()).take(encoded.indices)
 
 

@@ -112,7 +112,8 @@ def _cast(path: Path, key: str, values: pa.ChunkedArray, type_: pa.DataType) -> 
     try:
         if pa.types.is_temporal(values.type):  # a date would pass as a count of days
             raise pa.ArrowInvalid
-        return values.cast(type_).combine_chunks()
+        cast = values.cast(type_).combine_chunks()
+        return as_text(cast, guarded=False) if type_ == pa.string() else cast
     except pa.ArrowException:
         cause = f"the column {key} holds {values.type} values that are not all {type_}"
         raise InputError(path, None, cause) from None

@@ -9,9 +9,11 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from mfcl_converters import InputError
+from mfcl_converters.errors import warn
 from mfcl_converters.text import read_text
 from mfcl_torch.data.tables import COLUMNS, Tables
 from mfcl_torch.native.arrays import axis_names, read_array
+from mfcl_torch.native.csv_reading import composed
 from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.native.lines import Keys, Lines
 from mfcl_torch.native.settings import NONE
@@ -85,7 +87,7 @@ class _ModelFile:
         if isinstance(value, list):
             return [self._resolved(item, (*keys, n)) for n, item in enumerate(value)]
         if not isinstance(value, dict):
-            return value
+            return composed(value) if isinstance(value, str) else value
         if value == NONE:
             return None
         if value.keys() == {"file"} and len(keys) > 1 and isinstance(keys[-1], str):
@@ -124,15 +126,17 @@ class _ModelFile:
         for name in data:
             if name not in COLUMNS:
                 raise self._error(("data", name), unknown("data table", name, COLUMNS))
-        return {
-            name: read_data_file(self._file(file, ("data", name)), name)
-            for name, file in data.items()
-        }
+        paths = {name: self._file(file, ("data", name)) for name, file in data.items()}
+        tables = {name: read_data_file(path, name) for name, path in paths.items()}
+        for name in (name for name, table in tables.items() if not len(table)):
+            warn(paths[name], None, f"has no rows, so the model has no {name}")
+        return tables
 
 
 def _syntax_hint(cause: str, line: str) -> str:
     """The likely slip, for those who are used to R or a word processor."""
     hints = {
+        r"\u00a0": "retype its spaces, since one is a no-break space",
         r"[\u2018\u2019\u201c\u201d]": "use straight quotation marks",
         r"\b(TRUE|FALSE|True|False)\b": "write true or false in lower case",
         r"\bc\(": "write a list as [1, 2, 3]",
