@@ -8,7 +8,7 @@ import numpy as np
 
 from mfcl_torch.data.incidents import Incidents, find, find_rows, incident_keys, pack_records
 from mfcl_torch.data.samples import pack_ages, pack_sizes
-from mfcl_torch.data.tables import Tables, check_tables
+from mfcl_torch.data.tables import Rows, Tables, check_tables
 from mfcl_torch.data.timeline import WEEKS, Timeline, weeks_since_year_zero
 from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import unknown
@@ -112,6 +112,10 @@ class Data:
     def tables(self) -> Tables:
         """The tables that have rows, with every column filled in."""
         return {name: rows.table for name, rows in self._rows.items() if len(rows)}
+
+    def rows(self, table: str) -> Rows:
+        """A checked table, for a form that packs its own data."""
+        return self._rows[table]
 
     def labels(self) -> dict[str, list[str]]:
         """The labels of the axes that any form may use."""

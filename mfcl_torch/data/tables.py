@@ -61,6 +61,19 @@ COLUMNS = {
         "count": _COUNT,
         "sample_weight": _optional(pa.float64(), 1.0, least=0),
     },
+    "tag_releases": {
+        "release": Column(pa.string()),
+        "region": _optional(pa.string()),
+        **{key: _INCIDENT[key] for key in ("year", "month", "week", "stocks")},
+        "length": _COUNT,
+        "count": _COUNT,
+    },
+    "tag_recaptures": {
+        "release": Column(pa.string()),
+        **_INCIDENT,
+        "length": _COUNT,
+        "count": _COUNT,
+    },
     "covariates": {
         "name": Column(pa.string()),
         "year": _INCIDENT["year"],

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics.sweeps import NumbaSweeps, Sweeps, TorchSweeps
-from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, residual
+from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, carried, residual
 
 
 class _InverseJacobian(torch.autograd.Function):
@@ -56,3 +56,18 @@ def trajectory(
         by_numbers, by_level = _InverseJacobian.apply(sweeps, False, *errors)
         numbers, log_level = numbers - by_numbers.squeeze(0), log_level - by_level.squeeze(0)
     return Trajectory.of(schedule, rates, numbers, log_level)
+
+
+def fed(
+    schedule: Schedule, rates: Rates, arrivals: Tensor, order: int, solver: type[Sweeps]
+) -> Tensor:
+    """[period, stock, region, age] a population with no catch to solve for, no recruits and no
+    initial numbers, which `arrivals` of the same shape join at the start of each period."""
+    sweeps = solver(schedule, rates)
+    no_levels, survival = arrivals.new_zeros((1, 0)), torch.exp(-rates.mortality)
+    numbers = sweeps.apply(False, arrivals.detach()[None], no_levels)[0][0]
+    for _ in range(order):
+        gain = carried(schedule, rates, numbers * survival) + arrivals - numbers
+        change = _InverseJacobian.apply(sweeps, False, (gain - gain.detach())[None], no_levels)
+        numbers = numbers + change[0][0]
+    return numbers

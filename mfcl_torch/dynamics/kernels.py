@@ -12,13 +12,13 @@ from numba import njit
 from mfcl_torch.dynamics.system import LEAST_MORTALITY
 
 Array = np.ndarray
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 MOST_NEWTON_STEPS = 100
 _SOLVED = 1e-13  # in log catch
 
 
-@_compiled
+@compiled
 def _age(state: Array, plus_group: Array) -> None:
     for stock in range(state.shape[0]):
         last = plus_group[stock]
@@ -29,7 +29,7 @@ def _age(state: Array, plus_group: Array) -> None:
             state[stock, region, 0] = 0.0
 
 
-@_compiled
+@compiled
 def _age_transposed(state: Array, plus_group: Array) -> None:
     for stock in range(state.shape[0]):
         for region in range(state.shape[1]):
@@ -38,7 +38,7 @@ def _age_transposed(state: Array, plus_group: Array) -> None:
             state[stock, region, plus_group[stock] + 1 :] = 0.0
 
 
-@_compiled
+@compiled
 def _move(state: Array, matrix: Array, spare: Array, transposed: bool) -> None:
     """`matrix` is [stock, to, from, age]."""
     stocks, regions, ages = state.shape
@@ -52,8 +52,8 @@ def _move(state: Array, matrix: Array, spare: Array, transposed: bool) -> None:
     state[:] = spare
 
 
-@_compiled
-def _invert(matrix: Array, size: int) -> None:
+@compiled
+def invert(matrix: Array, size: int) -> None:
     """In place. The matrix is diagonally dominant, so it needs no pivoting."""
     for pivot in range(size):
         scale = 1.0 / matrix[pivot, pivot]
@@ -68,7 +68,7 @@ def _invert(matrix: Array, size: int) -> None:
                     matrix[row, column] -= factor * matrix[pivot, column]
 
 
-@_compiled
+@compiled
 def _take_catches(
     numbers: Array,
     known: Array,
@@ -107,7 +107,7 @@ def _take_catches(
                 for c in range(cells):
                     effect += vulnerability[i, c] * slope[c] * selectivity[j, c]
                 inverse[i, j] = (i == j) + level[j] * effect / reach[i]
-        _invert(inverse, catches)
+        invert(inverse, catches)
         if not np.abs(error).max() > _SOLVED * (1 + np.abs(log_level).max()):
             for i in range(catches):
                 for c in range(cells):
@@ -121,7 +121,7 @@ def _take_catches(
     log_level[:] = np.nan  # never a wrong answer: an unsolved catch spoils the objective
 
 
-@_compiled
+@compiled
 def solve(
     opens_step: Array,
     matrix: Array,
@@ -180,7 +180,7 @@ def solve(
     return numbers, log_level, survival, depletion.reshape(shape), response.reshape(shape), inverse
 
 
-@_compiled
+@compiled
 def _dot(weights: Array, state: Array, region: int) -> float:
     result = 0.0
     for stock in range(state.shape[0]):
@@ -189,14 +189,14 @@ def _dot(weights: Array, state: Array, region: int) -> float:
     return result
 
 
-@_compiled
+@compiled
 def _subtract(state: Array, region: int, factor: float, weights: Array) -> None:
     for stock in range(state.shape[0]):
         for age in range(state.shape[2]):
             state[stock, region, age] -= factor * weights[stock, age]
 
 
-@_compiled
+@compiled
 def sweep(
     transposed: bool,
     opens_step: Array,

@@ -122,12 +122,8 @@ def step_numbers(schedule: Schedule, rates: Rates, last_survivors: Tensor) -> Te
     return torch.cat([rates.initial[None], aged(schedule, last_survivors, rates.recruits[1:])])
 
 
-def residual(
-    schedule: Schedule, rates: Rates, numbers: Tensor, log_level: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Numbers less the step that leads to them, and log predicted over observed catch."""
-    total = total_mortality(schedule, rates, log_level)
-    survivors = numbers * torch.exp(-capped(total, schedule.ceiling))
+def carried(schedule: Schedule, rates: Rates, survivors: Tensor) -> Tensor:
+    """[period, stock, region, age] the numbers that follow from the last period's survivors."""
     starts = step_numbers(schedule, rates, survivors.index_select(0, schedule.step_ends))
     expected = survivors.roll(1, 0).index_copy(0, schedule.step_starts, starts)
     if schedule.moves is not None:
@@ -135,6 +131,15 @@ def residual(
         matrices = rates.movement.index_select(0, schedule.moves.labels)
         after = torch.einsum("ksaij,knsja->knsia", matrices, before)
         expected = expected.index_copy(0, schedule.moving, schedule.moves.join(after))
+    return expected
+
+
+def residual(
+    schedule: Schedule, rates: Rates, numbers: Tensor, log_level: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Numbers less the step that leads to them, and log predicted over observed catch."""
+    total = total_mortality(schedule, rates, log_level)
+    expected = carried(schedule, rates, numbers * torch.exp(-capped(total, schedule.ceiling)))
     if not len(log_level):
         return numbers - expected, log_level
     exposed = gather(numbers * caught_share(total, schedule.ceiling), schedule.rows)

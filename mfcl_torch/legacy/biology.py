@@ -108,17 +108,30 @@ def maturity(run: Run) -> Settings:
 
 def natural_mortality(run: Run) -> Settings:
     flags, by_age = run.flags, run.places("age_parameters")
-    form = flags.choose("age", 109, {0: "at_age", 3: "lorenzen"})
+    form = flags.choose("age", 109, {0: "at_age", 2: "spline", 3: "lorenzen"})
     estimated = flags.by_stock("age", 33).ravel() > 0
     count = flags.parest(121)
-    if form == "lorenzen":
-        flags.forbid("age", (73,), "it has no effect on Lorenzen mortality")
-        flags.choose("parest", 121, dict.fromkeys(range(3)))
+    if form != "spline":
+        flags.forbid("parest", (122,), "it needs spline mortality (age flag 109 at 2)")
+    if form != "at_age":
+        flags.forbid("age", (73,), "it needs age flag 109 at 0")
+        allowed = range(3) if form == "lorenzen" else range(2, run.ages + 1)
+        flags.choose("parest", 121, dict.fromkeys(allowed))
         run.idle += int(estimated.sum())
         if count and not run.values["age_parameters"][:, 4].any():
             run.values["age_parameters"][:, 4, :count] = np.log(run.values["natural_mortality"])[
                 :, None
             ]
+    if form == "spline":
+        if run.stocks > 1:
+            flags.refuse("age", 109, "it is not supported with several stocks")
+        return {
+            "form": form,
+            "nodes": count,
+            "log_rate": run.parameter("age_parameters", by_age[:, 4, :count], True, (-20, 2)),
+            "last_age": run.ages - max(flags.parest(122), 1) + 1,
+        }
+    if form == "lorenzen":
         level, exponent = (
             run.parameter("age_parameters", by_age[:, 4, n], count > n, (-20, 2)) for n in (0, 1)
         )

@@ -5,6 +5,7 @@ import numpy as np
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.biology import Settings, extra
 from mfcl_torch.legacy.run import LOGGED, Run
+from mfcl_torch.processes.spline import spline_basis
 
 
 def _size_weight(run: Run) -> float:
@@ -98,12 +99,43 @@ def _mortality_multiplier(run: Run) -> float:
     return flags.age(128) / 100 or 1.0
 
 
+def _fitted_mortality(run: Run) -> Settings:
+    flags, section = run.flags, "equilibrium_survival"
+    if run.stocks > 1 or not flags.parest(373) or not flags.parest(374):
+        flags.refuse("age", 94, "with age flag 92 it needs one stock, and parest flags 373 and 374")
+    nodes = flags.parest(374)
+    added = flags.parest(376) * (flags.parest(376) > 1)  # MULTIFAN-CL never adds just one
+    if not 2 <= nodes <= run.ages - added:
+        flags.refuse("parest", 374, f"a spline takes 2 to {run.ages} nodes")
+    values = run.values[section]
+    if added:
+        finer = values[..., :nodes] @ spline_basis(nodes, np.linspace(0, 1, nodes + added))
+        nodes += added
+        values[..., :nodes] = finer
+        flags.set("parest", {374: nodes, 376: 0})
+    shape = run.places(section).reshape(-1, run.frq.regions, run.ages)[..., :nodes]
+    level = run.places("equilibrium_levels").ravel()
+    estimated = flags.parest(393) != 0
+    return {
+        "form": "fitted_mortality",
+        "steps": flags.age(95),
+        "nodes": nodes,
+        "shape": run.parameter(section, shape[None], estimated, (-3, 0.3)),
+        "log_level": run.parameter("equilibrium_levels", level[None], estimated, (-3, 0.3)),
+        "weight": flags.parest(375) or 10,
+        "centring_weight": flags.parest(388),
+        "old_node_weight": flags.parest(379) * (estimated and nodes > 4),
+    }
+
+
 def initial_population(run: Run) -> Settings:
     flags, stocks = run.flags, run.stocks
     mortality = flags.choose("age", 94, {0: None, 1: "natural", 2: "total"})
     if stocks > 1 and not flags.age(92):
         for stock in range(stocks):
             flags.choose("age", 94, {2: None}, stock)
+    if mortality != "total" or not flags.age(92):
+        flags.forbid("parest", (374, 393), "it needs age flags 92 and 94 at 2")
     found: Settings = {
         "curvature_weight": flags.age(76) if flags.age(76) > 0 else 0.1,
         "as_multifan": True,
@@ -129,7 +161,7 @@ def initial_population(run: Run) -> Settings:
     if (flags.age(95) or mortality == "total") and not seasons < flags.age(95) <= run.steps:
         flags.refuse("age", 95, f"it must be from {seasons + 1} to {run.steps}")
     if mortality == "total" and flags.age(92):
-        flags.refuse("age", 94, "a catch-conditioned model needs the value 1")
+        return found | _fitted_mortality(run)
     multiplier = _mortality_multiplier(run) if mortality == "natural" else 1.0
     return found | {
         "mortality": mortality,

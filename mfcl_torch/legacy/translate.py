@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from mfcl_converters import InputError
 from mfcl_torch.data.tables import Tables
-from mfcl_torch.legacy import biology, data, fishing, recruitment, terms
+from mfcl_torch.legacy import biology, data, fishing, recruitment, tags, terms
 from mfcl_torch.legacy.polynomials import polynomials
 from mfcl_torch.legacy.run import Origin, Run
 from mfcl_torch.legacy.selectivity import selectivity
@@ -36,8 +36,6 @@ class Translation:
 def _check(run: Run) -> None:
     flags = run.flags
     flags.check()
-    if run.frq.tag_groups:
-        raise InputError(run.frq.path, None, "tagging data are not supported")
     for kind, allowed in _READ_FOR_EACH_STOCK.items():
         array = flags.arrays[kind]
         for stock, place in np.argwhere((array != 0) & (array != array[0])):
@@ -65,7 +63,7 @@ def translate(run: Run) -> Translation:
     _check(run)
     run.leftover, run.idle = 0.0, 0
     try:
-        parts, tables = data.frame(run), data.tables(run)
+        parts, tables = data.frame(run), data.tables(run) | tags.tables(run)
         names = [fishery["name"] for fishery in parts["fisheries"]]
         polynomial = run.flags.parest(155)
         parts |= {
@@ -82,7 +80,9 @@ def translate(run: Run) -> Translation:
             "stock_recruit": recruitment.stock_recruit(run),
             "selectivity": selectivity(run, names),
             "catchability": fishing.catchability(run, names),
-            "likelihood": terms.likelihood(run, tables, names) + terms.leftover(run),
+            "likelihood": terms.likelihood(run, tables, names)
+            + tags.likelihood(run)
+            + terms.leftover(run),
             "advice": terms.advice(run, names),
         }
         spec = Spec.model_validate(parts)

@@ -32,5 +32,10 @@ class Likelihood(Form):
         the fishery and date."""
         return {}
 
+    def tables(self, p: Values, state: "State") -> dict[str, dict[str, np.ndarray]]:
+        """Every table of results that this term gives, by name, as columns."""
+        columns = self.fitted(p, state)
+        return {self.fits or self.form: columns} if columns else {}
+
     def penalties(self, p: Values, state: "State") -> Terms:
         return {self.fits or self.form: self.value(p, state)}

@@ -64,9 +64,10 @@ class SizeLikelihood(Likelihood):
     def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
         """What `misfit` needs, worked out once."""
 
-    @abstractmethod
     def misfit(self, p: Values, predicted: Tensor) -> Tensor:
-        """[cell] the negative log-likelihood, from the predicted proportions [cell]."""
+        """[cell] the negative log-likelihood, from the predicted proportions [cell]. A form whose
+        bins are not separate terms replaces `value` instead."""
+        raise NotImplementedError
 
     def spans(self, samples: SizeSamples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """[sample] whether it is fitted, and its first and last bins."""
@@ -125,12 +126,12 @@ class SizeLikelihood(Likelihood):
 
     def predicted(self, p: Values, state: "State") -> Tensor:
         """[cell] proportions."""
-        by_bin = self._by_bin(p, state)
+        by_bin = self.by_bin(p, state)
         if p.destination is None:
             return p.groups.join(by_bin).flatten()
         return sum_by(p.destination, by_bin.flatten(), len(p.observed) + 1)[:-1]
 
-    def _by_bin(self, p: Values, state: "State") -> Tensor:
+    def by_bin(self, p: Values, state: "State") -> Tensor:
         """[block, sample, bin]: the catch at age through each block's key from age to size."""
         key = state.size_key(self.samples).index_select(0, p.groups.labels)
         blocks, stocks, ages, _ = key.shape

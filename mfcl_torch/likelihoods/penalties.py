@@ -63,7 +63,7 @@ class LargestFishingMortality(Likelihood):
     def value(self, p: Values, state: "State") -> Tensor:
         with torch.no_grad():
             peak = state.selectivity().amax(-1) * state.population.level
-            near = (peak > p.limits).any(1).nonzero()[:, 0] if peak.is_cpu else None
+            near = (peak > p.limits).any(1).nonzero()[:, 0] if state.model.kernels else None
         limits = p.limits if near is None else p.limits[near]
         excess = (state.fishing_mortality(near) / limits[..., None]).clamp(min=1).log()
         return 1000 * sum_squares(excess) + 10_000 * sum_squares(torch.relu(excess - 0.01))

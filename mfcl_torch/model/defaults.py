@@ -13,6 +13,7 @@ _FITTED_BY = {
     "ages": {"form": "age_at_length"},
     "indices": {"form": "index"},
     "catches": {"form": "catch"},
+    "tag_recaptures": {"form": "tags"},
 }
 
 

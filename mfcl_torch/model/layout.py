@@ -79,7 +79,7 @@ def _ties(name: str, settings: Parameter, axes: dict[str, list[str]], data: Data
     return ties
 
 
-def _block(prefix: str, form: Form, field: str, data: Data, phase: int | None) -> Block:
+def spread_parameter(prefix: str, form: Form, field: str, data: Data, phase: int | None) -> Block:
     name, settings, declared = f"{prefix}.{field}", getattr(form, field), form.declarations()[field]
     labels = {**data.labels(), **form.axes(data)}
     axes = {axis: labels[axis] for axis in (*form.leading_axes, *declared["axes"])}
@@ -115,7 +115,9 @@ class Layout:
             with within(prefix):
                 form.axes(data)
             for field, _ in form.parameters():
-                self.blocks[f"{prefix}.{field}"] = _block(prefix, form, field, data, phase)
+                self.blocks[f"{prefix}.{field}"] = spread_parameter(
+                    prefix, form, field, data, phase
+                )
         blocks = self.blocks.values()
         chosen = [block.estimated & block.leads for block in blocks]
         self.start, self.lower, self.upper = (

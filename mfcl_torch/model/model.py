@@ -9,6 +9,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.dynamics import implicit
+from mfcl_torch.dynamics.sweeps import NumbaSweeps, Sweeps, TorchSweeps
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
 from mfcl_torch.model.binding import Binder
 from mfcl_torch.model.biology import Biologist
@@ -34,6 +35,9 @@ class Model:
         phase: int | None = None,
     ) -> None:
         self.device = device = device or torch.device("cpu")
+        self.kernels = device.type == "cpu"
+        """Whether to use the compiled kernels, and other shortcuts that look at values. Without
+        them the objective is one fixed program of torch operations."""
         self.spec = spec = completed(spec, tables)
         self.data = data = Data(spec, tables)
         self.layout = Layout(data, phase)
@@ -57,8 +61,12 @@ class Model:
             if bins is not None
         }
 
+    @property
+    def solver(self) -> type[Sweeps]:
+        return NumbaSweeps if self.kernels else TorchSweeps
+
     def solve(self, schedule: Schedule, rates: Rates, order: int) -> Trajectory:
-        return implicit.trajectory(schedule, rates, order)
+        return implicit.trajectory(schedule, rates, order, self.solver)
 
     def state(self, x: Tensor | np.ndarray, order: int = 0) -> State:
         """The model at the estimates `x`, with derivatives that are exact up to `order`."""

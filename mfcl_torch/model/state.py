@@ -15,7 +15,7 @@ from mfcl_torch.model.sizes import integrated_key, midpoint_key
 from mfcl_torch.processes.catchability import Catchability
 from mfcl_torch.processes.stock_recruit import Curve, survivorship
 from mfcl_torch.spec.form import Terms
-from mfcl_torch.tensors import Groups
+from mfcl_torch.tensors import Groups, sum_by
 
 if TYPE_CHECKING:
     from mfcl_torch.model.model import Model
@@ -46,7 +46,13 @@ class State:
         """The same biology under other fishing; `recruit_scale` [step, stock] scales recruits."""
         other = copy.copy(self)
         other._fishing, other._recruit_scale = fishing, recruit_scale
-        for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):
+        for name in (
+            "population",
+            "spawning_biomass_by_region",
+            "caught_share",
+            "_exposed",
+            "curves",
+        ):
             vars(other).pop(name, None)
         return other
 
@@ -128,6 +134,22 @@ class State:
         slopes = selection.covariate_slopes(self).index_select(0, _take(selection.curve, incidents))
         return found * (slopes * _take(selection.environment, incidents)[:, None, None]).exp()
 
+    def summed_selectivity(
+        self, incidents: Tensor, weights: Tensor, target: Tensor, size: int
+    ) -> Tensor:
+        """[size, stock, age] the sum of selectivity times `weights` [incident, stock] over the
+        incidents that have each `target`."""
+        selection, table = self.model.selection, self.selection[0]
+        rows, stocks, ages = table.shape
+        if selection.environment is not None or size * rows > 4 * len(incidents) * ages:
+            return sum_by(target, weights[..., None] * self.selectivity(incidents), size)
+        place = target * rows + selection.row.index_select(0, incidents)
+        if stocks == 1:
+            by_row = sum_by(place, weights.flatten(), size * rows).view(size, rows)
+            return (by_row @ table.view(rows, ages))[:, None]
+        by_row = sum_by(place, weights, size * rows).view(size, rows, stocks)
+        return torch.einsum("trs,rsa->tsa", by_row, table)
+
     def retained(self, groups: Groups, incidents: Tensor) -> Tensor:
         """[block, incident, stock, age] what turns the key times selectivity at length into each
         age's spread in the catch; `incidents` are laid out in the blocks of `groups`."""
@@ -208,8 +230,13 @@ class State:
         return gather(cells, _take(self._fishing.rows, incidents).flatten())
 
     @cached_property
+    def caught_share(self) -> Tensor:
+        """[period, stock, region, age] the catch per fish and unit of fishing mortality."""
+        return caught_share(self.trajectory.mortality, torch.inf)
+
+    @cached_property
     def _exposed(self) -> Tensor:
-        return self.trajectory.numbers * caught_share(self.trajectory.mortality, torch.inf)
+        return self.trajectory.numbers * self.caught_share
 
     def fishing_mortality(self, incidents: Tensor | None = None) -> Tensor:
         return _take(self.population.level, incidents)[..., None] * self.selectivity(incidents)

@@ -10,6 +10,7 @@ SETTINGS = {
     "maturity at_length": {"values": np.linspace(0.1, 0.9, 9)},
     "maturity logistic": {"length_50": 60.0, "length_to_95": 15.0},
     "natural_mortality lorenzen": {"log_rate": -1.5},
+    "natural_mortality spline": {"log_rate": -1.5, "nodes": 3},
     "recruitment polynomial": {"log_base": 12.0, "year": {"terms": 2}},
     "movement given": {"shares": 0.6 * np.eye(4) + 0.1},
     "selectivity length_logistic": {"length_50": 60.0},

@@ -37,7 +37,9 @@ class Equilibrium(InitialPopulation):
         if not seasons < steps <= data.steps:
             raise ModelError(f"steps must be from {seasons + 1} to {data.steps}")
         if self.mortality == "total" and data.spec.catch.method == "conditioned":
-            raise ModelError('mortality = "total" needs catch.method = "errors"')
+            raise ModelError(
+                'mortality = "total" needs catch.method = "errors"; see the form "fitted_mortality"'
+            )
         if self.mortality == "total" and self.multiplier != 1:
             raise ModelError('a multiplier applies only to mortality = "natural"')
         # A stretch runs from one movement, or the start of a step, to the next.
@@ -63,6 +65,7 @@ class Equilibrium(InitialPopulation):
         age = np.arange(data.ages)
         return {
             "matrix": matrix,
+            "exists": exists,
             "leak": MULTIFAN_LEAK * self.as_multifan * exists[..., None, None],
             "average": average,
             "natural_share": np.einsum("snt,tr->snr", average, timeline.duration[early]),

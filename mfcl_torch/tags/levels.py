@@ -1,0 +1,121 @@
+"""The fishing levels that take the recaptures of a mixing period.
+
+They are the result of a fixed number of Newton steps on the catch equations, from the levels that
+would take those catches with no mortality. Where a few tags of barely selected ages must supply
+the catch, the steps may stop short of it; the result is then still smooth, and MULTIFAN-CL's.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_torch.dynamics.kernels import Array, compiled, invert
+from mfcl_torch.dynamics.system import LEAST_MORTALITY, caught_share
+
+_SOLVED = 1e-13  # relative error in each catch
+_LARGEST_FALL = 0.01  # of a level in one step, so that it stays above 0
+
+
+class Visits(NamedTuple):
+    """Each has room for several catches; a spare place has nothing `taken`."""
+
+    present: Tensor  # [visit, age]
+    natural: Tensor  # [visit, age]
+    selectivity: Tensor  # [visit, room, age]
+    taken: Tensor  # [visit, room]
+
+    def total(self, level: Tensor) -> Tensor:
+        """[visit, age] mortality."""
+        return self.natural + (level[..., None] * self.selectivity).sum(1)
+
+
+def _stepped(visits: Visits, ceiling: float, steps: int) -> Tensor:
+    vulnerable = visits.selectivity * visits.present[:, None]
+    level = visits.taken / (vulnerable.sum(-1) + 1e-300)
+    for _ in range(steps):
+        total = visits.total(level).clamp(min=LEAST_MORTALITY)
+        share = caught_share(total, ceiling)
+        slope = (torch.exp(-total.clamp(max=ceiling)) - share) / total
+        reach = (vulnerable * share[:, None]).sum(-1) + 1e-300
+        effect = (vulnerable * slope[:, None]) @ visits.selectivity.mT
+        # In relative changes, since levels differ by many orders of magnitude.
+        jacobian = effect * level[:, None] / reach[..., None]
+        jacobian = jacobian + torch.diag_embed(torch.ones_like(level))
+        error = 1 - visits.taken / torch.where(level > 0, level * reach, 1.0)
+        step = torch.linalg.solve_ex(jacobian, (error * (level > 0))[..., None]).result[..., 0]
+        level = level * (1 - step).clamp(min=_LARGEST_FALL)
+    return level
+
+
+@compiled
+def _solve(
+    present: Array, natural: Array, selectivity: Array, taken: Array, ceiling: float, steps: int
+) -> tuple[Array, Array, Array]:
+    """The levels; their change with the catch, [visit, room, room]; and whether they take it."""
+    visits, room, ages = selectivity.shape
+    levels, inverses = np.zeros((visits, room)), np.zeros((visits, room, room))
+    solved = np.zeros(visits, dtype=np.bool_)
+    share, slope, error, reach = np.empty(ages), np.empty(ages), np.empty(room), np.empty(room)
+    floor = np.exp(-ceiling)
+    for v in range(visits):
+        level, inverse, chosen = levels[v], inverses[v], selectivity[v]
+        count = 0
+        while count < room and taken[v, count] > 0:
+            vulnerable = 1e-300
+            for a in range(ages):
+                vulnerable += chosen[count, a] * present[v, a]
+            level[count] = taken[v, count] / vulnerable
+            count += 1
+        for step in range(steps + 1):
+            for a in range(ages):
+                z = natural[v, a]
+                for i in range(count):
+                    z += level[i] * chosen[i, a]
+                z = max(z, LEAST_MORTALITY)
+                dead = -np.expm1(-z) if z <= ceiling else 1 - floor + floor * (z - ceiling)
+                share[a] = present[v, a] * dead / z
+                slope[a] = (present[v, a] * (1 - dead if z <= ceiling else floor) - share[a]) / z
+            largest = 0.0
+            for i in range(count):
+                reach[i] = 1e-300
+                for a in range(ages):
+                    reach[i] += chosen[i, a] * share[a]
+                error[i] = 1 - taken[v, i] / (level[i] * reach[i])
+                largest = max(largest, abs(error[i]))
+                for j in range(count):
+                    effect = 0.0
+                    for a in range(ages):
+                        effect += chosen[i, a] * slope[a] * chosen[j, a]
+                    inverse[i, j] = (i == j) + level[j] * effect / reach[i]
+            invert(inverse, count)
+            solved[v] = largest < _SOLVED
+            if solved[v] or step == steps:
+                break
+            for i in range(count):
+                change = 0.0
+                for j in range(count):
+                    change += inverse[i, j] * error[j]
+                level[i] *= max(1 - change, _LARGEST_FALL)
+        for i in range(count):
+            for j in range(count):
+                inverse[i, j] *= level[i] / taken[v, j]
+    return levels, inverses, solved
+
+
+def fishing_levels(visits: Visits, ceiling: float, steps: int, order: int, kernels: bool) -> Tensor:
+    """[visit, room], exact up to `order`. With `kernels`, only unsolved visits tape their steps."""
+    if not kernels:
+        return _stepped(visits, ceiling, steps)
+    given: list[Any] = [np.ascontiguousarray(part.detach().numpy()) for part in visits]
+    level, inverse, solved = map(torch.from_numpy, _solve(*given, ceiling, steps))
+    for _ in range(order):
+        exposed = visits.present * caught_share(visits.total(level), ceiling)
+        error = level * (visits.selectivity * exposed[:, None]).sum(-1) - visits.taken
+        level = level - (inverse * (error - error.detach())[:, None]).sum(-1)
+    if order and not solved.all():
+        short = torch.nonzero(~solved)[:, 0]
+        few = Visits(*(part.index_select(0, short) for part in visits))
+        level = level.index_copy(0, short, _stepped(few, ceiling, steps))
+    return level
