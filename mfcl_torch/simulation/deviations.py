@@ -19,7 +19,7 @@ PROCESSES = {
 }
 """The start of the names of each process's forms, and the parameters that are its deviations."""
 
-_LARGEST_RECRUITMENT_SD = 2.0  # a weaker penalty only steadies a fit, and describes no stock
+_LARGEST_SD = 2.0  # a weaker penalty only steadies a fit, and describes no distribution
 _COLUMNS_AT_ONCE = 128
 
 
@@ -59,9 +59,9 @@ def _precision(model: Model, name: str, diagonal: bool) -> np.ndarray:
 
 
 def independent_draw(model: Model, name: str, random: np.random.Generator) -> np.ndarray:
-    """New values of a parameter's estimates; one with no penalty keeps its value."""
+    """New values of a parameter's estimates; one with too weak a penalty keeps its value."""
     precision, present = _precision(model, name, True), model.layout.start[places_of(model, name)]
-    penalised = precision > 0
+    penalised = precision >= _LARGEST_SD**-2
     drawn = random.standard_normal(len(present)) / np.sqrt(np.where(penalised, precision, 1))
     return np.where(penalised, drawn, present)
 
@@ -77,7 +77,7 @@ def _recruitment_draw(
     about_curve = 2 * curve.weight if by_step and curve is not None else 0.0
     values, vectors = scipy.linalg.eigh(precision + about_curve * np.eye(len(normal)))
     variance = 1 / values.clip(min=1e-12)
-    if variance.mean() > _LARGEST_RECRUITMENT_SD**2:
+    if variance.mean() > _LARGEST_SD**2:
         cure = "give a recruitment sd" if by_step else "raise region_deviation_weight"
         raise ModelError(f"the penalty on {name} is too weak to draw from; {cure}")
     # the symmetric root, which does not depend on the eigenvectors that a library picks
@@ -105,5 +105,7 @@ def redrawn(
                 continue
             x[places] = independent_draw(model, name, random)
             if (x[places] == layout.start[places]).all():
-                raise ModelError(f"{name} has no penalty or prior to draw from")
+                raise ModelError(
+                    f"{name} has no penalty or prior that is strong enough to draw from"
+                )
     return layout.values(x.clip(layout.lower, layout.upper))

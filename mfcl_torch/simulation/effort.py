@@ -1,13 +1,25 @@
 """Effort as an observation: the true fishing mortality, seen through fresh effort deviations."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
+from mfcl_torch.data import Data
 from mfcl_torch.model import Model
+from mfcl_torch.processes.catchability import LEAST_EFFORT
 from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
 from mfcl_torch.processes.catchability.effort_power import EffortPower
 from mfcl_torch.simulation.design import locate, with_column
 from mfcl_torch.simulation.deviations import deviation_names, independent_draw, places_of
+
+
+def _deviations(model: Model) -> Iterator[tuple[str, np.ndarray]]:
+    """Each parameter of estimated effort deviations, and its incidents."""
+    for name in deviation_names(model, "effort"):
+        form = model.forms[name.rpartition(".")[0]]
+        assert isinstance(form, EffortDeviations)
+        yield name, np.flatnonzero(np.isin(model.data.incidents.fishery, form.chosen(model.data)))
 
 
 def observed_effort(
@@ -25,10 +37,8 @@ def observed_effort(
             noisy[form.chosen(data)] = False
     x = layout.start.copy()
     error = np.zeros((len(data.incidents), len(data.stocks)))
-    for name in deviation_names(model, "effort"):
-        form, block = model.forms[name.rpartition(".")[0]], layout.blocks[name]
-        assert isinstance(form, EffortDeviations)
-        own = np.flatnonzero(np.isin(data.incidents.fishery, form.chosen(data)))
+    for name, own in _deviations(model):
+        block = layout.blocks[name]
         x[places_of(model, name)] = independent_draw(model, name, random)
         exact = block.position[block.estimated & ~noisy[data.incidents.fishery[own]]]
         x[exact] = layout.start[exact]
@@ -36,4 +46,18 @@ def observed_effort(
         error[own] += (block.value - layout.values(x)[name]).T
     incident, pooled = locate(data, "catches")
     factor = np.exp((error[incident] * pooled).sum(axis=1) / pooled.sum(axis=1))
-    return with_column(catches, "effort", catches["effort"].to_numpy() * factor), layout.values(x)
+    catches = with_column(catches, "effort", catches["effort"].to_numpy() * factor)
+    return catches, _keeping_mortality(model, catches)
+
+
+def _keeping_mortality(model: Model, catches: pa.Table) -> dict[str, np.ndarray]:
+    """The deviations that make up for the change in effort, which the model scales and fills in."""
+    data, x = model.data, model.layout.start.copy()
+    after = Data(model.spec, {**data.tables, "catches": catches}).relative_effort
+    change = np.log((data.relative_effort + LEAST_EFFORT) / (after + LEAST_EFFORT))
+    done = np.zeros(len(data.incidents), dtype=bool)
+    for name, own in _deviations(model):
+        block = model.layout.blocks[name]
+        x[places_of(model, name)] += (change * ~done[:, None])[own].T[block.estimated & block.leads]
+        done[own] = True
+    return model.layout.values(x.clip(model.layout.lower, model.layout.upper))

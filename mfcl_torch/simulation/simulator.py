@@ -18,7 +18,7 @@ from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.simulation.design import operating_state
-from mfcl_torch.simulation.deviations import PROCESSES, redrawn
+from mfcl_torch.simulation.deviations import PROCESSES, deviation_names, redrawn
 from mfcl_torch.simulation.effort import observed_effort
 from mfcl_torch.simulation.records import catch_records, index_records
 from mfcl_torch.simulation.samples import age_samples, size_samples
@@ -84,7 +84,7 @@ def simulate(
         _check_population(state)
         expected, drawn = _observe(state, model.data, streams, sample_size == "effective")
         truth = Assessment(spec, expected)
-        if "effort" not in processes:
+        if "effort" not in processes and any(deviation_names(model, "effort")):
             drawn["catches"], values = observed_effort(
                 state.model, drawn["catches"], streams["effort"]
             )

@@ -1,0 +1,92 @@
+"""The command that makes simulated data sets."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mfcl_converters import InputError
+from mfcl_torch.cli import options
+from mfcl_torch.cli.options import DeviceName
+from mfcl_torch.cli.output import emit
+
+if TYPE_CHECKING:
+    from mfcl_torch.results.fit import Fit
+
+
+class FileFormat(StrEnum):
+    native = "native"
+    legacy = "legacy"
+
+
+class SampleSize(StrEnum):
+    effective = "effective"
+    measured = "measured"
+
+
+_REPLICATES = typer.Option(min=1, max=100_000, help="Write this many sets, in DIR/001 and on.")
+_REDRAW = typer.Option(
+    metavar="PROCESS",
+    help="Draw fresh deviations of recruitment, effort, catchability or growth. May be repeated.",
+)
+_RECRUITMENT_SD = typer.Option(help="Of redrawn recruitment; by default, what its penalty implies.")
+_SAMPLE_SIZE = typer.Option(help="Samples are as noisy as this many fish.")
+_FORMAT = typer.Option("--format", help="model.toml with data files, or .frq and its companions.")
+
+
+def simulate(
+    model: options.ModelFiles,
+    out: options.Out,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same data.")] = 1,
+    replicates: Annotated[int | None, _REPLICATES] = None,
+    redraw: Annotated[list[str] | None, _REDRAW] = None,
+    recruitment_sd: Annotated[float | None, _RECRUITMENT_SD] = None,
+    sample_size: Annotated[SampleSize, _SAMPLE_SIZE] = SampleSize.effective,
+    file_format: Annotated[FileFormat, _FORMAT] = FileFormat.native,
+    parquet: Annotated[bool, typer.Option("--parquet", help="Data as Parquet, not CSV.")] = False,
+    doitall: options.Doitall = None,
+    mfcl_version: options.Version = None,
+    overwrite: options.Overwrite = False,
+    device: options.Device = DeviceName.auto,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Make new data from a model or a fit, in the design of its own data, with their truth."""
+    if parquet and file_format == FileFormat.legacy:
+        raise InputError(None, None, "--parquet applies only to --format native")
+    source = options.load_model(model, doitall, mfcl_version)
+    from mfcl_torch import fitting, native, simulation
+    from mfcl_torch.simulation import folders, legacy_files
+
+    targets = folders.replicate_folders(out, replicates)
+    folders.protect(model, targets)
+    run = [*model, *([doitall] if doitall else [])] if len(model) == 2 else []
+    truth: Fit | None = None
+
+    def write(replicate: int, folder: Path) -> None:
+        nonlocal truth
+        made = simulation.simulate(
+            source,
+            seed=seed,
+            replicate=replicate,
+            redraw=[word.strip() for words in redraw or () for word in words.split(",")],
+            recruitment_sd=recruitment_sd,
+            sample_size=sample_size.value,
+            device=device,
+            threads=threads,
+        )
+        if file_format == FileFormat.legacy:
+            legacy_files.write_legacy(made, folder, run)
+        else:
+            native.write_model(made.spec, made.tables, folder, "parquet" if parquet else "csv")
+        if truth is None or redraw:
+            truth = fitting.evaluate(made.truth, device=device, threads=threads)
+        truth.save(folder / folders.TRUTH)
+
+    files = folders.write_sets(targets, write, overwrite)
+    result = {"seed": seed, "folders": list(map(str, targets)), "files": list(map(str, files))}
+    emit(result, as_json, lambda: map(str, targets))
+
+
+COMMANDS = (simulate,)
