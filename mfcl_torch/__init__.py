@@ -27,6 +27,10 @@ _HOMES = {
     "Fit": "results.fit",
     "load_fit": "results.fit",
     "compare": "results.comparison",
+    "project": "projection",
+    "simulate": "simulation",
+    "fit_production": "production",
+    "write_report": "report",
 }
 
 __all__ = [

@@ -2,36 +2,19 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment, Phases
 from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.checkpoint import Checkpoint
-from mfcl_torch.estimation.derivatives import Objective
-from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
+from mfcl_torch.estimation.minimiser import Goal, Minimiser
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
-from mfcl_torch.model.start import is_cold, rescaled
 from mfcl_torch.results import store
 from mfcl_torch.results.build import Effort, build_fit, objective_of, refuse_undefined
 from mfcl_torch.results.fit import Fit
-
-_EARLY_PHASE = Goal(gradient=1e-2, decrease=0.5)  # it only gives the next phase its start
-
-
-@dataclass(frozen=True)
-class Progress:
-    phase: int
-    phases: int
-    parameters: int
-    evaluations: int
-    objective: float
-    max_gradient: float
-    activity: str
+from mfcl_torch.search import Progress, Search
 
 
 def evaluate(
@@ -59,6 +42,7 @@ def fit(
     hessian: bool = True,
     tolerance: float = 1e-4,
     max_evaluations: int | None = None,
+    growth_search: bool = True,
     overwrite: bool = False,
     device: str = "auto",
     threads: int | None = None,
@@ -67,7 +51,8 @@ def fit(
     """Estimate the parameters until the largest gradient is below `tolerance`.
 
     With `out`, the fit is saved there, and the same call resumes it after an interruption. A fit
-    that did not converge is still returned: look at its `converged`.
+    that did not converge is still returned: look at its `converged`. Where aged fish give the
+    objective many minima in the growth parameters, `growth_search` looks among them for the lowest.
     """
     if not tolerance > 0 or (max_evaluations is not None and max_evaluations < 1):
         raise ModelError("the tolerance and the most evaluations must be above 0")
@@ -77,7 +62,7 @@ def fit(
     with computing(device, threads) as chosen:
         phases = Phases(assessment, chosen)
         checkpoint = Checkpoint(folder, phases.fingerprint, overwrite)
-        search = _Search(phases, checkpoint, max_evaluations, progress or (lambda _: None))
+        search = Search(phases, checkpoint, max_evaluations, growth_search, progress)
         try:
             model, point = search.run(Goal(tolerance))
             curvature = search.hessian(point) if hessian else None
@@ -90,61 +75,3 @@ def fit(
             result.save(folder, overwrite=overwrite)
             checkpoint.discard()
     return result
-
-
-class _Search:
-    def __init__(
-        self,
-        phases: Phases,
-        checkpoint: Checkpoint,
-        limit: int | None,
-        progress: Callable[[Progress], None],
-    ) -> None:
-        self._phases, self._checkpoint, self._progress = phases, checkpoint, progress
-        self._before = checkpoint.evaluations
-        self._limit = self._before + (limit or Goal().evaluations)
-        self._stage = 0
-        self._objective: Objective | None = None
-
-    @property
-    def evaluations(self) -> int:
-        return self._before + (self._objective.evaluations if self._objective else 0)
-
-    def tell(self, point: Point, activity: str) -> None:
-        place = (self._stage + 1, len(self._phases), len(point.x), self.evaluations)
-        self._progress(Progress(*place, point.value, point.max_gradient, activity))
-
-    def _report(self, point: Point, activity: str) -> None:
-        if np.isfinite(point.value):
-            self._checkpoint.record(self._stage, point.x, self.evaluations)
-            self.tell(point, activity)
-
-    def _start(self, model: Model, minimiser: Minimiser) -> np.ndarray:
-        start = model.layout.start
-        if (saved := self._checkpoint.start_of(self._stage)) is not None:
-            return saved
-        if self._stage == 0 and is_cold(model):
-            return min(start, rescaled(model), key=lambda x: minimiser.evaluate(x).value)
-        return start
-
-    def run(self, final: Goal) -> tuple[Model, Point]:
-        for self._stage, (model, keep) in enumerate(self._phases):
-            last = self._stage == len(self._phases) - 1
-            if self._stage < self._checkpoint.finished and not last:
-                keep(model.layout.values(np.array(self._checkpoint.points[self._stage])))
-                continue
-            self._before, self._objective = self.evaluations, objective_of(model)
-            minimiser = Minimiser(self._objective, self._report)
-            goal = final if last else _EARLY_PHASE
-            start = self._start(model, minimiser)
-            point = minimiser.minimise(
-                start, Goal(goal.gradient, goal.decrease, self._limit - self.evaluations)
-            )
-            refuse_undefined(model, point)
-            self._checkpoint.record(self._stage, point.x, self.evaluations, finished=True)
-            keep(model.layout.values(point.x))
-        return model, point
-
-    def hessian(self, point: Point) -> np.ndarray:
-        assert self._objective is not None
-        return self._objective.hessian(point.x, lambda: self.tell(point, "final Hessian"))

@@ -1,12 +1,13 @@
 """The `mfcl-torch` command. Commands import the engine when they run, so that `--help` and
 `convert` start without PyTorch."""
 
+import importlib
+import pkgutil
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from mfcl_torch.cli import files, fitting, models
 from mfcl_torch.cli.output import guarded
 
 app = typer.Typer(
@@ -37,17 +38,17 @@ def _options(
     pass
 
 
-for _command in (
-    fitting.demo,
-    fitting.evaluate,
-    fitting.fit,
-    fitting.compare,
-    fitting.benchmark,
-    models.init,
-    models.plugins,
-    files.convert,
-):
-    app.command()(guarded(_command))
+for _module in pkgutil.iter_modules(__path__):
+    try:
+        _found = importlib.import_module(f"{__name__}.{_module.name}")
+    except Exception as _error:
+        typer.echo(f"cli/{_module.name}.py does not import: {_error!r}", err=True)
+        continue
+    for _command in getattr(_found, "COMMANDS", ()):
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command)
+        else:
+            app.command(**getattr(_found, "SETTINGS", {}).get(_command.__name__, {}))(guarded(_command))
 
 
 def main() -> None:

@@ -64,6 +64,9 @@ def fit(
     hessian: Annotated[bool, typer.Option(help="Work out standard errors.")] = True,
     tolerance: Annotated[float, typer.Option(help="The largest gradient to end with.")] = 1e-4,
     max_evaluations: Annotated[int | None, typer.Option(min=1, help="Stop after these.")] = None,
+    growth_search: Annotated[
+        bool, typer.Option(help="With aged fish, search among the minima in growth.")
+    ] = True,
     mfcl_version: options.Version = None,
     overwrite: options.Overwrite = False,
     device: options.Device = DeviceName.auto,
@@ -81,6 +84,7 @@ def fit(
             hessian=hessian,
             tolerance=tolerance,
             max_evaluations=max_evaluations,
+            growth_search=growth_search,
             overwrite=overwrite,
             device=device,
             threads=threads,
@@ -138,3 +142,6 @@ def compare(
     shown = ("parameters", "delta_aic", "degrees_of_freedom", "p_value", "bayes_factor", "evidence")
     lines = [(row["name"], f"{row['objective']:.3f}", *(row[key] for key in shown)) for row in rows]
     emit({"fits": rows}, as_json, lambda: columns([("fit", "objective", *shown), *lines]))
+
+
+COMMANDS = (demo, evaluate, fit, compare, benchmark)

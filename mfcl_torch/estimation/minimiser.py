@@ -84,9 +84,7 @@ class Minimiser:
             fall = before.value - self.best.value
             if not goal.decrease and self.hessian is not None and stalled:
                 self._newton(goal, last)
-            if goal.decrease and (
-                fall < goal.decrease if fresh else stalled and self.hessian is not None
-            ):
+            if goal.decrease and self.hessian is not None and (stalled or fall < goal.decrease):
                 break
             progress = fall > 100 * before.noise or self.best.max_gradient < before.max_gradient / 2
             idle_rounds = 0 if progress or not fresh else idle_rounds + 1
@@ -97,11 +95,28 @@ class Minimiser:
             ):
                 break
             damping = float(np.clip(1e-2 * fall, 1e-7, 1.0)) if progress else 1e-2
-            self.hessian = self._objective.hessian(
-                self.best.x, lambda: self._report(self.best, "Hessian")
-            )
+            self.refresh()
             fresh = True
         return self.best
+
+    def refresh(self) -> np.ndarray:
+        """The Hessian at the best point."""
+        self.hessian = self._objective.hessian(self.best.x, self._heartbeat)
+        return self.hessian
+
+    def inherit(self, hessian: np.ndarray, places: np.ndarray, x: np.ndarray) -> None:
+        """Start from an earlier model's Hessian, in which each parameter has its place, or -1.
+        The rows of the new parameters are worked out at `x`."""
+        self.best = self.evaluate(x)
+        if self.best.value == np.inf:
+            return
+        self.hessian, new = hessian[np.ix_(places, places)], np.flatnonzero(places < 0)
+        if len(new):
+            self.hessian[new] = self._objective.hessian_columns_at(x, new, self._heartbeat)
+            self.hessian[:, new] = self.hessian[new].T
+
+    def _heartbeat(self) -> None:
+        self._report(self.best, "Hessian")
 
     def _curvature(self, u: np.ndarray, gradient: np.ndarray) -> torch.Tensor:
         """The Hessian in the unbounded coordinates."""
@@ -141,7 +156,7 @@ class Minimiser:
 
         start, origin = self.best, self._coordinates.free(self.best.x)
         first = mapped(start.gradient * self._coordinates.bounded(origin)[1], True)
-        # SciPy's first step has length 1: make that the Newton step, or a short one without a Hessian
+        # SciPy's first step has length 1: make it the Newton step, or else a short one
         size = max(float(np.linalg.norm(first)), 1e-300)
         reach = (
             0.1 if shape is None else size * min(1, 2 / max(np.abs(mapped(first)).max(), 1e-300))
