@@ -58,5 +58,9 @@ ROUGH = [
     )
 ]
 COBB_DOUGLAS = [f"weights-cobb-douglas {effect}-only.par" for effect in ("effort", "biomass")]
+TAGGED = [
+    f"{name} rough/rough.par"
+    for name in ("tags-catch-errors", "tags-catch-conditioned", "two-sex-tags", "two-species-tags")
+]
 FITTED = [label.replace("rough/rough", "final") for label in ROUGH]
 PUBLISHED = ["albacore-2024 09.par", "swordfish-2021 16.par", "bigeye-2026-single-area final.par"]

@@ -4,11 +4,16 @@ If one of these fails, do not edit the stored files. Undo the change, or raise t
 and add a migration (mfcl_torch/native/versions.py).
 """
 
+import json
+
 import pytest
 
 import mfcl_torch as mt
 from data_files.cases import HERE
 from mfcl_torch.native import versions
+from mfcl_torch.plugins.listing import catalogue, options
+from mfcl_torch.spec import structure
+from mfcl_torch.spec.parameter import Parameter, Prior
 
 STORED = HERE / "format-1"
 
@@ -22,6 +27,38 @@ def test_a_stored_model_keeps_its_answers(name, objective, parameters, depletion
     assert found.objective == pytest.approx(objective, abs=1e-7)
     assert found.summary["parameters"] == parameters
     assert found.quantities["sb_sbf0"]["estimate"] == pytest.approx(depletion, abs=1e-7)
+
+
+def defaults():
+    """What each key means when it is left out."""
+    frame = (structure.Time, structure.Stock, structure.Region, structure.Fishery)
+    frame += (structure.Catch, structure.Advice, Parameter, Prior)
+    found = {f"{part.__name__}.{o['name']}": o["default"] for part in frame for o in options(part)}
+    for form in catalogue():
+        if form["default"]:
+            found[form["kind"]] = form["name"]
+        for key in form["parameters"] + form["options"]:
+            owner = form["kind"] if key["common"] else f"{form['kind']} {form['name']}"
+            settings = (
+                "axes",
+                "optional",
+                "default",
+                "estimate",
+                "lower",
+                "upper",
+                "share",
+                "prior",
+            )
+            is_parameter = "axes" in key
+            found[f"{owner}.{key['name']}"] = (
+                [key[name] for name in settings] if is_parameter else key["default"]
+            )
+    return found
+
+
+def test_no_key_is_lost_and_no_default_changes():
+    stored = json.loads((STORED / "defaults.json").read_text())
+    assert {key: value for key, value in defaults().items() if key in stored} == stored
 
 
 def test_an_older_file_passes_through_each_migration(monkeypatch):

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import mfcl_torch as mt
 import small
-from data_files.cases import COBB_DOUGLAS, PUBLISHED, ROUGH, find
+from data_files.cases import COBB_DOUGLAS, PUBLISHED, ROUGH, TAGGED, find
 from mfcl_torch.cli import app
 from mfcl_torch.model import Model
 from mfcl_torch.native import read_model, write_model
@@ -29,7 +29,7 @@ def written(model, folder, **options):
     return write_model(model.spec, model.data.tables, folder, **options)
 
 
-@pytest.mark.parametrize("label", ROUGH + COBB_DOUGLAS + PUBLISHED)
+@pytest.mark.parametrize("label", ROUGH + COBB_DOUGLAS + TAGGED + PUBLISHED)
 def test_a_legacy_run_translated_by_init_is_the_same_model(request, tmp_path, label):
     case = find(request, label)
     done = CliRunner().invoke(app, ["init", str(case.frq), str(case.par), "--out", str(tmp_path)])

@@ -1,4 +1,5 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from mfcl_torch.plugins import catalogue
@@ -13,9 +14,25 @@ SETTINGS = {
     "natural_mortality spline": {"log_rate": -1.5, "nodes": 3},
     "recruitment polynomial": {"log_base": 12.0, "year": {"terms": 2}},
     "movement given": {"shares": 0.6 * np.eye(4) + 0.1},
+    "initial_population fitted_mortality": {"mortality": "natural"},
     "selectivity length_logistic": {"length_50": 60.0},
     "likelihood mean_mortality": {"target": 0.2, "weight": 10.0},
     "likelihood largest_fishing_mortality": {"limit": 0.1},
+    "likelihood tags": {"pool_after": 3, "multifan_rate": None},
+}
+RELEASE = {"release": "first", "length": 50.0}
+TABLES = {
+    "likelihood tags": {
+        "tag_releases": pa.Table.from_pylist(
+            [{**RELEASE, "region": "north", "year": 2001, "month": 8, "count": 500.0}]
+        ),
+        "tag_recaptures": pa.Table.from_pylist(
+            [
+                {**RELEASE, "fishery": fishery, "year": year, "month": 8, "count": 6.0}
+                for fishery, year in (("longline", 2001), ("seine", 2002), ("longline", 2004))
+            ]
+        ),
+    }
 }
 BUILT_IN = [f"{e['kind']} {e['name']}" for e in catalogue() if e["origin"] == "built in"]
 
@@ -23,4 +40,4 @@ BUILT_IN = [f"{e['kind']} {e['name']}" for e in catalogue() if e["origin"] == "b
 @pytest.mark.parametrize("label", BUILT_IN)
 def test_keeps_the_contract(label):
     kind, name = label.split()
-    check_form(registered()[kind][name], SETTINGS.get(label))
+    check_form(registered()[kind][name], SETTINGS.get(label), tables=TABLES.get(label))
