@@ -6,15 +6,19 @@ _LARGEST_DRAW = 1e15  # fish; within a 64-bit count
 
 
 def draw_counts(
-    random: np.random.Generator, shares: np.ndarray, total: np.ndarray, effective: np.ndarray
+    random: np.random.Generator,
+    shares: np.ndarray,
+    total: np.ndarray,
+    effective: np.ndarray,
+    fish: np.ndarray | None = None,
 ) -> np.ndarray:
     """[sample, class] counts that sum to `total` [sample], whose proportions have mean `shares`
     and variance shares (1 - shares) / `effective`.
 
-    They are Dirichlet-multinomial. The effective size is held between 1 and the total, and a total
-    that is not whole scales the counts of the nearest that is.
+    They are Dirichlet-multinomial counts of a whole number of `fish` (by default, the total),
+    scaled to the total. The effective size is held between 1 and that number.
     """
-    fish = total.round().clip(1, _LARGEST_DRAW)
+    fish = (total if fish is None else fish).round().clip(1, _LARGEST_DRAW)
     counts = np.zeros(shares.shape)
     for row, (own, whole, size) in enumerate(zip(shares, fish, effective, strict=True)):
         possible = np.flatnonzero(own > 0)

@@ -9,7 +9,7 @@ import torch
 
 from mfcl_torch.data import Data
 from mfcl_torch.data.incidents import stock_masks
-from mfcl_torch.data.tables import Rows
+from mfcl_torch.data.tables import Rows, Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.composition import SizeLikelihood
@@ -18,6 +18,12 @@ from mfcl_torch.model.state import State
 from mfcl_torch.spec.form import Values
 from mfcl_torch.spec.spec import Spec
 
+_UNTRIMMED = {
+    "tail_share": None,
+    "smallest_sample": 0.0,
+    "fewest_bins": None,
+    "drop_single_bins": False,
+}
 _KEYS = ("year", "month", "week", "fishery", "stocks")
 
 
@@ -64,14 +70,26 @@ def operating_state(spec: Spec, data: Data, device: torch.device) -> State:
     tables = dict(data.tables)
     if "ages" in tables:
         tables["ages"] = _at_every_age(data)
-    whole = {"tail_share": None, "smallest_sample": 0.0}
     terms: list[Any] = [
-        term.model_copy(update=whole) if isinstance(term, SizeLikelihood) else term
-        for term in spec.likelihood
+        _untrimmed(term) if isinstance(term, SizeLikelihood) else term for term in spec.likelihood
     ]
     terms += _terms_for_the_rest(data)
     model = Model(Spec.model_validate(dict(spec) | {"likelihood": terms}), tables, device)
     return model.state(model.layout.start)
+
+
+def _untrimmed(term: SizeLikelihood) -> SizeLikelihood:
+    own = {key: value for key, value in _UNTRIMMED.items() if key in type(term).model_fields}
+    return term.model_copy(update=own)
+
+
+def with_tag_term(spec: Spec, tables: Tables) -> Spec:
+    """A design may have releases and no recaptures, which alone bring in the default term."""
+    if not len(tables.get("tag_releases", ())) or any(
+        t.fits == "tag_recaptures" for t in spec.likelihood
+    ):
+        return spec
+    return Spec.model_validate(dict(spec) | {"likelihood": [*spec.likelihood, {"form": "tags"}]})
 
 
 def _terms_for_the_rest(data: Data) -> Iterator[dict[str, Any]]:

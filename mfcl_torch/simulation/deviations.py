@@ -89,8 +89,8 @@ def redrawn(
     processes: Collection[str],
     streams: dict[str, np.random.Generator],
     recruitment_sd: float | None,
-) -> dict[str, np.ndarray]:
-    """The parameters' values, with fresh deviations for the named processes."""
+) -> np.ndarray:
+    """The estimates, with fresh deviations for the named processes."""
     layout, x = model.layout, model.layout.start.copy()
     for process in processes:
         names = list(deviation_names(model, process))
@@ -108,4 +108,4 @@ def redrawn(
                 raise ModelError(
                     f"{name} has no penalty or prior that is strong enough to draw from"
                 )
-    return layout.values(x.clip(layout.lower, layout.upper))
+    return x.clip(layout.lower, layout.upper)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from mfcl_converters import read_frq, write_age_length, write_frq
+from mfcl_converters import read_frq, read_tag, write_age_length, write_frq, write_tag
 from mfcl_converters.errors import warn
 from mfcl_converters.formats import list_column, make_table
 from mfcl_torch.assessment import Assessment
@@ -17,7 +17,8 @@ from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.data.timeline import weeks_since_year_zero
 from mfcl_torch.errors import ModelError
 from mfcl_torch.simulation.design import locate, with_column
-from mfcl_torch.simulation.legacy_frame import frq_frame
+from mfcl_torch.simulation.legacy_frame import first_in_month, frq_frame
+from mfcl_torch.simulation.legacy_tags import groups_in_name, tag_frame, with_recaptures
 
 _STEM = "simulated"
 _COMPANIONS = ("labels.tmp", "selblocks.dat")
@@ -28,8 +29,12 @@ def write_legacy(simulation: Assessment, folder: Path, run: Sequence[Path] = ())
     """`run` is the .frq that was simulated, then any other files of that run, which are copied."""
     data = Data(simulation.spec, simulation.tables)
     folder.mkdir(parents=True, exist_ok=True)
+    tagged, tags = "tag_releases" in data.tables, None
     if run:
-        frame, frq = read_frq(run[0]).tables, folder / run[0].name
+        original, frq = read_frq(run[0]), folder / run[0].name
+        frame = original.tables
+        if tagged:
+            tags = read_tag(run[0].with_suffix(".tag"), original).tables, groups_in_name(data)
         beside = [
             *map(run[0].with_name, _COMPANIONS),
             *map(run[0].with_suffix, _COMPANION_SUFFIXES),
@@ -37,12 +42,15 @@ def write_legacy(simulation: Assessment, folder: Path, run: Sequence[Path] = ())
         for source in (*filter(Path.is_file, beside), *run[1:]):
             shutil.copyfile(source, folder / source.name)
     else:
-        frame, frq = frq_frame(data), folder / f"{_STEM}.frq"
+        tags, frq = tag_frame(data) if tagged else None, folder / f"{_STEM}.frq"
+        frame = frq_frame(data, tags[0]["releases"]["stocks"].to_pylist() if tags else [])
         if not all(map(str.isdecimal, data.fisheries)):
             (folder / "labels.tmp").write_text("\n".join(data.fisheries) + "\n", encoding="utf-8")
     write_frq(_Filler(data, frame).filled(), frq)
     if len(data.aged):
         write_age_length(_age_length(data), frq.with_suffix(".age_length"))
+    if tags:
+        write_tag(with_recaptures(data, *tags), frq.with_suffix(".tag"))
 
 
 class _Filler:
@@ -107,11 +115,10 @@ def _age_length(data: Data) -> dict[str, pa.Table]:
     table, bins, found = data.tables["ages"], data.spec.length_bins, data.incidents
     assert bins is not None
     incident, pooled = locate(data, "ages")
-    month = found.fishery * 10**6 + found.absolute // 4
     faults = {
         "aged fish of several stocks together": pooled.sum(axis=1) > 1,
         "aged fish of any but a fishery's first record in a month": (
-            np.diff(month, prepend=-1)[incident] == 0
+            ~first_in_month(data)[incident]
         ),
     }
     for what, rows in faults.items():

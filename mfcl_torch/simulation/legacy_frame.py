@@ -20,6 +20,14 @@ def _refuse(what: str) -> None:
     raise ModelError(f"legacy files cannot hold {what}; write native files instead")
 
 
+def first_in_month(data: Data) -> np.ndarray:
+    """[incident] whether a file that has no weeks can refer to it."""
+    found = data.incidents
+    return (np.diff(found.absolute // 4, prepend=-1) != 0) | (
+        np.diff(found.fishery, prepend=-1) != 0
+    )
+
+
 def _check(data: Data) -> None:
     found, indices = data.incidents, data.indices
     if "covariates" in data.tables:
@@ -34,7 +42,7 @@ def _check(data: Data) -> None:
         _refuse(f"catch records that leave out a stock ({found.label(int(incident))})")
 
 
-def _header(data: Data) -> dict[str, Any]:
+def _header(data: Data, tag_groups: int) -> dict[str, Any]:
     spec, stocks = data.spec, len(data.stocks)
     weeks = (data.timeline.movement_weeks + 4 * (spec.time.first_month - 1)) % WEEKS + 1
     header = {
@@ -44,7 +52,7 @@ def _header(data: Data) -> dict[str, Any]:
         "stocks": stocks,
         "declared_stocks": stocks,
         "generic_movement": 1,
-        "tag_groups": 0,
+        "tag_groups": tag_groups,
         "first_year": data.timeline.first_year,
         "age_data": 0,
         "recruitments_per_year": spec.time.steps_per_year,
@@ -111,13 +119,16 @@ def _records(data: Data) -> pa.Table:
     return make_table("frq.records", columns)
 
 
-def frq_frame(data: Data) -> dict[str, pa.Table]:
-    """The tables of a .frq that has a place for each of the model's data, and none of them yet."""
+def frq_frame(data: Data, tagged: list[list[int]]) -> dict[str, pa.Table]:
+    """The tables of a .frq that has a place for each of the model's data, and none of them yet.
+    `tagged` lists the stocks (from 1) of each tag group."""
     _check(data)
     stocks, regions, adjacent = range(len(data.stocks)), range(len(data.regions)), _adjacent(data)
     seasons = range(data.timeline.steps_per_year)
     rows: dict[str, list[tuple]] = {
-        "stocks": [(s + 1, 0, [r + 1 for r in regions]) for s in stocks],
+        "stocks": [
+            (s + 1, sum(s + 1 in own for own in tagged), [r + 1 for r in regions]) for s in stocks
+        ],
         "regions": [(r + 1, data.spec.regions[r].area) for r in regions],
         "fisheries": [
             (f + 1, region + 1, int(data.in_tonnes[f]), 0, 0, 0, 0)
@@ -132,6 +143,8 @@ def frq_frame(data: Data) -> dict[str, pa.Table]:
         ],
         **{name: [] for name in ("length_samples", "weight_samples", "age_samples", "comments")},
     }
-    header = make_table("frq.header", {name: [value] for name, value in _header(data).items()})
+    header = make_table(
+        "frq.header", {name: [value] for name, value in _header(data, len(tagged)).items()}
+    )
     tables = {name: table_of_rows(f"frq.{name}", table) for name, table in rows.items()}
     return tables | {"header": header, "records": _records(data)}

@@ -10,23 +10,23 @@ import torch
 
 from mfcl_converters.errors import warn
 from mfcl_torch.assessment import Assessment
-from mfcl_torch.data import Data
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
-from mfcl_torch.simulation.design import operating_state
+from mfcl_torch.simulation.design import operating_state, with_tag_term
 from mfcl_torch.simulation.deviations import PROCESSES, deviation_names, redrawn
 from mfcl_torch.simulation.effort import observed_effort
 from mfcl_torch.simulation.records import catch_records, index_records
 from mfcl_torch.simulation.samples import age_samples, size_samples
+from mfcl_torch.simulation.tags import TagReturns
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.spec.spec import Spec
 
 _SAMPLE_SIZES = ("effective", "measured")
-_SIMULATED = ("catches", "indices", "lengths", "weights", "ages")
+_SIMULATED = ("catches", "indices", "lengths", "weights", "ages", "tag_recaptures")
 
 
 class Simulation(Assessment):
@@ -78,11 +78,12 @@ def simulate(
     given = source.assessment if isinstance(source, Fit) else source
     streams = _Streams(int(seed), int(replicate))
     with computing(device, threads) as chosen, torch.no_grad():
-        model = Model(given.spec, given.tables, chosen)
-        spec = model.spec.with_values(redrawn(model, processes, streams, recruitment_sd))
+        model = Model(with_tag_term(given.spec, given.tables), given.tables, chosen)
+        x = redrawn(model, processes, streams, recruitment_sd)
+        spec = model.spec.with_values(model.layout.values(x))
         state = operating_state(spec, model.data, chosen)
         _check_population(state)
-        expected, drawn = _observe(state, model.data, streams, sample_size == "effective")
+        expected, drawn = _observe(state, model.state(x), streams, sample_size == "effective")
         truth = Assessment(spec, expected)
         if "effort" not in processes and any(deviation_names(model, "effort")):
             drawn["catches"], values = observed_effort(
@@ -92,8 +93,11 @@ def simulate(
     return Simulation(spec, drawn, truth)
 
 
-def _observe(state: State, design: Data, streams: _Streams, effective: bool) -> tuple[dict, dict]:
+def _observe(
+    state: State, as_fitted: State, streams: _Streams, effective: bool
+) -> tuple[dict, dict]:
     """The tables without observation error, and with it."""
+    design = as_fitted.data
     for term in design.spec.likelihood:
         if term.fits not in (None, *_SIMULATED):
             raise ModelError(f"the {term.fits} that {term.form!r} fits cannot be simulated")
@@ -108,11 +112,21 @@ def _observe(state: State, design: Data, streams: _Streams, effective: bool) -> 
         ("ages", design.aged),
     ):
         if len(given):
-            samples = age_samples(state, design) if name == "ages" else size_samples(state, name)
+            samples = (
+                age_samples(state, design)
+                if name == "ages"
+                else size_samples(state, as_fitted, name)
+            )
             expected[name], drawn[name] = (
                 samples.expected(),
                 samples.drawn(streams[name], effective),
             )
+    if "tag_releases" in expected:
+        returns, name = TagReturns(state), "tag_recaptures"
+        expected[name], drawn[name] = (
+            returns.expected(),
+            returns.drawn(streams[name], drawn["catches"]),
+        )
     return expected, drawn
 
 

@@ -1,5 +1,7 @@
 """Each feature with no reference answer finds a known value. `pytest -s` prints the estimates."""
 
+from itertools import product
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -77,6 +79,30 @@ def mortality_by_sex_from_pooled_catch():
     return model, {"natural_mortality.rate": [0.22, 0.42]}
 
 
+def rates_from_tags():
+    """2000 fish are released in each region in each of three years. There is no index."""
+    releases = [
+        {"release": f"{region} {year}", "region": region, "year": year, "length": length}
+        for region, year, length in product(TWO_REGIONS["regions"], (2004, 2007, 2010), (40, 65))
+    ]
+    tags = {"form": "tags", "mixing_periods": 0, "reporting_rate": {"value": 0.5}}
+    model = stock(
+        {
+            "tag_releases": pa.Table.from_pylist([row | {"count": 1000} for row in releases]),
+            "indices": None,
+        },
+        **TWO_REGIONS,
+        natural_mortality={"rate": {"value": 0.2}},
+        movement={"rate": {"value": 0.25}},
+        likelihood=[LENGTHS, tags],
+    )
+    return model, {
+        "natural_mortality.rate": 0.3,
+        "movement.rate": [0.1, 0.45],
+        "likelihood[tags].reporting_rate": [0.8, 0.3],
+    }
+
+
 CASES = (
     density_dependent_growth,
     both_cobb_douglas_effects,
@@ -85,6 +111,7 @@ CASES = (
     covariate_on_selectivity,
     hyperstable_index,
     mortality_by_sex_from_pooled_catch,
+    rates_from_tags,
 )
 
 

@@ -19,6 +19,8 @@ RUNS = [
     "two-sex-catch-conditioned rough/rough.par",
     "two-species final.par",
     "weights-cobb-douglas effort-only.par",
+    "tags-catch-errors final.par",
+    "two-species-tags final.par",
     "albacore-2024 09.par",
 ]
 

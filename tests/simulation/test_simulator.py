@@ -107,6 +107,17 @@ def test_lengths_are_as_noisy_as_their_sample_size(sample_size, fish):
     assert scaled.mean() == pytest.approx(1 / fish, rel=0.15)
 
 
+def test_dirichlet_multinomial_samples_have_its_concentration():
+    """The design fills two bins, and the term trims the others; the new samples use them all."""
+    halves = [small.records(years=MANY, length=length, count=40.0) for length in (60.0, 70.0)]
+    term = {"form": "dirichlet_multinomial", "log_concentration": np.log(200), "fewest_bins": 2}
+    source = assessment(MANY, {"lengths": pa.concat_tables(halves)}, likelihood=[term])
+    counts, shares = by_sample(mt.simulate(source, seed=1)), caught_shares().sum(0)
+    assert counts.sum(axis=1) == pytest.approx(80)
+    scaled = ((counts / 80 - shares) ** 2 / (shares * (1 - shares)))[:, shares > 0.05]
+    assert scaled.mean() == pytest.approx((1000 + 200) / (1000 * 201), rel=0.15)
+
+
 def test_weights_follow_the_lengths_that_make_them():
     edges = np.arange(0.0, 25, 4)
     tables = {"weights": small.sample([100], "weight", edges)}
