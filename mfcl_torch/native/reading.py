@@ -19,7 +19,7 @@ from mfcl_torch.native.lines import Keys, Lines
 from mfcl_torch.native.settings import NONE
 from mfcl_torch.native.versions import upgraded
 from mfcl_torch.native.writing import parameter_axes
-from mfcl_torch.spec.base import explain, unknown
+from mfcl_torch.spec.base import Section, explain, unknown
 from mfcl_torch.spec.form import Form
 from mfcl_torch.spec.spec import Spec
 
@@ -105,7 +105,7 @@ class _ModelFile:
                     cause = f"its file has the columns {', '.join(found)} before value"
                     raise self._error(keys, f"{key}: {cause}, but needs {', '.join(wanted)}")
                 return
-            part = part[key] if isinstance(part, list | dict) else getattr(part, str(key))
+            part = getattr(part, str(key)) if isinstance(part, Section) else part[key]
 
     def _file(self, name: Any, keys: Keys) -> Path:
         if not isinstance(name, str) or not name.isprintable():

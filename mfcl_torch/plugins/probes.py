@@ -27,7 +27,7 @@ class ContractError(AssertionError):
 def _shapes(data: Data) -> dict[str, dict[str, Callable[..., Shapes]]]:
     """By kind and method, the shapes that it may return for its arguments."""
     regions, moves = len(data.regions), int(data.movement_matrix.max()) + 1
-    by_age = {"at_age": lambda p, lengths: [(p.ages,)]}
+    by_age: dict[str, Callable[..., Shapes]] = {"at_age": lambda p, lengths: [(p.ages,)]}
     return {
         "growth": {"length": lambda p, age: [age.shape]},
         "weight": {"mean": lambda p, length, sd: [length.shape]},

@@ -4,10 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+import torch
 from numpy.testing import assert_allclose
 
 from data_files.cases import COBB_DOUGLAS, PUBLISHED, ROUGH, evaluated, find
 from mfcl_converters import read_rep
+from mfcl_torch.advice.equilibrium import Equilibrium
+from mfcl_torch.model import Model
 
 report = cache(read_rep)
 
@@ -96,7 +99,7 @@ def test_selectivity(results):
     results.check("selectivity_at_age", scaled.swapaxes(0, 1), atol=6e-5)
 
 
-# Not two-sex, whose report mistakes the males for the spawners.
+# Not two-sex: see the last test.
 @pytest.mark.parametrize("label", [*ROUGH[-2:], *COBB_DOUGLAS, *PUBLISHED])
 def test_biomass_without_fishing(request, label):
     results = Results(request, label)
@@ -116,3 +119,19 @@ def test_reference_points(request, label):
         "adult_biomass_at_msy": "sb_msy",
     }.items():
         results.check(section, results.estimates("quantities", quantity), 7e-4)
+
+
+def test_the_original_finds_msy_with_the_maturity_of_sex_1_though_that_is_the_male(request):
+    """So its MSY is 10% above ours, and is ours once the females mature as the males do."""
+    results = Results(request, "two-sex rough/rough.par")
+    printed = results.report.array("msy").item()
+    assert printed / results.fit.quantities["msy"]["estimate"] == pytest.approx(1.098, abs=1e-3)
+
+    model = Model(results.spec, results.fit.assessment.tables)
+    state = model.state(model.layout.start)
+    assert list(state.curves) == [1]  # the curve is fitted first, with the females' own maturity
+    state.biology[1].maturity.copy_(state.biology[0].maturity)
+    equilibrium = Equilibrium(state)
+    with torch.no_grad():
+        msy = equilibrium.at(equilibrium.best_multiplier([0, 1])).catch.sum().item()
+    assert msy == pytest.approx(printed, rel=7e-4)
