@@ -1,12 +1,14 @@
 """Convert legacy files to a folder of tables."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import pyarrow as pa
 
 from .age_length import read_age_length
+from .catch_rep import read_catch_rep
+from .components import read_components
 from .errors import InputError, StrPath
 from .frq import Frq, read_frq
 from .ini import read_ini
@@ -14,13 +16,42 @@ from .labels import read_labels
 from .par import read_par
 from .rep import read_rep
 from .selblocks import read_selblocks
+from .size_fit import read_size_fit
 from .storage import FILE_FORMATS, write_table
 from .tag import read_tag
+from .tag_report import read_tag_report
 from .text import read_text
+from .var import read_var
 from .writing.lines import refuse_existing
+from .writing.source import HasTables
 
-_SUFFIXES = ("frq", "ini", "par", "tag", "age_length", "rep")
-_FIRST_HEADINGS = {"# The parest_flags": "par", "# MULTIFAN-CL Viewer": "rep"}
+_SUFFIXES = {suffix: suffix for suffix in ("frq", "ini", "par", "tag", "age_length", "rep", "var")}
+_SUFFIXES["fit"] = "size_fit"
+_NAMES = {
+    "catch.rep": "catch_rep",
+    "test_plot_output": "components",
+    "temporary_tag_report": "tag_report",
+    "labels.tmp": "labels",
+    "selblocks.dat": "selblocks",
+}
+_FIRST_HEADINGS = {
+    "# The parest_flags": "par",
+    "# MULTIFAN-CL Viewer": "rep",
+    "# Total catch by year": "catch_rep",
+    "# Kludged equilibrium survival": "components",
+    "# BH_steep contribution": "components",
+    "release group": "tag_report",
+}
+_STANDING_ALONE: dict[str, Callable[[Path], HasTables]] = {
+    "rep": read_rep,
+    "size_fit": read_size_fit,
+    "catch_rep": read_catch_rep,
+    "components": read_components,
+    "tag_report": read_tag_report,
+    "var": read_var,
+    "labels": read_labels,
+    "selblocks": read_selblocks,
+}
 
 
 def convert(
@@ -55,18 +86,14 @@ def convert(
 def _kind_of(path: Path) -> str:
     name = path.name.lower()
     suffix = name.rpartition(".")[2]
-    if suffix in _SUFFIXES:
-        return suffix
-    if name in ("labels.tmp", "selblocks.dat"):
-        return name.partition(".")[0]
-    start = read_text(path).lstrip()  # a .par may have any name, such as `hessian`
-    for heading, kind in _FIRST_HEADINGS.items():
-        if start.startswith(heading):
-            return kind
-    known = ", ".join(f".{suffix}" for suffix in _SUFFIXES)
-    raise InputError(
-        path, None, f"cannot be converted: expected {known}, labels.tmp or selblocks.dat"
-    )
+    kind = _NAMES.get(name) or _SUFFIXES.get(suffix)
+    if kind in (None, "rep"):  # a .par may have any name, and several reports end in .rep
+        start = read_text(path).lstrip()
+        kind = next((k for words, k in _FIRST_HEADINGS.items() if start.startswith(words)), kind)
+    if kind is None:
+        known = ", ".join([*(f".{suffix}" for suffix in _SUFFIXES), *_NAMES])
+        raise InputError(path, None, f"cannot be converted: expected one of {known}")
+    return kind
 
 
 def _check_names_differ(files: list[Path]) -> None:
@@ -87,9 +114,7 @@ def _read(path: Path, kind: str, frqs: dict[Path, Frq]) -> dict[str, pa.Table]:
         match = _match(path, list(frqs))
         reader = {"par": read_par, "tag": read_tag, "age_length": read_age_length}[kind]
         return reader(path, frqs[match] if match else None).tables
-    if kind == "rep":
-        return read_rep(path).tables
-    return read_labels(path).tables if kind == "labels" else read_selblocks(path).tables
+    return dict(_STANDING_ALONE[kind](path).tables)
 
 
 def _match(path: Path, frqs: list[Path]) -> Path | None:

@@ -15,6 +15,14 @@ from .writing.frq import write_frq
 from .writing.ini import write_ini
 from .writing.lines import refuse_existing
 from .writing.par import write_par
+from .writing.rep import write_rep
+from .writing.reports import (
+    write_catch_rep,
+    write_components,
+    write_size_fit,
+    write_tag_report,
+    write_var,
+)
 from .writing.tag import write_tag
 
 _WRITERS: dict[str, Callable[..., Path]] = {
@@ -23,6 +31,12 @@ _WRITERS: dict[str, Callable[..., Path]] = {
     "par": write_par,
     "tag": write_tag,
     "age_length": write_age_length,
+    "rep": write_rep,
+    "size_fit": write_size_fit,
+    "catch_rep": write_catch_rep,
+    "components": write_components,
+    "tag_report": write_tag_report,
+    "var": write_var,
 }
 
 

@@ -77,6 +77,32 @@ _COLUMNS: dict[str, dict[str, dict[str, pa.DataType]]] = {
         | {"count": _FLOAT},
         "comments": _COMMENTS,
     },
+    "size_fit": {
+        "header": {"size": _TEXT, "bins": _INT, "first": _FLOAT, "width": _FLOAT, "ages": _INT},
+        "fisheries": _columns(_INT, "fishery stock") | _columns(_FLOATS, "observed predicted"),
+        "samples": _columns(_INT, "sample line fishery year month week")
+        | {"stocks": _INTS, "sample_size": _FLOAT}
+        | _columns(_FLOATS, "mean_bins observed predicted"),
+        "by_age": {"sample": _INT, "age": _INT, "predicted": _FLOATS},
+    },
+    "catch_rep": {
+        "total": {"period": _INT, "catch": _FLOAT},
+        "fisheries": {"fishery": _INT, "period": _INT, "catch": _FLOAT},
+    },
+    "components": {
+        "terms": {"component": _TEXT, "number": _INT, "release": _INT, "heading": _TEXT}
+        | {"line": _INT, "values": _FLOATS},
+    },
+    "tag_report": {
+        "releases": _columns(_INT, "group stock line") | {"numbers": _FLOATS},
+        "recaptures": _columns(_INT, "group stock line region fishery year month")
+        | _columns(_FLOATS, "predicted observed"),
+    },
+    "var": {
+        "header": _columns(_TEXT, "frq input_par output_par"),
+        "quantities": {"number": _INT, "line": _INT, "label": _TEXT}
+        | _columns(_FLOAT, "estimate se fished unfished"),
+    },
     "labels": {"fisheries": {"fishery": _INT, "line": _INT, "label": _TEXT, "text": _TEXT}},
     "selblocks": {"breaks": _columns(_INT, "row line fishery year")},
 }

@@ -73,7 +73,7 @@ def read_ini(path: StrPath, frq: Frq) -> Ini:
         raise InputError(path, error.line, f"{error.cause}; {hint}") from None
     written = None if version == UNVERSIONED else version
     header = {"version": written, "stocks": frq.stocks}
-    tables = section_tables("ini", header, reader.blocks, numbers)
+    tables = section_tables("ini", header, reader.blocks, numbers.comments)
     return Ini(numbers.path, tables, reader.blocks, written, frq.stocks, ages[0])
 
 

@@ -69,7 +69,7 @@ def read_par(path: StrPath, frq: Frq | None = None) -> Par:
     header = {"version": found.version, "compilation_version": compiled, "stocks": found.stocks}
     par = Par(
         numbers.path,
-        section_tables("par", header, found.blocks, numbers),
+        section_tables("par", header, found.blocks, numbers.comments),
         found.blocks,
         version=found.version,
         compilation_version=compiled,

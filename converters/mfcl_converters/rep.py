@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import InputError, StrPath, warn
 from .numbers import Comment, Numbers, read_numbers
-from .rep_layout import COMMENTED_VALUES, LAST_CORE_SECTION, Heading, find_heading
+from .rep_layout import COMMENTED_VALUES, LAST_CORE_SECTION, PROJECTED, Heading, find_heading
 from .sections import Block, SectionedFile, section_tables
 
 _PART = re.compile(r"(?:Region|Species)\s+\d+", re.IGNORECASE)
@@ -55,15 +55,26 @@ def read_rep(path: StrPath) -> Rep:
     versions = (_VERSION.search(comment.words) for comment in numbers.comments)
     version = next((match[1] for match in versions if match), None)
     stocks = int(blocks["stocks"][0].values[0]) if "stocks" in blocks else 1
-    tables = section_tables("rep", {"program_version": version, "stocks": stocks}, blocks, numbers)
+    blocks |= _fitted_periods(numbers, blocks)
+    header = {"program_version": version, "stocks": stocks}
+    tables = section_tables("rep", header, blocks, numbers.comments)
     return Rep(numbers.path, tables, blocks, version, stocks)
+
+
+def _fitted_periods(numbers: Numbers, blocks: dict[str, list[Block]]) -> dict[str, list[Block]]:
+    """A comment among the numbers at age marks where a projection starts."""
+    marks = [comment.line for comment in numbers.comments if comment.words == PROJECTED]
+    if not marks or "numbers_at_age" not in blocks:
+        return {}
+    count = np.array((blocks["numbers_at_age"][0].lines < marks[0]).sum())
+    return {"fitted_periods": [replace(Block.of(count), lines=np.array(marks[:1]))]}
 
 
 def _runs(numbers: Numbers) -> list[tuple[list[Comment], int, int]]:
     """Each run of comment lines, with the start and stop of the values that follow it."""
     runs: dict[int, list[Comment]] = {0: []}
     for comment in numbers.comments:
-        if comment.alone and comment.words not in ("", "Projected years"):
+        if comment.alone and comment.words not in ("", PROJECTED):
             runs.setdefault(comment.position, []).append(comment)
     stops = [*list(runs)[1:], numbers.values.size]
     return [(run, start, stop) for (start, run), stop in zip(runs.items(), stops, strict=True)]

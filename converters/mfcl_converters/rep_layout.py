@@ -118,6 +118,8 @@ _SHORTEST_PREFIX = 21  # so that "Total biomass" does not claim every heading th
 # Every report has the sections up to this one; those after it depend on the flags.
 LAST_CORE_SECTION = "predicted_cpue"
 
+PROJECTED = "Projected years"
+
 COMMENTED_VALUES = {
     "autocorrelation_moment": re.compile(r"^BH autocorrelation moment estimator\s+(\S+)"),
     "autocorrelation": re.compile(r"^BH autocorrelation parameter estimate\s+(\S+)"),

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .formats import SCHEMAS, comment_table, list_column, make_table
-from .numbers import Ints, Numbers
+from .numbers import Comment, Ints, Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +40,18 @@ class Block:
         return cls(stock, values.ravel(), np.full(rows, width), lines, leading)
 
     @classmethod
+    def of(cls, values: ArrayLike, stock: int | None = None) -> "Block":
+        """The block for an array that is yet to be written."""
+        array = np.asarray(values)
+        rows, width = math.prod(array.shape[:-1]), array.shape[-1] if array.ndim else 1
+        leading = array.shape[:-1] if array.ndim else None
+        return cls(stock, array.ravel(), np.full(rows, width), np.zeros(rows, np.int64), leading)
+
+    @classmethod
     def of_rows(
         cls, rows: Sequence[np.ndarray], stock: int | None = None, labels: Ints | None = None
     ) -> "Block":
-        """A block that is yet to be written, so has no line numbers."""
+        """The block for rows that are yet to be written."""
         widths = np.array([len(row) for row in rows], np.int64)
         values = np.concatenate(rows) if len(rows) else np.zeros(0)
         return cls(stock, values, widths, np.zeros_like(widths), (widths.size,), labels)
@@ -141,7 +150,10 @@ class SectionedFile:
 
 
 def section_tables(
-    kind: str, header: Mapping[str, object], blocks: dict[str, list[Block]], numbers: Numbers
+    kind: str,
+    header: Mapping[str, object],
+    blocks: Mapping[str, list[Block]],
+    comments: Sequence[Comment] = (),
 ) -> dict[str, pa.Table]:
     """The tables of a sectioned file: whole-number sections in `flags`, the rest in `values`."""
     tables = {"header": make_table(f"{kind}.header", {k: [v] for k, v in header.items()})}
@@ -153,7 +165,7 @@ def section_tables(
             if block.values.dtype.kind == dtype
         ]
         tables[name] = _concatenate(f"{kind}.{name}", parts)
-    return tables | {"comments": comment_table(kind, numbers.comments)}
+    return tables | {"comments": comment_table(kind, comments)}
 
 
 def _block_table(name: str, section: str, block: Block) -> pa.Table:
