@@ -1,0 +1,54 @@
+"""Do what one call of mfclo64 does."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from mfcl_converters import read_frq, read_ini, read_par
+from mfcl_torch.legacy import versions
+from mfcl_torch.legacy.dropin.arguments import Call
+from mfcl_torch.legacy.dropin.first_par import first_sections
+from mfcl_torch.legacy.dropin.fitted_par import fitted_sections
+from mfcl_torch.legacy.dropin.hessian import TASKS, hessian_task
+from mfcl_torch.legacy.dropin.par_file import save_par
+from mfcl_torch.legacy.dropin.phase import run_phase
+from mfcl_torch.legacy.dropin.reports import write_reports
+from mfcl_torch.legacy.run import read_run
+from mfcl_torch.search import Progress
+
+
+def make_par(call: Call, mfcl_version: str | None) -> Path:
+    frq = read_frq(call.frq)
+    version = versions.parse_version(mfcl_version) if mfcl_version else versions.CURRENT
+    return save_par(first_sections(frq, read_ini(call.start, frq), version), call.output)
+
+
+def execute(
+    call: Call,
+    mfcl_version: str | None,
+    device: torch.device,
+    progress: Callable[[Progress], None],
+) -> dict[str, Any]:
+    """The result has the `files` that were written, and `notes` on what was done."""
+    if call.makepar:
+        return {"notes": [], "files": [make_par(call, mfcl_version)]}
+    run = read_run(call.frq, call.start, mfcl_version)
+    outcome = run_phase(run, call.settings, device, progress)
+    solution, notes, files = outcome.solution, [outcome.describe()], []
+    task = solution.flags.choose("parest", 145, TASKS)
+    if solution.flags.parest(145) <= 0:
+        with torch.no_grad():
+            files.append(save_par(fitted_sections(read_par(call.start), solution), call.output))
+            files += write_reports(call, solution)
+    files += hessian_task(call, solution, task, notes.append)
+    return {
+        "objective": solution.point.value,
+        "parameters": len(solution.point.x),
+        "max_gradient": solution.point.max_gradient,
+        "converged": outcome.converged,
+        "evaluations": outcome.evaluations,
+        "notes": notes,
+        "files": files,
+    }
