@@ -65,6 +65,11 @@ class Outlook:
         if noise.numbers:
             uncertainty = uncertainty or uncertainty_of(model)
             self.opening[:, 1:] *= number_errors(model, uncertainty, simulations, [seed, _NUMBERS])
+        elif (given := noise.numbers_draws) is not None:
+            older = self.opening[0, 1:, ..., 1:]
+            if given.shape != older.shape or not (np.isfinite(given) & (given >= 0)).all():
+                raise ModelError(f"numbers_draws needs numbers of shape {tuple(older.shape)}")
+            older[:] = to_tensor(given, older.device)
 
     def _deviations(self, date: int) -> Tensor | None:
         if not self._noise.effort_sd:

@@ -130,7 +130,9 @@ class Past:
         total = np.zeros((len(like), len(self.data.stocks)))
         for form, values in self.effects:
             if isinstance(form, kind):
-                parts = [form.of_incidents(p, p.exponent - (kind is EffortPower)) for p in values]
+                parts = [
+                    form.of_incidents(p, p.exponent - int(kind is EffortPower)) for p in values
+                ]
                 total += to_numpy(torch.stack(parts, 1))[like]
         return total
 

@@ -179,11 +179,13 @@ def _run(
             "last_year": max(outcome.control),
             **_headlines(name, {key: pa.concat_tables(found) for key, found in own.items()}),
         }
+    given = ("recruitment_draws", "numbers_draws")
     summary = {
         "scenarios": described,
         "simulations": request.simulations,
         "seed": request.seed if request.simulations else None,
-        "noise": noise.model_dump(mode="json", exclude={"recruitment_draws"}, exclude_none=True),
+        "noise": noise.model_dump(mode="json", exclude=set(given), exclude_none=True)
+        | {name: "given" for name in given if getattr(noise, name) is not None},
         "device": outlook.opening.device.type,
         "version": version("mfcl-torch"),
     }

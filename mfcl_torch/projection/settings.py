@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, ValidationError, field_validator, mo
 from mfcl_torch.data.timeline import Timeline
 from mfcl_torch.errors import ModelError
 from mfcl_torch.projection.rules import HarvestRule, make_rule
-from mfcl_torch.spec.base import Integers, Section, explain
+from mfcl_torch.spec.base import Integers, Numbers, Section, explain
 
 _S = TypeVar("_S", bound=Section)
 _Factor = Annotated[float, Field(ge=0)]
@@ -91,6 +91,8 @@ class Noise(_Spans):
     """[simulation, future step] the past steps, from 1, to use in place of random ones."""
     numbers: bool = False
     """Draw the first numbers at age from the covariance of the estimates."""
+    numbers_draws: Numbers | None = None
+    """[simulation, stock, region, age from the second] first numbers to use in place of those."""
     effort_sd: float = Field(0.0, ge=0, le=5)
     """Of the log effort deviations of records that are set by effort."""
 
@@ -100,6 +102,8 @@ class Noise(_Spans):
             raise ValueError('recruitment_sd needs recruitment = "lognormal"')
         if self.recruitment_draws is not None and self.recruitment in ("lognormal", "none"):
             raise ValueError('recruitment_draws needs recruitment = "resampled" or "absolute"')
+        if self.numbers and self.numbers_draws is not None:
+            raise ValueError("give numbers or numbers_draws, not both")
         spanned = self.recruitment_years or self.recruitment_steps
         drawn = self.recruitment_draws is not None
         if spanned and (drawn or self.recruitment == "none" or self.recruitment_sd is not None):
