@@ -1,0 +1,173 @@
+"""Fit a production model."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from mfcl_converters import InputError
+from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.text import read_text
+from mfcl_torch.assessment import Assessment, load
+from mfcl_torch.errors import ModelError, within
+from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
+from mfcl_torch.hardware import computing
+from mfcl_torch.model import Model
+from mfcl_torch.model.state import State
+from mfcl_torch.production import reading
+from mfcl_torch.production.age_structured import AgeStructured
+from mfcl_torch.production.biology import Biology, life_history
+from mfcl_torch.production.dynamics import Dynamics, Fox, Schaefer
+from mfcl_torch.production.likelihood import Likelihood, Values
+from mfcl_torch.production.results import ProductionFit, tabulate
+from mfcl_torch.production.series import Records, to_series
+from mfcl_torch.projection.settings import checked, is_path
+from mfcl_torch.results.fit import Fit
+from mfcl_torch.spec.base import unknown
+
+_MODELS = ("fox", "schaefer", "aspm")
+_BIOLOGY_VERSION = 1
+_GOAL = Goal(gradient=1e-5, evaluations=3000)
+_CONVERGED = 1e-4  # the largest gradient
+
+
+def fit_production(
+    data: Any,
+    out: StrPath | None = None,
+    *,
+    model: str = "fox",
+    biology: Mapping[str, Any] | StrPath | None = None,
+    free_initial_biomass: bool = False,
+    catchability_trend: bool = False,
+    free_q: bool = False,
+    index_sd: float | None = None,
+    indices: Sequence[str | int] | str | None = None,
+    all_quarters: bool = False,
+    hessian: bool = True,
+    overwrite: bool = False,
+    device: str = "auto",
+    threads: int | None = None,
+) -> ProductionFit:
+    """Fit "fox", "schaefer" or "aspm" to catches and indices of abundance.
+
+    `data` is a table or a CSV file of year, catch and cpue; a .frq; or a full model or fit.
+    `indices` names the fleets whose cpue is fitted. See docs/production.md.
+    """
+    if model not in _MODELS:
+        raise ModelError(unknown("production model", model, _MODELS))
+    if index_sd is not None and not 0 < index_sd < np.inf:
+        raise ModelError("index_sd must be above 0")
+    known = _biology(biology, model)
+    if out is not None:
+        ProductionFit._claim(Path(out), overwrite)
+    with computing(device, threads) as chosen, torch.enable_grad():
+        records, state = _read(data, known, chosen)
+        series = to_series(
+            records, [indices] if isinstance(indices, str | int | float) else indices, all_quarters
+        )
+        dynamics: Dynamics
+        if model == "aspm":
+            with within("biology"):
+                dynamics = AgeStructured(series, life_history(known, series, state), chosen)
+        else:
+            dynamics = (Fox if model == "fox" else Schaefer)(series, chosen)
+        likelihood = Likelihood(dynamics, index_sd)
+        switches = {
+            "log_initial": free_initial_biomass,
+            "trend": catchability_trend,
+            "log_q": free_q,
+        }
+        free = [*dynamics.blocks(), *(name for name, wanted in switches.items() if wanted)]
+        values, point, evaluations = _search(likelihood, free)
+        free = list(dict.fromkeys([*free, "log_q", *["log_sd"] * (index_sd is None)]))
+        tables, terms = tabulate(likelihood, values, free, hessian)
+    if terms["shortfall"] > 0:
+        warn(None, None, "the fitted stock has too few fish for some catches")
+    summary = {
+        "model": model,
+        "objective": point.value,
+        "estimates": {row.pop("quantity"): _finite(row) for row in tables["estimates"].to_pylist()},
+        "components": terms,
+        "parameters": len(likelihood.pack(values, free)),
+        "max_gradient": point.max_gradient,
+        "converged": point.max_gradient < _CONVERGED,
+        "evaluations": evaluations,
+        "steps_per_year": series.steps_per_year,
+        "indices": [series.fleets[fleet] for fleet in series.indexed],
+        "index_quarters": series.quarters,
+        "biology": dynamics.life.described() if isinstance(dynamics, AgeStructured) else None,
+        "device": chosen.type,
+        "version": version("mfcl-torch"),
+    }
+    result = ProductionFit(summary, tables)
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    return result
+
+
+def _finite(row: dict[str, float | None]) -> dict[str, float | None]:
+    return {
+        key: value if value is None or np.isfinite(value) else None for key, value in row.items()
+    }
+
+
+def _biology(given: Any, model: str) -> Biology:
+    source = Path(given) if is_path(given) else None
+    try:
+        if source is not None:
+            given = tomllib.loads(read_text(source))
+            if given.pop("format_version", _BIOLOGY_VERSION) != _BIOLOGY_VERSION:
+                raise ModelError(f"this release reads format_version {_BIOLOGY_VERSION}")
+        known = checked(Biology, given)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(source, None, f"not valid TOML: {error}") from None
+    except ModelError as error:
+        raise InputError(source, None, f"biology: {error.cause}") from None
+    if model != "aspm" and (unused := sorted(known.model_fields_set - {"length_weight"})):
+        warn(source, None, f"only the aspm uses {', '.join(unused)}")
+    return known
+
+
+def _read(data: Any, known: Biology, device: torch.device) -> tuple[Records, State | None]:
+    path = Path(data) if is_path(data) else None
+    if path is not None and path.suffix.lower() == ".frq":
+        return reading.from_frq(path, known.length_weight), None
+    if known.length_weight is not None:
+        warn(None, None, "length_weight is used only with a .frq")
+    if path is not None and (path.is_dir() or path.suffix.lower() == ".toml"):
+        data = load(path)
+    elif path is not None:
+        return reading.from_file(path), None
+    if not isinstance(data, Assessment | Fit):
+        return reading.from_table(data), None
+    assessment = data.assessment if isinstance(data, Fit) else data
+    built = Model(assessment.spec, assessment.tables, device)
+    state = built.state(built.layout.start)
+    return reading.from_model(state), state
+
+
+def _search(likelihood: Likelihood, free: list[str]) -> tuple[Values, Point, int]:
+    """The best of the searches from several starts, and the evaluations that they took."""
+    starts = []
+    for guess in likelihood.dynamics.guesses():
+        for initial in (1.0, 0.4) if "log_initial" in free else (1.0,):
+            start = likelihood.start | {k: np.array(v) for k, v in guess.items()}
+            starts.append(start | {"log_initial": np.log(np.array(initial))})
+    closed = [name for name in free if name != "log_q"]
+    rough = likelihood.objective(likelihood.start, closed)
+    scores = np.nan_to_num([rough.value(likelihood.pack(s, closed)) for s in starts], nan=np.inf)
+    objective, found = likelihood.objective(likelihood.start, free), []
+    for place in np.argsort(scores)[: 1 if "innovations" in free else 3]:
+        start = likelihood.completed(
+            likelihood.pack(starts[place], closed), likelihood.start, closed
+        )
+        found.append(Minimiser(objective).minimise(likelihood.pack(start, free), _GOAL))
+    best = min(found, key=lambda point: (round(point.value, 6), point.max_gradient))
+    if not np.isfinite(best.value):
+        raise ModelError("the objective is not finite at any start; check the data's units")
+    values = likelihood.completed(best.x, likelihood.start, free)
+    return values, best, rough.evaluations + objective.evaluations

@@ -1,0 +1,131 @@
+"""A fitted production model: its estimates with standard errors, as tables."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import torch
+from torch import Tensor
+
+from mfcl_converters.errors import StrPath, warn
+from mfcl_torch.estimation.derivatives import jacobian
+from mfcl_torch.estimation.uncertainty import Uncertainty, interval, on_bounds
+from mfcl_torch.production.likelihood import Evaluation, Likelihood, Values
+from mfcl_torch.projection.folder import Results
+from mfcl_torch.results.derived import Derived, long_table
+from mfcl_torch.tensors import to_numpy, to_tensor
+
+_WORDS = {
+    "log_k": "K",
+    "log_r": "r",
+    "log_initial": "the initial biomass",
+    "trend": "the catchability trend",
+    "log_sd": "the sd of an index",
+    "innovations": "a recruitment deviation",
+}
+
+
+class ProductionFit(Results):
+    kind = "production"
+
+    def __repr__(self) -> str:
+        ending = "converged" if self.converged else "not converged"
+        return f"<ProductionFit: {self.summary['model']}, objective {self.objective:.4f}, {ending}>"
+
+    @property
+    def objective(self) -> float:
+        return self.summary["objective"]
+
+    @property
+    def converged(self) -> bool:
+        return self.summary["converged"]
+
+    @property
+    def estimates(self) -> dict[str, dict[str, float | None]]:
+        """By name, such as "msy": its estimate, se, lower and upper."""
+        return self.summary["estimates"]
+
+
+def load_production(folder: StrPath) -> ProductionFit:
+    """Read a folder that `ProductionFit.save`, or `mfcl-torch production --out`, wrote."""
+    return ProductionFit._load(Path(folder))
+
+
+def _rows(likelihood: Likelihood, found: Evaluation, free: list[str]) -> Iterator[Derived]:
+    series, course = likelihood.dynamics.series, found.course
+    biomass = course.series["biomass"]
+    harvest = to_tensor(series.catch.sum(1), biomass.device) / biomass[:-1]
+    single = likelihood.dynamics.quantities(found.p, course)
+    single |= {"initial_biomass": biomass[0], "final_biomass": biomass[-1]}
+    single["depletion"] = course.series["depletion"][-1]
+    if "msy" in single:
+        single["msy_per_year"] = single["msy"] * series.steps_per_year
+        single["f_msy"] = single["msy"] / single["b_msy"]
+        single["b_bmsy"] = biomass[-1] / single["b_msy"]
+        single["f_fmsy"] = harvest[-series.steps_per_year :].mean() / single["f_msy"]
+    for name, value in single.items():
+        yield Derived("estimates", {"quantity": name}, value)
+    by_index: dict[str, Tensor] = {"q": found.p["log_q"].exp(), "index_sd": found.p["log_sd"].exp()}
+    if "trend" in free:
+        by_index["catchability_change"] = found.catchability[-1] / found.catchability[0] - 1
+    for name, values in by_index.items():
+        own = [f"{name}[{series.fleets[fleet]}]" for fleet in series.indexed]
+        labels = {"quantity": own if len(own) > 1 else name}
+        yield Derived("estimates", labels, values, name != "catchability_change")
+    moment = series.year[0] * series.steps_per_year + series.season[0] - 1 + np.arange(len(biomass))
+    for name, values in (course.series | {"f": harvest}).items():
+        year, season = np.divmod(moment[: len(values)], series.steps_per_year)
+        yield Derived("series", {"quantity": name, "year": year, "season": season + 1}, values)
+
+
+def _uncertainty(likelihood: Likelihood, values: Values, free: list[str]) -> Uncertainty:
+    objective, x = likelihood.objective(values, free), likelihood.pack(values, free)
+    held = on_bounds(x, objective.value_and_gradient(x)[1], objective.lower, objective.upper)
+    names = np.repeat(free, [values[name].size for name in free])
+    for name in dict.fromkeys(names[held]):
+        cause = f"{_WORDS[name]} is on a bound, so the data do not determine it"
+        warn(None, None, f"{cause}; the standard errors take it as known")
+    found = Uncertainty(objective.hessian(x), held)
+    if not found.positive_definite:
+        warn(None, None, "the Hessian is not positive definite, so some errors are missing")
+    return found
+
+
+def tabulate(
+    likelihood: Likelihood, values: Values, free: list[str], errors: bool
+) -> tuple[dict[str, pa.Table], dict[str, float]]:
+    """The tables, and the terms of the objective. Whatever had a closed form is among `free`, so
+    that its own error counts."""
+    series = likelihood.dynamics.series
+    x = to_tensor(likelihood.pack(values, free), likelihood.dynamics.device).requires_grad_()
+    found = likelihood.evaluate(x, values, free, 1)
+    parts = list(_rows(likelihood, found, free))
+    flat = torch.cat([part.values.flatten() for part in parts])
+    se = np.full(len(flat), np.nan)
+    if errors:
+        se = _uncertainty(likelihood, values, free).errors(jacobian(flat, x, 40 * len(series.year)))
+    pieces: dict[str, list[pa.Table]] = {}
+    for part, error in zip(
+        parts, np.split(se, np.cumsum([p.values.numel() for p in parts])), strict=False
+    ):
+        estimate = to_numpy(part.values).ravel()
+        lower, upper = interval(estimate, error, part.positive)
+        columns = {**part.labels, "estimate": estimate, "se": error, "lower": lower, "upper": upper}
+        pieces.setdefault(part.table, []).append(long_table(estimate.shape, columns))
+    tables = {name: pa.concat_tables(own) for name, own in pieces.items()}
+    dates, fleets = {"year": series.year, "season": series.season}, np.array(series.fleets)[:, None]
+    tables["catches"] = long_table(
+        series.catch.T.shape, {"fleet": fleets, **dates, "catch": series.catch.T}
+    )
+    predicted = to_numpy(found.predicted).T
+    fitted = {
+        "observed": series.index.T,
+        "predicted": predicted,
+        "residual": np.log(series.index.T / predicted),
+    }
+    columns = {"fleet": fleets[series.indexed], **dates, **fitted}
+    tables["indices"] = long_table(
+        predicted.shape, columns | {"catchability": to_numpy(found.catchability).T}
+    )
+    return tables, {name: value.item() for name, value in found.terms.items()}
