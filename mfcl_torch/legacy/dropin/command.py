@@ -35,9 +35,11 @@ def execute(
     if call.makepar:
         return {"notes": [], "files": [make_par(call, mfcl_version)]}
     run = read_run(call.frq, call.start, mfcl_version)
-    outcome = run_phase(run, call.settings, device, progress)
+    for setting in call.settings:
+        run.flags.apply(setting)
+    task = run.flags.choose("parest", 145, TASKS)
+    outcome = run_phase(run, device, progress)
     solution, notes, files = outcome.solution, [outcome.describe()], []
-    task = solution.flags.choose("parest", 145, TASKS)
     if solution.flags.parest(145) <= 0:
         with torch.no_grad():
             files.append(save_par(fitted_sections(read_par(call.start), solution), call.output))

@@ -34,8 +34,10 @@ def rounded(values: ArrayLike | Tensor, digits: int = _DIGITS) -> np.ndarray:
 class Solution:
     """`run` is the history that was fitted, and `whole` has any future records too."""
 
-    def __init__(self, run: Run, future: Future | None, model: Model, point: Point) -> None:
-        self.future, self.whole = future, run if future is None else future.joined(run)
+    def __init__(
+        self, run: Run, whole: Run, future: Future | None, model: Model, point: Point
+    ) -> None:
+        self.future, self.whole = future, whole
         self.run, self.model, self.point = run, model, point
         self.flags, self.frq, self.data = run.flags, run.frq, model.data
         self.state = model.state(point.x)
