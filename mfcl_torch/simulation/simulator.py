@@ -101,6 +101,8 @@ def _observe(
     for term in design.spec.likelihood:
         if term.fits not in (None, *_SIMULATED):
             raise ModelError(f"the {term.fits} that {term.form!r} fits cannot be simulated")
+        if term.fits is None and not type(term).__module__.startswith("mfcl_torch."):
+            warn(None, None, f"any observations in the options of {term.form!r} stay as they are")
     expected, drawn = dict(design.tables), dict(design.tables)
     for name, make in (("catches", catch_records), ("indices", index_records)):
         if name in expected:

@@ -86,12 +86,12 @@ class Recovery:
         assert (np.abs(self.estimates - self.start) > 3 * self.errors).all(), str(self)
 
 
-def recover(model, truth, replicates=4, redraw=("recruitment",)):
+def recover(model, truth, replicates=4):
     """Simulates `model` with the values `truth`, by parameter name. Each fit starts from `model`
     itself, which knows neither those values nor the deviations. Returns a Recovery for each of
     their elements."""
     operating = mt.Assessment(model.spec.with_values(truth), model.tables)
-    fits = []
+    redraw, fits = ["recruitment", *(["effort"] if model.spec.catchability else [])], []
     for replicate in range(1, replicates + 1):
         data = mt.simulate(operating, seed=SEED, replicate=replicate, redraw=redraw).tables
         fit = mt.fit(mt.Assessment(model.spec, data))

@@ -118,8 +118,7 @@ CASES = (
 @pytest.mark.parametrize("case", CASES)
 def test_a_fit_finds_the_true_value(case):
     model, truth = case()
-    redraw = ["recruitment", *(["effort"] if model.spec.catchability else [])]
-    found = recover(model, truth, redraw=redraw)
+    found = recover(model, truth)
     assert len(found) == sum(np.size(value) for value in truth.values())
     for recovery in found:
         recovery.check()
