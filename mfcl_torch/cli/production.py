@@ -89,4 +89,41 @@ def production(
         raise typer.Exit(NOT_CONVERGED)
 
 
-COMMANDS = (production,)
+def _experiment_table(result: Mapping[str, Any]) -> list[str]:
+    def spread(found: Mapping[str, float]) -> str:
+        return "{median:+.0%} ({least:+.0%} to {most:+.0%})".format(**found)
+
+    header = ("", "converged", "biomass error", "depletion error", "catchability change", "true")
+    rows = [
+        (
+            f"{row['system']}, {row['model']}",
+            f"{row['converged']} of {result['sets']}",
+            *(
+                spread(row[key])
+                for key in ("biomass_error", "depletion_error", "catchability_change")
+            ),
+            f"{row['true_catchability_change']:+.0%}",
+        )
+        for row in result["table"]
+    ]
+    return columns([header, *rows])
+
+
+def production_experiment(
+    sets: Annotated[int, typer.Option(min=1, help="Data sets of each system.")] = 11,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    device: options.Device = DeviceName.auto,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Repeat Ricard and Kolody's test of Fox, ASPM and the full model on simulated data."""
+    from mfcl_torch.production.experiment import run_experiment
+
+    def progress(trial: Mapping[str, Any]) -> None:
+        typer.echo("{system}, set {set}: fitted {model}".format(**trial), err=True)
+
+    result = run_experiment(sets, seed, progress, device=device, threads=threads)
+    emit(result, as_json, lambda: _experiment_table(result))
+
+
+COMMANDS = (production, production_experiment)
