@@ -7,6 +7,7 @@ import scipy.linalg
 import torch
 from torch import Tensor
 
+from mfcl_converters.errors import warn
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
@@ -78,8 +79,11 @@ def _recruitment_draw(
     values, vectors = scipy.linalg.eigh(precision + about_curve * np.eye(len(normal)))
     variance = 1 / values.clip(min=1e-12)
     if variance.mean() > _LARGEST_SD**2:
-        cure = "give a recruitment sd" if by_step else "raise region_deviation_weight"
-        raise ModelError(f"the penalty on {name} is too weak to draw from; {cure}")
+        cause = f"the penalty on {name} is too weak to draw from"
+        if by_step:
+            raise ModelError(f"{cause}; give a recruitment sd")
+        warn(None, None, f"{cause}, so they keep their values")
+        return model.layout.start[places_of(model, name)]
     # the symmetric root, which does not depend on the eigenvectors that a library picks
     return vectors @ (np.sqrt(variance) * (normal @ vectors))
 

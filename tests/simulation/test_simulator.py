@@ -1,5 +1,7 @@
 """The simulator against arithmetic, and its noise against what each likelihood assumes."""
 
+from typing import ClassVar
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -8,6 +10,7 @@ import scipy.stats
 import mfcl_torch as mt
 import small
 from mfcl_torch.model import Model
+from mfcl_torch.plugins import Likelihood
 
 MANY = range(1700, 2000)  # years, so that one data set has enough records to measure its noise
 AGE = np.arange(1, 6)
@@ -228,6 +231,22 @@ def test_a_penalty_on_steps_makes_redrawn_recruitment_a_walk():
     assert_normal(np.diff(made.truth.spec.recruitment.deviations.value[0]), 0.1)
 
 
+def test_regional_deviations_are_redrawn_unless_their_penalty_is_too_weak():
+    def regional(weight):
+        keys = {"region_deviations": {}, "region_deviation_weight": weight}
+        keys["region_deviations_keep"] = "log_mean"
+        tables = {"catches": small.records(["longline", "troll"], MANY, catch=0.0)}
+        source = assessment(
+            MANY, tables, **small.TWO_REGIONS, recruitment=small.recruitment(**keys)
+        )
+        truth = mt.simulate(source, seed=1, redraw="recruitment").truth
+        return state(truth).recruits[:-1, 0].log().diff()[:, 0].numpy()
+
+    assert_normal(regional(4.0), np.sqrt(2 / (2 * 4.0)))
+    with pytest.warns(mt.InputWarning, match="region_deviations is too weak to draw from"):
+        assert regional(1e-4) == pytest.approx(0)
+
+
 def test_the_other_processes_are_redrawn_from_their_penalties():
     effects = {"form": "effort_deviations", "weight": 2.0, "tail": "none"}, {"form": "random_walk"}
     source = by_effort(MANY, *effects)
@@ -310,6 +329,30 @@ def test_an_option_that_cannot_apply_is_refused(options, cause):
     source = assessment(recruitment=small.recruitment(size_weight=1e-6), growth=growth)
     with pytest.raises(mt.InputError, match=cause):
         mt.simulate(source, **{"seed": 1, **options})
+
+
+class Survey(Likelihood):
+    form: ClassVar[str] = "survey"
+    table: str | None = None
+
+    @property
+    def fits(self):
+        return self.table
+
+    def value(self, p, state):
+        return state.spawning_biomass.sum()
+
+
+def test_a_plugins_own_observations_are_reported_as_kept():
+    with pytest.warns(mt.InputWarning, match="options of 'survey' stay as they are"):
+        mt.simulate(assessment(likelihood=[Survey()]), seed=1)
+
+
+@pytest.mark.parametrize("table", ["indices", "lengths", "effort"])
+def test_a_plugin_with_an_unknown_error_is_refused(table):
+    tables = {"indices": small.records(index=1.0), "lengths": small.sample([5])}
+    with pytest.raises(mt.InputError, match=r"'survey'.* cannot be simulated"):
+        mt.simulate(assessment(tables=tables, likelihood=[Survey(table=table)]), seed=1)
 
 
 def test_a_path_is_not_a_source():

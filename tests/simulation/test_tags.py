@@ -100,7 +100,7 @@ def test_releases_alone_are_a_design():
     assert "tags" in mt.evaluate(made).summary["components"]
 
 
-@pytest.mark.parametrize(("sex", "named"), [(None, {None}), ("male", {"fish female", "fish male"})])
+@pytest.mark.parametrize(("sex", "named"), [(None, {None}), ("male", {"fish female", "male"})])
 def test_sex_is_recorded_if_the_design_records_it(sex, named):
     returned = recaptures(1.0, year=2001, stocks=sex)
     made = mt.simulate(tagged(returned=returned, sections={"stocks": small.SEXES}), seed=1)
