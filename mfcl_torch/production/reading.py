@@ -93,7 +93,11 @@ def _from_columns(table: pa.Table, source: Path | None) -> Records:
         return table[name].to_numpy() if name in names else np.full(rows, default)
 
     words = table[labels[0]].to_pylist() if labels else ["all"] * rows
-    fleets = list(dict.fromkeys(words))
+    words = [" ".join(word.split()) for word in words]
+    fleets, spelt = list(dict.fromkeys(words)), dict[str, str]()
+    for name in fleets:
+        if (first := spelt.setdefault(name.casefold().rstrip("."), name)) != name:
+            refuse(words.index(name), f"the fleet {name!r} is also written {first!r}")
     fleet, per_year = (
         np.array([fleets.index(word) for word in words]),
         4 if "quarter" in names else 1,

@@ -87,6 +87,8 @@ def project(
     if not isinstance(fit, Fit | Assessment):
         raise ModelError("a projection starts from a fit or an assessment; use load or load_fit")
     assessment = fit.assessment if isinstance(fit, Fit) else fit
+    if isinstance(fit, Fit) and not fit.converged and fit.summary.get("evaluations", 0) > 1:
+        warn(None, None, "the fit that is being projected did not converge")
     given = {"years": years, "scenarios": scenarios, "simulations": simulations, "seed": seed}
     given |= {"noise": noise, "limits": limits}
     legacy = {} if assessment._future is None else assessment._future.arguments()

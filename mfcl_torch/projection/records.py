@@ -76,9 +76,9 @@ class Table:
         if "month" in table.column_names:
             self.whole_year = np.asarray(table["month"].is_null(nan_is_null=True))
         self.by_effort = np.isnan(rows["catch"])
-        rows.require(
-            self.by_effort != np.isnan(rows["effort"]), "give a catch or an effort, not both"
-        )
+        no_effort = np.isnan(rows["effort"])
+        rows.require(~(self.by_effort & no_effort), "both catch and effort are missing")
+        rows.require(self.by_effort | no_effort, "give a catch or an effort, not both")
         self.fishery = find_rows(rows, "fishery", data.fisheries)
         self.stocks = stock_masks(rows, data.spec.stocks)
         self.date = weeks_since_year_zero(rows["year"], rows["month"], rows["week"])

@@ -36,6 +36,13 @@ def test_the_index_is_from_the_quarter_of_highest_effort():
     )
 
 
+def test_one_fleet_is_not_split_by_its_spelling():
+    table = {"year": [2000, 2001], "catch": [1, 2], "cpue": [1, 2]}
+    assert reading.from_table(table | {"fleet": ["a b", "a\xa0b"]}).fleets == ["a b"]
+    with pytest.raises(mt.InputError, match="row 2: the fleet 'll' is also written 'LL'"):
+        reading.from_table(table | {"fleet": ["LL", "ll"]})
+
+
 def test_numbers_are_weighed_by_their_length_samples():
     state = small.state({"lengths": small.sample([0, 3, 1])})
     series = to_series(reading.from_model(state), None, False)

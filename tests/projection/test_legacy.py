@@ -123,7 +123,7 @@ def test_a_mean_effort_that_takes_in_the_future_is_allowed_for(case):
     [
         ("2002 2002 2002 2002", "2002 2002 2003 2002", "the same first year and month"),
         ("2002 2002 2002 2002\n1 1 1 1", "2002 2002 2002 2002\n6 6 6 6", "period after the last"),
-        ("2003 2 1 1 -1 2151", "2003 2 1 1 -1 -1", "give a catch or an effort"),
+        ("2003 2 1 1 -1 2151", "2003 2 1 1 -1 -1", "both catch and effort are missing"),
     ],
 )
 def test_refusals(case, tmp_path, old, new, message):
