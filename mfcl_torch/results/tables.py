@@ -11,10 +11,12 @@ from mfcl_torch.advice.equilibrium import MULTIPLIERS
 from mfcl_torch.advice.status import Status
 from mfcl_torch.data import Data
 from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods.age_at_length import AgeAtLength
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
 from mfcl_torch.processes.selectivity import LengthSelectivity
 from mfcl_torch.results.derived import long_table, step_columns
+from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import sum_by, to_numpy, to_tensor
 
 Named = Iterator[tuple[str, pa.Table]]
@@ -146,17 +148,29 @@ def _catches(state: State) -> Named:
     yield "fishing", _where(level.shape, columns, data.fished)
 
 
+def _age_moments(form: AgeAtLength, p: Values, state: State) -> dict[str, np.ndarray]:
+    """[cell] the mean and sd of the age of a fish of that length in that sample."""
+    data, aged = state.data, state.data.aged
+    share = state.sampled_at_age(p.incidents) * p.pooled
+    if state.model.selection.in_length and not form.as_multifan:
+        share = share / state.retained(p.groups, p.incidents).view(share.shape)
+    slot, age = data.slots[1][aged.incident[aged.sample]], np.arange(data.ages) + 1
+    key = to_numpy(state.size_key("lengths"))[slot, :, :, aged.length_bin]  # [cell, stock, age]
+    joint = (to_numpy(share)[p.groups.place[aged.sample]] * key).sum(axis=1)
+    chance = joint / joint.sum(axis=1, keepdims=True).clip(min=1e-300)
+    mean = chance @ age
+    return {"expected_age": mean, "sd_age": np.sqrt((chance * (age - mean[:, None]) ** 2).sum(1))}
+
+
 def _fits(state: State) -> Named:
     found: dict[str, list[pa.Table]] = {}
     for prefix, form in state.model.forms.items():
-        for p in state.values[prefix] if isinstance(form, Likelihood) else ():
-            assert isinstance(form, Likelihood)
-            tables = (
-                form.tables(p, state)
-                if hasattr(form, "tables")
-                else {form.fits or form.form: form.fitted(p, state)}
-            )
-            for name, columns in tables.items():
+        if not isinstance(form, Likelihood):
+            continue
+        for p in state.values[prefix]:
+            for name, columns in form.tables(p, state).items():
+                if isinstance(form, AgeAtLength):
+                    columns |= _age_moments(form, p, state)
                 if "incident" in columns:
                     columns = {**_incident_columns(state.data, columns.pop("incident")), **columns}
                 if columns:

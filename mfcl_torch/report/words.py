@@ -1,0 +1,48 @@
+"""What the results' quantities are called, with their units."""
+
+_LABELS = {
+    "sb_sbf0": "SB / SB(F=0)",
+    "sb_latest_sbf0": "Latest SB / SB(F=0)",
+    "sb_sbmsy": "SB / SB(MSY)",
+    "b_bmsy": "B / B(MSY)",
+    "f_fmsy": "F / F(MSY)",
+    "f_multiplier": "Multiple of recent F that gives MSY",
+    "msy": "MSY (t per {step})",
+    "msy_per_year": "MSY (t per year)",
+    "sb_latest": "Latest spawning biomass (t)",
+    "sb_recent": "Recent spawning biomass (t)",
+    "b_recent": "Recent biomass (t)",
+    "f_recent": "Recent F (per {step})",
+    "sb_msy": "Spawning biomass at MSY (t)",
+    "b_msy": "Biomass at MSY (t)",
+    "f_msy": "F at MSY (per {step})",
+    "sb_f0": "Spawning biomass without fishing (t)",
+    "spawning_biomass": "Spawning biomass (t)",
+    "biomass": "Total biomass (t)",
+    "recruitment": "Recruits (fish per {step})",
+    "catch": "Catch (t per {step})",
+    "f": "F (per {step})",
+    "mean_length": "Length (cm)",
+    "mean_weight": "Weight (kg)",
+    "maturity": "Maturity (share)",
+    "natural_mortality": "M (per {step})",
+}
+
+
+def label(quantity: str, step: str = "step") -> str:
+    known = _LABELS.get(quantity.removesuffix("_joint"))
+    return quantity if known is None else known.format(step=step)
+
+
+def in_steps(what: str, step: str) -> str:
+    return f"{what} (steps of {step})" if step[0].isdigit() else f"{what} ({step}s)"
+
+
+def age_label(step: str) -> str:
+    return in_steps("Age class", step)
+
+
+def region_title(region: str | None) -> str:
+    if region is None:
+        return "all regions"
+    return f"region {region}" if region.isdigit() else region

@@ -1,0 +1,75 @@
+"""Write a report's folder, replacing no file that an earlier report did not write."""
+
+import json
+import re
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from mfcl_converters import InputError
+from mfcl_converters.atomic import atomic_path
+from mfcl_converters.errors import StrPath
+from mfcl_torch.report.page import PAGE, build
+from mfcl_torch.report.sources import Source, gather
+
+FORMAT_VERSION = 1
+MANIFEST = "report.json"
+_OURS = re.compile(rf"{re.escape(PAGE)}|figures/\w+\.png|(tables|results)/\w+\.csv")
+
+
+def _earlier(folder: Path, overwrite: bool) -> list[str]:
+    """The files of the report that the folder holds, which may be replaced."""
+    path = folder / MANIFEST
+    if not path.exists():
+        return []
+    if not overwrite:
+        raise InputError(folder, None, "it already holds a report; choose another, or overwrite it")
+    try:
+        manifest = json.loads(path.read_bytes())
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(path, None, "it is from a later release; upgrade mfcl-torch")
+        if all(map(_OURS.fullmatch, manifest["files"])):
+            return list(manifest["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise InputError(path, None, "it is damaged, or is not from mfcl-torch")
+
+
+def _record(folder: Path, files: Iterable[str]) -> None:
+    with atomic_path(folder / MANIFEST) as path:
+        content = {"format_version": FORMAT_VERSION, "files": sorted(files)}
+        path.write_text(json.dumps(content, indent=1), encoding="utf-8")
+
+
+def write_report(
+    fits: Source | Iterable[Source] | Mapping[str, Source],
+    out: StrPath,
+    *,
+    title: str = "Stock assessment",
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write `out`/report.html, which needs no other file, with its figures and tables beside it.
+
+    `fits` is a fit or a saved fit's folder, a list of them, or a dict of them by name; several are
+    overlaid. Projections and diagnostics may be among them. The first path returned is the page's.
+    """
+    folder, sources = Path(out), gather(fits)
+    earlier = _earlier(folder, overwrite)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(folder, None, f"it cannot be written: {error.strerror}") from None
+    files = build(sources, title)
+    for name in files:
+        if name not in earlier and (folder / name).exists():
+            raise InputError(folder, None, f"it holds {name}, which the report would replace")
+    # Listed before they are written, so that an interrupted report can be overwritten.
+    _record(folder, {*earlier, *files})
+    for name, content in reversed(files.items()):
+        with atomic_path(folder / name) as path:
+            path.write_bytes(content)
+    for name in set(earlier) - set(files):
+        (folder / name).unlink(missing_ok=True)
+    _record(folder, files)
+    return [folder / name for name in files]
