@@ -14,7 +14,7 @@ from torch import Tensor
 from mfcl_torch.dynamics.kernels import Array, compiled, invert
 from mfcl_torch.dynamics.system import LEAST_MORTALITY, caught_share
 
-_SOLVED = 1e-13  # relative error in each catch
+_EXACT, _SOLVED = 1e-13, 1e-10  # relative errors in each catch
 _LARGEST_FALL = 0.01  # of a level in one step, so that it stays above 0
 
 
@@ -91,7 +91,7 @@ def _solve(
                     inverse[i, j] = (i == j) + level[j] * effect / reach[i]
             invert(inverse, count)
             solved[v] = largest < _SOLVED
-            if solved[v] or step == steps:
+            if largest < _EXACT or step == steps:
                 break
             for i in range(count):
                 change = 0.0
