@@ -21,7 +21,8 @@ def catch_method(run: Run) -> Settings:
         "penalty_from": flags.age(189) / 100 or 0.8,
         "weight": flags.parest(382) or 100,
     }
-    return {"method": "conditioned", "ceiling": ceiling}
+    groups = flags.groups(29)[0].tolist() if flags.parest(377) else None
+    return {"method": "conditioned", "ceiling": ceiling, "effort_groups": groups}
 
 
 def by_fishery(

@@ -10,6 +10,7 @@ from mfcl_converters import InputError
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.legacy import biology, data, fishing, recruitment, tags, terms
 from mfcl_torch.legacy.polynomials import polynomials
+from mfcl_torch.legacy.regression import hold_all_else, regression
 from mfcl_torch.legacy.run import Origin, Run
 from mfcl_torch.legacy.selectivity import selectivity
 from mfcl_torch.model import Model
@@ -66,6 +67,7 @@ def translate(run: Run) -> Translation:
         parts, tables = data.frame(run), data.tables(run) | tags.tables(run)
         names = [fishery["name"] for fishery in parts["fisheries"]]
         polynomial = run.flags.parest(155)
+        by_effort, effort_term = regression(run, names)
         parts |= {
             "recruitment": polynomials(run, lambda: _log_recruits(run))
             if polynomial
@@ -79,8 +81,9 @@ def translate(run: Run) -> Translation:
             "initial_population": recruitment.initial_population(run),
             "stock_recruit": recruitment.stock_recruit(run),
             "selectivity": selectivity(run, names),
-            "catchability": fishing.catchability(run, names),
+            "catchability": fishing.catchability(run, names) + by_effort,
             "likelihood": terms.likelihood(run, tables, names)
+            + effort_term
             + tags.likelihood(run)
             + terms.leftover(run),
             "advice": terms.advice(run, names),
@@ -90,6 +93,8 @@ def translate(run: Run) -> Translation:
         raise InputError(
             run.source, None, f"its flags and values give {explain(error)[1]}"
         ) from None
+    if run.flags.parest(392):
+        hold_all_else(spec)
     origins = {}
     for name, parameter in spec.parameters():
         if parameter._origin is not None:

@@ -3,7 +3,7 @@
 import pyarrow.compute as pc
 
 from mfcl_torch.data.incidents import find
-from mfcl_torch.data.tables import Tables
+from mfcl_torch.data.tables import Rows, Tables
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.spec.spec import Spec
 
@@ -31,6 +31,9 @@ def completed(spec: Spec, tables: Tables) -> Spec:
     unfitted = (name for name in _FITTED_BY if name in tables and len(tables[name]))
     given["likelihood"] += [_FITTED_BY[name] for name in unfitted if name not in fitted]
 
+    if spec.catchability and not by_effort and "effort" not in fitted and _has_both(tables):
+        given["likelihood"].append({"form": "effort"})
+
     names = [fishery.name for fishery in spec.fisheries]
     with within("selectivity"):
         named = {
@@ -47,6 +50,12 @@ def completed(spec: Spec, tables: Tables) -> Spec:
         if number not in named
     ]
     return Spec.model_validate(given)
+
+
+def _has_both(tables: Tables) -> bool:
+    """Whether any record has both a catch and an effort."""
+    catches = Rows("catches", tables.get("catches"))
+    return bool(((catches["catch"] > 0) & (catches["effort"] > 0)).any())
 
 
 def _needs_effort(spec: Spec, tables: Tables) -> bool:

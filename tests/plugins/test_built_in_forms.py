@@ -16,10 +16,12 @@ SETTINGS = {
     "movement given": {"shares": 0.6 * np.eye(4) + 0.1},
     "initial_population fitted_mortality": {"mortality": "natural"},
     "selectivity length_logistic": {"length_50": 60.0},
+    "likelihood effort": {"distribution": "normal_mixture", "log_degrees": None},
     "likelihood mean_mortality": {"target": 0.2, "weight": 10.0},
     "likelihood largest_fishing_mortality": {"limit": 0.1},
     "likelihood tags": {"pool_after": 3, "multifan_rate": None},
 }
+MODELS = {"likelihood effort": {"catch": {}, "initial_population": {}}}
 RELEASE = {"release": "first", "length": 50.0}
 TABLES = {
     "likelihood tags": {
@@ -40,4 +42,5 @@ BUILT_IN = [f"{e['kind']} {e['name']}" for e in catalogue() if e["origin"] == "b
 @pytest.mark.parametrize("label", BUILT_IN)
 def test_keeps_the_contract(label):
     kind, name = label.split()
-    check_form(registered()[kind][name], SETTINGS.get(label), tables=TABLES.get(label))
+    around = {"model": MODELS.get(label), "tables": TABLES.get(label)}
+    check_form(registered()[kind][name], SETTINGS.get(label), **around)
