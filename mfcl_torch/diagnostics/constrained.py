@@ -1,0 +1,86 @@
+"""The best fit at which a derived quantity has a given value, by the method of multipliers."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_torch.diagnostics.refitting import Base
+from mfcl_torch.errors import ModelError
+from mfcl_torch.estimation.minimiser import Goal, Minimiser
+from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_torch.model import Model
+from mfcl_torch.model.state import State
+from mfcl_torch.results.build import Effort, build_fit, objective_of, refuse_undefined
+from mfcl_torch.results.fit import Fit
+from mfcl_torch.tensors import to_numpy, to_tensor
+
+_CLOSE_ENOUGH = 1e-5  # in the logarithm of the quantity
+_STIFFNESS = 30.0  # of the penalty, over the curvature of the profile
+_MOST_ROUNDS = 12
+
+
+class _Constraint:
+    """With c = log(quantity / value), the objective gains multiplier * c + weight * c^2 / 2."""
+
+    def __init__(self, model: Model, quantity: Callable[[State], Tensor], value: float) -> None:
+        self._model, self._quantity, self._value = model, quantity, value
+        self.multiplier = self.weight = 0.0
+
+    def _gap(self, state: State) -> Tensor:
+        return (self._quantity(state) / self._value).log()
+
+    @torch.enable_grad()
+    def gap_and_slope(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        point = to_tensor(x, self._model.device).requires_grad_()
+        gap = self._gap(self._model.state(point, 1))
+        if not gap.requires_grad:
+            return gap.item(), np.zeros_like(x)
+        return gap.item(), to_numpy(torch.autograd.grad(gap, point, materialize_grads=True)[0])
+
+    def objective(self, x: Tensor, order: int) -> Tensor:
+        state = self._model.state(x, order)
+        gap = self._gap(state)
+        terms = [term.sum() for found in self._model.terms(state) for term in found.values()]
+        return torch.stack(terms).sum() + gap * (self.multiplier + self.weight * gap / 2)
+
+
+def fit_at(base: Base, quantity: Callable[[State], Tensor], value: float) -> Fit:
+    """Its objective leaves the constraint out; its gradient is that along the constraint."""
+    began, model, fitting = time.monotonic(), base.model(), base.fitting
+    plain, x = objective_of(model), model.layout.start
+    constraint = _Constraint(model, quantity, value)
+    gap, slope = constraint.gap_and_slope(x)
+    if not slope.any():
+        raise ModelError("this quantity depends on no estimated parameter")
+    hessian = plain.hessian(x) if base.hessian is None else base.hessian
+    held = on_bounds(x, plain.value_and_gradient(x)[1], plain.lower, plain.upper)
+    se = Uncertainty(hessian, held).errors(slope[None])[0]
+    curvature = float(np.clip(np.nan_to_num(se, nan=0.1), 1e-4, 1)) ** -2
+    constraint.weight, constraint.multiplier = _STIFFNESS * curvature, curvature * gap
+
+    objective = replace(plain, function=constraint.objective)
+    minimiser, limit = Minimiser(objective), fitting.max_evaluations or Goal().evaluations
+    minimiser.hessian = hessian + constraint.weight * np.outer(slope, slope)
+    history: list[tuple[float, float]] = []
+    for _ in range(_MOST_ROUNDS):
+        point = minimiser.minimise(x, Goal(fitting.tolerance, 0, limit - objective.evaluations))
+        refuse_undefined(model, point)
+        x, (gap, _) = point.x, constraint.gap_and_slope(point.x)
+        if abs(gap) < _CLOSE_ENOUGH or objective.evaluations >= limit:
+            break
+        # The multiplier that holds the quantity where it now is; a secant finds the one wanted.
+        holding = constraint.multiplier + constraint.weight * gap
+        if history and abs(gap) > abs(history[-1][0]) / 3:
+            constraint.weight *= 10
+        elif history:
+            curvature = (history[-1][1] - holding) / (gap - history[-1][0])
+        history.append((gap, holding))
+        constraint.multiplier = holding + curvature * gap
+    if not abs(gap) < _CLOSE_ENOUGH:
+        raise ModelError(f"the nearest that it came to {value:.6g} is {value * np.exp(gap):.6g}")
+    effort = Effort(began, objective.evaluations, fitting.tolerance)
+    return build_fit(model, replace(point, value=plain.value(x)), None, effort)

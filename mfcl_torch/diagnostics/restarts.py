@@ -1,0 +1,78 @@
+"""Jitter: fit again from starts scattered round the estimates."""
+
+from typing import Unpack
+
+import numpy as np
+import scipy.stats
+
+from mfcl_converters.errors import StrPath, warn
+from mfcl_torch.diagnostics.options import Options, finite, whole
+from mfcl_torch.diagnostics.refitting import Base, as_fit, refit, restarted
+from mfcl_torch.diagnostics.result import Diagnostic
+from mfcl_torch.diagnostics.running import Batch, converged
+from mfcl_torch.diagnostics.worker import Job
+from mfcl_torch.model.layout import Layout
+from mfcl_torch.results.fit import Fit
+
+SAME_OPTIMUM = 0.01  # objectives closer than this
+
+
+def scattered(layout: Layout, spread: float, random: np.random.Generator) -> np.ndarray:
+    """Normal within the bounds. The sd is `spread` times the value of a parameter that cannot be
+    negative, and `spread` itself for a logarithm, a deviation or any other."""
+    logarithm = np.zeros(layout.size, dtype=bool)
+    for name, block in layout.blocks.items():
+        logarithm[block.position[block.estimated]] = name.rpartition(".")[2].startswith("log_")
+    x, width = layout.start, layout.upper - layout.lower
+    scale = np.where((layout.lower >= 0) & ~logarithm, np.maximum(x, 1e-3), 1.0)
+    sd = spread * np.minimum(scale, width / 4)
+    limits = ((layout.lower - x) / sd, (layout.upper - x) / sd)
+    drawn = scipy.stats.truncnorm.ppf(random.uniform(size=layout.size), *limits)
+    return (x + sd * drawn).clip(layout.lower, layout.upper)
+
+
+def _restart(base: Base, seed: int, number: int, spread: float, growth_search: bool) -> Fit:
+    model = base.model()
+    start = scattered(model.layout, spread, np.random.default_rng([seed, number]))
+    spec = model.spec.with_values(model.layout.values(start))
+    return refit(base, restarted(base, spec), growth_search=growth_search)
+
+
+def jitter(
+    fit: Fit | StrPath,
+    out: StrPath | None = None,
+    *,
+    runs: int = 30,
+    seed: int = 1,
+    spread: float = 0.1,
+    growth_search: bool = False,
+    **options: Unpack[Options],
+) -> Diagnostic:
+    """Refit from `runs` random starts, to see whether any ends lower than the fit did."""
+    settings = {
+        "seed": whole("seed", seed, 0),
+        "spread": finite("spread", spread, 0),
+        "growth_search": bool(growth_search),
+    }
+    numbers = range(1, whole("runs", runs, 1, 10_000) + 1)
+    batch = Batch("jitter", fit := as_fit(fit), out, options)
+    done = batch.run([Job(f"jitter-{n:03d}", _restart, {**settings, "number": n}) for n in numbers])
+    every = [batch.base_run(), *done]
+    ended = [run for run in every if run.summary]
+    for run in ended:
+        run.columns["change"] = run.summary["objective"] - fit.objective
+    best = min(ended, key=lambda run: run.columns["change"])
+    if best.columns["change"] < -SAME_OPTIMUM:
+        warn(None, None, f"{best.name} is {-best.columns['change']:.3g} lower than the base fit")
+    else:
+        best = every[0]
+    changes = np.array([run.columns["change"] for run in converged(done)])
+    summary = {
+        **settings,
+        "same": int((abs(changes) <= SAME_OPTIMUM).sum()),
+        "lower": int((changes < -SAME_OPTIMUM).sum()),
+        "higher": int((changes > SAME_OPTIMUM).sum()),
+        "best": best.name,
+        "best_change": best.columns["change"],
+    }
+    return batch.result(every, {"change": float}, summary, {})
