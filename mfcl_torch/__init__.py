@@ -27,6 +27,8 @@ _HOMES = {
     "Fit": "results.fit",
     "load_fit": "results.fit",
     "compare": "results.comparison",
+    "evaluate_batch": "batch.fitting",
+    "fit_batch": "batch.fitting",
     "project": "projection",
     "simulate": "simulation",
     "fit_production": "production",

@@ -35,6 +35,11 @@ def evaluate(
         return build_fit(model, point, curvature, Effort(began, 1, Goal().gradient))
 
 
+def check_limits(tolerance: float, max_evaluations: int | None) -> None:
+    if not tolerance > 0 or (max_evaluations is not None and max_evaluations < 1):
+        raise ModelError("the tolerance and the most evaluations must be above 0")
+
+
 def fit(
     assessment: Assessment,
     out: StrPath | None = None,
@@ -54,8 +59,7 @@ def fit(
     that did not converge is still returned: look at its `converged`. Where aged fish give the
     objective many minima in the growth parameters, `growth_search` looks among them for the lowest.
     """
-    if not tolerance > 0 or (max_evaluations is not None and max_evaluations < 1):
-        raise ModelError("the tolerance and the most evaluations must be above 0")
+    check_limits(tolerance, max_evaluations)
     began, folder = time.monotonic(), None if out is None else Path(out)
     if folder is not None:
         store.claim(folder, overwrite)

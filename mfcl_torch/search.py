@@ -110,8 +110,8 @@ class Search:
     def run(self, final: Goal) -> tuple[Model, Point]:
         known: list[str] = []
         hessian = None
-        for self._stage, (model, keep) in enumerate(self._phases):
-            last = self._stage == len(self._phases) - 1
+        for stage, (model, keep) in enumerate(self._phases):
+            self._stage, last = stage, stage == len(self._phases) - 1
             if self._stage < self._checkpoint.finished and not last:
                 keep(model.layout.values(np.array(self._checkpoint.points[self._stage])))
                 continue

@@ -60,7 +60,7 @@ def hop(
         return found if np.isfinite(found) else np.inf
 
     random = np.random.default_rng(seed)
-    members = _SPREAD * random.standard_normal((max(_MEMBERS_EACH * count, 8), count))
+    members = _SPREAD * random.standard_normal((max(_MEMBERS_EACH * count, 20), count))
     members[0] = 0
     generations = min(_GENERATIONS, evaluations // len(members) - 1)
     if generations < 1:

@@ -16,6 +16,7 @@ import torch
 
 from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective
+from mfcl_torch.estimation.preconditioner import Preconditioner
 
 _MEMORY = 40
 _COLUMN_COST = 0.4  # of a gradient
@@ -77,9 +78,9 @@ class Minimiser:
             before = self.best
             if before.max_gradient < goal.gradient or self._objective.evaluations >= last:
                 break
-            shape = self._round_shape(damping)
+            self._leave_bounds()
             stalled = self._quasi_newton(
-                shape, min(budget, last - self._objective.evaluations), goal
+                damping, min(budget, last - self._objective.evaluations), goal
             )
             fall = before.value - self.best.value
             if not goal.decrease and self.hessian is not None and stalled:
@@ -126,41 +127,20 @@ class Minimiser:
         curvature[np.diag_indices_from(curvature)] += np.abs(gradient * bend)
         return torch.from_numpy(curvature)
 
-    def _round_shape(self, damping: float) -> torch.Tensor | None:
-        """S such that S S' is the inverse of the Hessian, made positive definite and damped."""
+    def _leave_bounds(self) -> None:
         released = self._coordinates.released(self.best.x, self.best.gradient)
         if (released != self.best.x).any() and (moved := self.evaluate(released)).value < np.inf:
             self.best = moved
-        if self.hessian is None:
-            return None
-        curvature = self._curvature(self._coordinates.free(self.best.x), self.best.gradient)
-        curvature.diagonal().add_(damping)
-        factor, failed = torch.linalg.cholesky_ex(curvature)
-        if not failed:
-            identity = torch.eye(len(factor), dtype=factor.dtype)
-            return torch.linalg.solve_triangular(factor.T, identity, upper=True)
-        scale = (curvature.diagonal().abs() + damping).rsqrt()
-        values, vectors = torch.linalg.eigh(curvature * scale * scale[:, None])
-        floor = damping * ((scale[:, None] * vectors) ** 2).sum(0)
-        return scale[:, None] * vectors * torch.maximum(values.abs(), floor).rsqrt()
 
-    def _quasi_newton(self, shape: torch.Tensor | None, budget: int, goal: Goal) -> bool:
+    def _quasi_newton(self, damping: float, budget: int, goal: Goal) -> bool:
         """One round. True if it ended for want of progress."""
-
-        def mapped(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
-            return (
-                vector
-                if shape is None
-                else ((shape.T if transposed else shape) @ torch.from_numpy(vector)).numpy()
-            )
-
         start, origin = self.best, self._coordinates.free(self.best.x)
+        blind = self.hessian is None
+        mapped = Preconditioner(None if blind else self._curvature(origin, start.gradient), damping)
         first = mapped(start.gradient * self._coordinates.bounded(origin)[1], True)
         # SciPy's first step has length 1: make it the Newton step, or else a short one
         size = max(float(np.linalg.norm(first)), 1e-300)
-        reach = (
-            0.1 if shape is None else size * min(1, 2 / max(np.abs(mapped(first)).max(), 1e-300))
-        )
+        reach = 0.1 if blind else size * min(1, 2 / max(np.abs(mapped(first)).max(), 1e-300))
         history: list[float] = []
 
         def function(z: np.ndarray) -> tuple[float, np.ndarray]:

@@ -34,7 +34,8 @@ class Fit:
 
     def __repr__(self) -> str:
         ending = "converged" if self.converged else "not converged"
-        return f"<Fit: objective {self.objective:.4f}, {self.summary['parameters']} parameters, {ending}>"
+        size = f"{self.summary['parameters']} parameters"
+        return f"<Fit: objective {self.objective:.4f}, {size}, {ending}>"
 
     @property
     def objective(self) -> float:

@@ -82,7 +82,7 @@ def write(
     write_model: Callable[[Path], object],
     overwrite: bool,
 ) -> None:
-    """Everything is written aside and then moved in. The manifest, which makes it a fit, is last."""
+    """Everything is written aside and then moved in. The manifest, which makes it a fit, last."""
     claim(folder, overwrite)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".saving-") as aside:
         staging = Path(aside)
