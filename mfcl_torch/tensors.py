@@ -1,6 +1,5 @@
 """Small tensor tools that several parts of the engine share."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,43 +50,6 @@ def sum_by(index: Tensor, values: Tensor, size: int) -> Tensor:
 def take(values: Tensor, index: Tensor) -> Tensor:
     """The elements at these flat places, in the shape of `index`."""
     return values.flatten().index_select(0, index.flatten()).view(index.shape)
-
-
-def pointwise_sum(function: Callable[..., Tensor], order: int, *arguments: Tensor) -> Tensor:
-    """The sum of an elementwise function of tensors of one shape, exact up to `order`. For a
-    Hessian, its derivatives are worked out once, and not again for every column."""
-    moving = [n for n, argument in enumerate(arguments) if argument.requires_grad]
-    if order < 2 or not moving:
-        return function(*arguments).sum()
-    point = [a.detach().requires_grad_(a.requires_grad) for a in arguments]
-    value, sources = function(*point).sum(), [point[n] for n in moving]
-    slopes = torch.autograd.grad(value, sources, create_graph=True)
-    bends = [
-        torch.autograd.grad(slope.sum(), sources, retain_graph=True, materialize_grads=True)
-        for slope in slopes
-    ]
-    expansion = (value.detach(), [slope.detach() for slope in slopes], bends)
-    return _Expansion.apply(expansion, *(arguments[n] for n in moving))
-
-
-class _Expansion(torch.autograd.Function):
-    """A sum whose value, slopes and second derivatives are given."""
-
-    @staticmethod
-    def forward(ctx: Any, expansion: tuple[Any, ...], *arguments: Tensor) -> Tensor:
-        value, ctx.slopes, ctx.bends = expansion
-        ctx.save_for_backward(*arguments)
-        return value.clone()
-
-    @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        steps = [argument - argument.detach() for argument in ctx.saved_tensors]
-        found = []
-        for slope, bends in zip(ctx.slopes, ctx.bends, strict=True):
-            for bend, step in zip(bends, steps, strict=True):
-                slope = slope + bend * step
-            found.append(gradients[0] * slope)
-        return None, *found
 
 
 class Groups:

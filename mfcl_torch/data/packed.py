@@ -91,6 +91,12 @@ class Data:
         _, first, slot = np.unique(moment, return_index=True, return_inverse=True)
         return period[first], slot
 
+    @property
+    def unit_row(self) -> np.ndarray:
+        """[incident] its slot if its fishery weighs its catch, or else the number of slots."""
+        periods, slot = self.slots
+        return np.where(self.in_tonnes[self.incidents.fishery], slot, len(periods))
+
     def pool_names(self, pooled: np.ndarray) -> np.ndarray:
         """[row] the names of the stocks in each row of `pooled` [row, stock], joined by `+`."""
         pools, which = np.unique(pooled, axis=0, return_inverse=True)

@@ -4,16 +4,17 @@ Start from the untaped root x* of c(x, rates) = 0 and apply x <- x - J^-1 c(x, r
 does not move, but after one application autograd's gradient is exact, and after two its Hessian.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics.sweeps import NumbaSweeps, Sweeps, TorchSweeps
-from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, carried, residual
+from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, residual
 
 
-class _InverseJacobian(torch.autograd.Function):
+class InverseJacobian(torch.autograd.Function):
     """A linear map on a batch, whose backward is its own transpose."""
 
     @staticmethod
@@ -28,7 +29,7 @@ class _InverseJacobian(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        return None, None, *_InverseJacobian.apply(ctx.sweeps, not ctx.transposed, *gradients)
+        return None, None, *InverseJacobian.apply(ctx.sweeps, not ctx.transposed, *gradients)
 
     @staticmethod
     def vmap(info: Any, in_dims: tuple[int | None, ...], *inputs: Any) -> Any:
@@ -39,7 +40,7 @@ class _InverseJacobian(torch.autograd.Function):
             else tensor.movedim(axis, 0)
             for tensor, axis in zip(tensors, in_dims[2:], strict=True)
         ]
-        found = _InverseJacobian.apply(sweeps, transposed, *(t.flatten(0, 1) for t in stacked))
+        found = InverseJacobian.apply(sweeps, transposed, *(t.flatten(0, 1) for t in stacked))
         return tuple(f.view(t.shape) for f, t in zip(found, stacked, strict=True)), (0, 0)
 
 
@@ -53,21 +54,20 @@ def trajectory(
     for _ in range(order):
         # c is zero but for rounding, which J^-1 would carry into the smallest numbers
         errors = [(c - c.detach())[None] for c in residual(schedule, rates, numbers, log_level)]
-        by_numbers, by_level = _InverseJacobian.apply(sweeps, False, *errors)
+        by_numbers, by_level = InverseJacobian.apply(sweeps, False, *errors)
         numbers, log_level = numbers - by_numbers.squeeze(0), log_level - by_level.squeeze(0)
     return Trajectory.of(schedule, rates, numbers, log_level)
 
 
-def fed(
-    schedule: Schedule, rates: Rates, arrivals: Tensor, order: int, solver: type[Sweeps]
-) -> Tensor:
-    """[period, stock, region, age] a population with no catch to solve for, no recruits and no
-    initial numbers, which `arrivals` of the same shape join at the start of each period."""
-    sweeps = solver(schedule, rates)
-    no_levels, survival = arrivals.new_zeros((1, 0)), torch.exp(-rates.mortality)
-    numbers = sweeps.apply(False, arrivals.detach()[None], no_levels)[0][0]
+def fed(sweeps: Sweeps, following: Callable[[Tensor], Tensor], order: int) -> Tensor:
+    """[period, stock, region, age] the numbers that equal those `following` from them: what the
+    sweeps carry from each period to the next, and any arrivals. No catch is solved for."""
+    numbers = torch.zeros_like(sweeps.numbers)
+    no_levels = numbers.new_zeros((1, 0))
+    arrivals = following(numbers).detach()
+    numbers = InverseJacobian.apply(sweeps, False, arrivals[None], no_levels)[0].squeeze(0)
     for _ in range(order):
-        gain = carried(schedule, rates, numbers * survival) + arrivals - numbers
-        change = _InverseJacobian.apply(sweeps, False, (gain - gain.detach())[None], no_levels)
-        numbers = numbers + change[0][0]
+        gain = following(numbers) - numbers
+        change = InverseJacobian.apply(sweeps, False, (gain - gain.detach())[None], no_levels)
+        numbers = numbers + change[0].squeeze(0)
     return numbers

@@ -2,11 +2,11 @@
 
 from typing import Any, Protocol
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics import kernels, taped
+from mfcl_torch.dynamics.operators import as_array
 from mfcl_torch.dynamics.system import Rates, Schedule, capped
 
 
@@ -21,22 +21,18 @@ class Sweeps(Protocol):
         ...
 
 
-def _array(tensor: Tensor) -> np.ndarray:
-    return np.ascontiguousarray(tensor.detach().numpy())
-
-
 class NumbaSweeps:
     def __init__(self, schedule: Schedule, rates: Rates) -> None:
         calendar = (schedule.opens_step, schedule.matrix, schedule.plus_group, schedule.first_catch)
         rates = rates._replace(movement=rates.movement.permute(0, 1, 3, 4, 2))
-        arrays = [_array(tensor) for tensor in rates]
+        arrays = [as_array(tensor) for tensor in rates]
         given: list[Any] = [*calendar, schedule.ceiling, *arrays]
         numbers, log_level, *jacobian = kernels.solve(*given)
         self.numbers, self.log_level = torch.from_numpy(numbers), torch.from_numpy(log_level)
         self._constants: list[Any] = [*calendar, arrays[2], *jacobian]
 
     def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        given: list[Any] = [transposed, *self._constants, _array(numbers), _array(levels)]
+        given: list[Any] = [transposed, *self._constants, as_array(numbers), as_array(levels)]
         found = kernels.sweep(*given)
         return torch.from_numpy(found[0]), torch.from_numpy(found[1])
 

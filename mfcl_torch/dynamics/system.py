@@ -153,6 +153,8 @@ class Trajectory:
     needed: Tensor  # [period, stock, region, age], the total mortality that takes the catch
     mortality: Tensor  # the same, capped at the ceiling
     at_step_start: Tensor  # [step, stock, region, age], before movement
+    survival: Tensor  # exp(-mortality)
+    caught_share: Tensor  # the catch per fish and unit of fishing mortality
 
     @classmethod
     def of(
@@ -160,6 +162,7 @@ class Trajectory:
     ) -> "Trajectory":
         needed = total_mortality(schedule, rates, log_level)
         mortality = capped(needed, schedule.ceiling)
-        ends = schedule.step_ends
-        survivors = numbers.index_select(0, ends) * torch.exp(-mortality.index_select(0, ends))
-        return cls(numbers, log_level, needed, mortality, step_numbers(schedule, rates, survivors))
+        survival, share = torch.exp(-mortality), caught_share(mortality, np.inf)
+        survivors = (numbers * survival).index_select(0, schedule.step_ends)
+        starts = step_numbers(schedule, rates, survivors)
+        return cls(numbers, log_level, needed, mortality, starts, survival, share)

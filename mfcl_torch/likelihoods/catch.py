@@ -41,8 +41,7 @@ class TotalCatch(Likelihood):
         }
 
     def value(self, p: Values, state: "State") -> Tensor:
-        by_stock = (
-            (state.catch_at_age(p.incidents) + MULTIFAN_EXTRA_CATCH) * state.unit(p.incidents)
-        ).sum(-1)
+        extra = MULTIFAN_EXTRA_CATCH * state.unit_sum(p.incidents)
+        by_stock = state.catch_by_stock(p.incidents) + extra
         residuals = (by_stock * p.pooled).sum(1).log1p() - p.log_catch
         return sum_by(p.fishery, p.weights * residuals * residuals, len(state.data.fisheries))

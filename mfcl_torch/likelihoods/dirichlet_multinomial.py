@@ -10,11 +10,12 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.data.samples import SizeSamples
+from mfcl_torch.dynamics.operators import log_gamma
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Integers, Numbers
 from mfcl_torch.spec.form import Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
-from mfcl_torch.tensors import pointwise_sum, sum_by, take, to_numpy
+from mfcl_torch.tensors import sum_by, take, to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
@@ -22,10 +23,6 @@ if TYPE_CHECKING:
 # MULTIFAN-CL's constants. They bound the cost of a fish where none is expected.
 _LEAST_TRIMMED, _LEAST_WHOLE = 1e-10, 1e-4  # added to each predicted proportion
 _LEAST_INSIDE, _LEAST_SIZE = 1e-6, 1e-3
-
-
-def _log_ratio(count: Tensor, expected: Tensor) -> Tensor:
-    return torch.lgamma(expected) - torch.lgamma(count + expected)
 
 
 @register("dirichlet_multinomial")
@@ -127,9 +124,11 @@ class DirichletMultinomial(SizeLikelihood):
             - torch.lgamma(concentration)
             - effective * torch.log(span + _LEAST_INSIDE)
         )
+        kernels = state.model.kernels
+        by_cell = log_gamma(expected, kernels) - log_gamma(p.count + expected, kernels)
         if state.order:
-            return by_sample.sum() + pointwise_sum(_log_ratio, state.order, p.count, expected)
-        by_sample = by_sample.index_add(0, p.seen_sample, _log_ratio(p.count, expected))
+            return by_sample.sum() + by_cell.sum()
+        by_sample = by_sample.index_add(0, p.seen_sample, by_cell)
         return sum_by(p.sample_fishery, by_sample, len(state.data.fisheries))
 
     def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """Robust normal likelihoods for length and weight samples."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import torch
@@ -8,16 +8,21 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.dynamics.operators import expanded
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Numbers
 from mfcl_torch.spec.form import Values, register
 
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
 _TWO_PI = 6.283186  # to MULTIFAN-CL's digits
+_TAIL, _FARTHEST = 0.001, 60
 
 
 def _robust(squared: Tensor, tail: float) -> Tensor:
     """-log(exp(-squared) + tail), without the slow arithmetic of numbers that underflow."""
-    return -torch.log(torch.exp(-squared.clamp(max=60)) + tail)
+    return -torch.log(torch.exp(-squared.clamp(max=_FARTHEST)) + tail)
 
 
 @register("robust_normal")
@@ -39,7 +44,20 @@ class RobustNormal(SizeLikelihood):
         }
 
     def misfit(self, p: Values, predicted: Tensor) -> Tensor:
-        return p.spread + _robust(((p.observed - predicted) * p.precision) ** 2, 0.001)
+        return p.spread + _robust(((p.observed - predicted) * p.precision) ** 2, _TAIL)
+
+    def value(self, p: Values, state: "State") -> Tensor:
+        if not (state.order and state.model.kernels):
+            return super().value(p, state)
+        predicted = self.predicted(p, state)  # the same, with its derivatives written out
+        distance = (predicted.detach() - p.observed).mul_(p.precision)
+        normal = (distance * distance).clamp_(max=_FARTHEST).neg_().exp_()
+        density = normal + _TAIL
+        scale = normal.div_(density).mul_(p.precision).mul_(2)
+        derivatives = [scale * distance]
+        if state.order > 1:
+            derivatives.append(scale * p.precision * (1 - 2 * _TAIL * distance**2 / density))
+        return p.spread.sum() + expanded(predicted, [density.log_().neg_(), *derivatives]).sum()
 
 
 @register("robust_normal_1998")

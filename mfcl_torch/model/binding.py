@@ -105,7 +105,10 @@ class Binder:
             if (prior := block.settings.prior) is None:
                 continue
             weight = block.spread(prior.weights(), "the prior's spread")
-            counted, logged = block.leads & (weight > 0), prior.form == "lognormal"
+            counted, logged = (
+                block.leads & ~block.left_out & (weight > 0),
+                prior.form == "lognormal",
+            )
             if logged and (np.where(block.estimated, block.lower, block.value)[counted] <= 0).any():
                 raise ModelError(f"{name}: a lognormal prior needs a value and lower bound above 0")
             mean = block.spread(prior.mean, "the prior's mean")[counted]

@@ -9,6 +9,8 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.dynamics import taped
+from mfcl_torch.dynamics.fused import Catches, Fused
+from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, scatter
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.biology import stack_stocks
@@ -65,6 +67,7 @@ class Fishing:
             ceiling,
             device,
         )
+        self._fused = Fused(self.schedule, device)
         removes = by_effort.copy()
         np.logical_or.at(removes, incident, stocks)
         self.idle = to_tensor(1.0 * ~removes, device)  # [incident, stock]
@@ -73,11 +76,28 @@ class Fishing:
         self._duration = to_tensor(data.timeline.duration[:, None, :, None], device)
         self._solved = to_tensor(incident, device)
         self._pooled = to_tensor(1.0 * stocks, device)
-        self._per_catch = to_tensor((stocks / catches["catch"][solved, None])[..., None], device)
+        self._per_catch = to_tensor(stocks / catches["catch"][solved, None], device)
         self._effort = None
         if by_effort.any():
             self._effort = to_tensor((data.relative_effort + LEAST_EFFORT) * by_effort, device)
         self._by_period = to_tensor(np.argsort(incidents.period, kind="stable"), device)
+
+    def _with_fishing(self, state: "State", natural: Tensor, level: Tensor) -> Tensor:
+        rows = state.model.selection.table_rows.flatten(), self.rows.flatten()
+        size = natural.numel() // natural.shape[-1]
+        links = Links(*rows, state.model.kernels)
+        return natural + links.spread(level.flatten(), state.selectivity_table, size).view_as(
+            natural
+        )
+
+    def _catches(self, state: "State") -> Catches:
+        selection = state.model.selection
+        selected, yielded = (
+            Links(rows.index_select(0, self._solved).flatten(), self.schedule.rows, True)
+            for rows in (selection.table_rows, selection.yield_rows)
+        )
+        tables = state.selectivity_table, state.yield_table
+        return Catches(tables[0], selected, self._pooled, tables[1], yielded, self._per_catch)
 
     def populate(self, state: "State", recruit_scale: Tensor | None = None) -> Population:
         """`recruit_scale` [step, stock] multiplies the recruits of every step but the first."""
@@ -85,9 +105,7 @@ class Fishing:
         mortality, level = natural, torch.zeros_like(self.idle)
         if self._effort is not None:
             level = self._effort * state.log_catchability.exp()
-            mortality = scatter(
-                natural, self.rows.flatten(), level[..., None] * state.selectivity()
-            )
+            mortality = self._with_fishing(state, natural, level)
         feedback = [
             (form, state.values[prefix])
             for prefix, form in state.model.forms.items()
@@ -99,11 +117,12 @@ class Fishing:
                 torch.stack([f.early_log_effect(p) for p in own], 1) for f, own in feedback
             )
             early_level = level * torch.as_tensor(effect).exp()
-            early = scatter(
-                natural, self.rows.flatten(), early_level[..., None] * state.selectivity()
-            )
+            early = self._with_fishing(state, natural, early_level)
 
-        ages, selectivity = self._data.ages, state.selectivity(self._solved)
+        ages, catches = self._data.ages, self._catches(state)
+        shape = (*self._pooled.shape, ages)
+        selectivity = catches.selectivity.index_select(0, catches.selected.left).view(shape)
+        yields = catches.yields.index_select(0, catches.yielded.left).view(shape)
         recruits = stack_stocks(
             [biology.recruits for biology in state.biology], 1, len(self._data.regions)
         )
@@ -119,12 +138,15 @@ class Fishing:
             selectivity=selectivity
             if self._pooled.shape[1] == 1
             else selectivity * self._pooled[..., None],
-            vulnerability=selectivity * state.unit(self._solved) * self._per_catch,
+            vulnerability=yields * self._per_catch[..., None],
         )
         if feedback:
             response = _BiomassResponse(self, state, feedback, rates.initial, level)
             rates, *solution = taped.run(self.schedule, rates, response)
             trajectory, level = Trajectory.of(self.schedule, rates, *solution), response.levels()
+        elif state.model.kernels:
+            solved = catches if len(self._solved) else None
+            trajectory = self._fused.trajectory(rates, solved, state.order)
         else:
             trajectory = state.model.solve(self.schedule, rates, state.order)
         if len(self._solved):

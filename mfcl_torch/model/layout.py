@@ -30,6 +30,8 @@ class Block:
     """For each element, the flat place of the first that it is tied to."""
     position: np.ndarray
     """For each element, its place in the estimated values followed by the fixed ones."""
+    left_out: np.ndarray
+    """The elements that the form holds, though others that they are tied to are estimated."""
 
     @property
     def leads(self) -> np.ndarray:
@@ -93,9 +95,9 @@ def spread_parameter(prefix: str, form: Form, field: str, data: Data, phase: int
     _, first, group = np.unique(2 * ties + free.ravel(), return_index=True, return_inverse=True)
     leader = first[group].reshape(value.shape)
     estimated = free & (phase is None or settings.phase <= phase)
-    block = Block(
-        name, settings, axes, declared["null"], value, lower, upper, estimated, leader, leader
-    )
+    left_out = estimate & ~free & np.isin(ties, ties[free.ravel()]).reshape(value.shape)
+    arrays = (value, lower, upper, estimated, leader, leader, left_out)
+    block = Block(name, settings, axes, declared["null"], *arrays)
     for flat in np.flatnonzero(free & (value != value.ravel()[leader]))[:1]:
         raise ModelError(f"{block.label(flat)} is shared, but its values differ")
     for flat in np.flatnonzero(free & ~((lower <= value) & (value <= upper) & (lower < upper)))[:1]:

@@ -16,12 +16,13 @@ from mfcl_torch.model.biology import Biologist
 from mfcl_torch.model.defaults import completed
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.layout import Layout
+from mfcl_torch.model.memory import keep_freed_memory
 from mfcl_torch.model.selection import Selection
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.selectivity import Selectivity
 from mfcl_torch.spec.form import Terms
 from mfcl_torch.spec.spec import Spec
-from mfcl_torch.tensors import sum_squares, to_tensor
+from mfcl_torch.tensors import sum_squares, take, to_tensor
 
 
 class Model:
@@ -38,6 +39,8 @@ class Model:
         self.kernels = device.type == "cpu"
         """Whether to use the compiled kernels, and other shortcuts that look at values. Without
         them the objective is one fixed program of torch operations."""
+        if self.kernels:
+            keep_freed_memory()
         self.spec = spec = completed(spec, tables)
         self.data = data = Data(spec, tables)
         self.layout = Layout(data, phase)
@@ -50,10 +53,8 @@ class Model:
         self.selection = Selection(data, self.layout, self.binder, device)
         self.fishing = Fishing(data, device)
 
-        periods, slot = data.slots
-        self.slot = to_tensor(slot, device)  # [incident]
-        in_tonnes = data.in_tonnes[data.incidents.fishery]
-        self.unit_row = to_tensor(np.where(in_tonnes, slot, len(periods)), device)  # [incident]
+        self.slot = to_tensor(data.slots[1], device)  # [incident]
+        self.unit_row = to_tensor(data.unit_row, device)  # [incident]
         self.bin_points = {
             (size, edges): to_tensor(bins.edges() if edges else bins.middles(), device)
             for size, bins in (("lengths", spec.length_bins), ("weights", spec.weight_bins))
@@ -80,7 +81,10 @@ class Model:
         yield from self.binder.priors(state.pieces)
         if self.spec.catch.method == "conditioned":
             ceiling = self.spec.catch.ceiling
-            excess = torch.relu(state.trajectory.needed - ceiling.penalty_from * ceiling.limit)
+            needed, allowed = state.trajectory.needed, ceiling.penalty_from * ceiling.limit
+            if self.kernels:
+                needed = take(needed, torch.nonzero(needed.detach().flatten() > allowed))
+            excess = torch.relu(needed - allowed)
             yield {"mortality_ceiling": ceiling.weight * sum_squares(excess)}
 
     def objective(self, x: Tensor, order: int = 1) -> Tensor:

@@ -191,6 +191,17 @@ class Selection:
             environment[own] = data.covariate(name)[step, data.incidents.region][own]
         self.environment = to_tensor(environment, device) if environment.any() else None
 
+        def by_stock(rows: np.ndarray) -> Tensor:
+            return to_tensor(rows[:, None] * len(data.stocks) + np.arange(len(data.stocks)), device)
+
+        row = np.arange(len(row)) if environment.any() else row
+        pairs, pair = np.unique(np.column_stack([row, data.unit_row]), axis=0, return_inverse=True)
+        self.table_rows, self.yield_rows = (
+            by_stock(row),
+            by_stock(pair.ravel()),
+        )  # [incident, stock]
+        self.yield_parts = [by_stock(part).flatten() for part in pairs.T]
+
     def evaluate(self, state: "State") -> tuple[Tensor, list[Terms]]:
         """Selectivity [row, stock, age], and the penalties on it."""
         terms: list[Terms] = []

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.system import Rates, Trajectory, caught_share, gather
+from mfcl_torch.dynamics.operators import Links
+from mfcl_torch.dynamics.system import Rates, Trajectory, gather
 from mfcl_torch.model.biology import Biology, stack_stocks
 from mfcl_torch.model.fishing import Fishing, Population
 from mfcl_torch.model.sizes import integrated_key, midpoint_key
 from mfcl_torch.processes.catchability import Catchability
 from mfcl_torch.processes.stock_recruit import Curve, survivorship
 from mfcl_torch.spec.form import Terms
-from mfcl_torch.tensors import Groups, sum_by
+from mfcl_torch.tensors import Groups
 
 if TYPE_CHECKING:
     from mfcl_torch.model.model import Model
@@ -49,7 +50,6 @@ class State:
         for name in (
             "population",
             "spawning_biomass_by_region",
-            "caught_share",
             "_exposed",
             "curves",
         ):
@@ -96,6 +96,10 @@ class State:
         """What one fish adds to its fishery's catch or index: its weight, or 1."""
         return self._units.index_select(0, _take(self.model.unit_row, incidents))
 
+    def unit_sum(self, incidents: Tensor) -> Tensor:
+        """[incident, stock] `unit`, summed over ages."""
+        return self._units.sum(-1).index_select(0, _take(self.model.unit_row, incidents))
+
     def bin_lengths(
         self, size: str, stock: int, edges: bool = False
     ) -> tuple[Tensor, Tensor | None]:
@@ -134,21 +138,18 @@ class State:
         slopes = selection.covariate_slopes(self).index_select(0, _take(selection.curve, incidents))
         return found * (slopes * _take(selection.environment, incidents)[:, None, None]).exp()
 
-    def summed_selectivity(
-        self, incidents: Tensor, weights: Tensor, target: Tensor, size: int
-    ) -> Tensor:
-        """[size, stock, age] the sum of selectivity times `weights` [incident, stock] over the
-        incidents that have each `target`."""
-        selection, table = self.model.selection, self.selection[0]
-        rows, stocks, ages = table.shape
-        if selection.environment is not None or size * rows > 4 * len(incidents) * ages:
-            return sum_by(target, weights[..., None] * self.selectivity(incidents), size)
-        place = target * rows + selection.row.index_select(0, incidents)
-        if stocks == 1:
-            by_row = sum_by(place, weights.flatten(), size * rows).view(size, rows)
-            return (by_row @ table.view(rows, ages))[:, None]
-        by_row = sum_by(place, weights, size * rows).view(size, rows, stocks)
-        return torch.einsum("trs,rsa->tsa", by_row, table)
+    @cached_property
+    def selectivity_table(self) -> Tensor:
+        """[row, age]; `Selection.table_rows` gives the row of each incident and stock."""
+        by_incident = self.model.selection.environment is not None
+        return (self.selectivity() if by_incident else self.selection[0]).flatten(0, 1)
+
+    @cached_property
+    def yield_table(self) -> Tensor:
+        """[row, age] selectivity times `unit`; see `Selection.yield_rows`."""
+        selected, unit = self.model.selection.yield_parts
+        units = self._units.flatten(0, 1).index_select(0, unit)
+        return self.selectivity_table.index_select(0, selected) * units
 
     def retained(self, groups: Groups, incidents: Tensor) -> Tensor:
         """[block, incident, stock, age] what turns the key times selectivity at length into each
@@ -230,13 +231,8 @@ class State:
         return gather(cells, _take(self._fishing.rows, incidents).flatten())
 
     @cached_property
-    def caught_share(self) -> Tensor:
-        """[period, stock, region, age] the catch per fish and unit of fishing mortality."""
-        return caught_share(self.trajectory.mortality, torch.inf)
-
-    @cached_property
     def _exposed(self) -> Tensor:
-        return self.trajectory.numbers * self.caught_share
+        return self.trajectory.numbers * self.trajectory.caught_share
 
     def fishing_mortality(self, incidents: Tensor | None = None) -> Tensor:
         return _take(self.population.level, incidents)[..., None] * self.selectivity(incidents)
@@ -244,6 +240,15 @@ class State:
     def catch_at_age(self, incidents: Tensor | None = None) -> Tensor:
         """In numbers."""
         return self.fishing_mortality(incidents) * self._cells(self._exposed, incidents)
+
+    def catch_by_stock(self, incidents: Tensor) -> Tensor:
+        """[incident, stock] in the fishery's unit."""
+        rows = (self.model.selection.yield_rows, self._fishing.rows)
+        left, right = (_take(own, incidents).flatten() for own in rows)
+        reach = Links(left, right, self.model.kernels).dots(
+            self.yield_table, self._exposed.flatten(0, 2)
+        )
+        return _take(self.population.level, incidents) * reach.view(len(incidents), -1)
 
     def sampled_at_age(self, incidents: Tensor, idle_level: float = 1.0) -> Tensor:
         """The catch at age or, where nothing is removed, the catch at a level of `idle_level`."""

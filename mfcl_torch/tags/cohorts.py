@@ -1,9 +1,8 @@
-"""Where the numbers of tagged fish are kept.
+"""The cohorts of tagged fish, and where their numbers are kept.
 
 A cohort is the fish of one stock in one release, and a lag is a count of periods since release.
-Cohorts that age and move at the same lags share a block. At each lag, the numbers are an array
-[row, region, member], with a row for each block and for each age that its fish can have reached.
-All lags lie end to end in one vector, followed by the pool and then by a single zero.
+A visit is a cohort in one period and region. Its place counts through lags, cohorts and regions;
+after those come the places of the pool, by period, stock and region.
 """
 
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ import numpy as np
 from mfcl_torch.data import Data
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.tags.records import Releases
-from mfcl_torch.tensors import Groups
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,6 @@ def _last_periods(data: Data, first: np.ndarray, steps: int | None, late: bool) 
     return ends[np.searchsorted(ends, last.clip(max=timeline.periods - 1))]
 
 
-def _classes(stock: np.ndarray, histories: list[bytes]) -> np.ndarray:
-    """A label for each cohort; within a label, each history is the start of the longest."""
-    longest: list[tuple[int, bytes]] = []
-    label = np.zeros(len(stock), dtype=int)
-    for cohort in sorted(range(len(stock)), key=lambda cohort: -len(histories[cohort])):
-        own = (stock[cohort], histories[cohort])
-        alike = (n for n, (s, h) in enumerate(longest) if s == own[0] and h.startswith(own[1]))
-        label[cohort] = next(alike, len(longest))
-        if label[cohort] == len(longest):
-            longest.append(own)
-    return label
-
-
 class Cohorts:
     """After the cohorts proper comes one for each stock's pool, in the release after the last."""
 
@@ -80,38 +65,15 @@ class Cohorts:
         self._mixing_periods = np.append(rules.mixing_periods, 0)[self.release]
         self._periods_before = (timeline.duration > 0).cumsum(axis=0) - (timeline.duration > 0)
 
-        opens = np.isin(np.arange(timeline.periods), timeline.first_period)
-        events = 2 * data.movement_matrix + opens
-        if rules.as_multifan:  # with no pool it also moves fish as they are released
-            histories = [events[a : b + 1].tobytes() for a, b in zip(first, last, strict=True)]
-        else:
-            histories = [events[a + 1 : b + 1].tobytes() for a, b in zip(first, last, strict=True)]
-        blocks = Groups(_classes(stock, histories))
-        self.members = blocks.size
-        self.block, self.member = np.divmod(blocks.place, blocks.size)  # [cohort]
-        longest = np.lexsort((first - last, self.block))
-        self.leader = longest[np.unique(self.block[longest], return_index=True)[1]]  # [block]
-
         self.lags = int((last - first).max()) + 1
-        period = self.first[self.leader] + np.arange(self.lags)[:, None]  # [lag, block]
-        self.period = period.clip(max=timeline.periods - 1)
-        self.oldest = data.stock_ages[self.stock[self.leader]] - 1  # [block]
-        youngest = np.minimum(timeline.step[self.period] - timeline.step[period[0]], self.oldest)
-        age = np.arange(data.ages)
-        self.live = (  # [lag, block, age]
-            (age >= youngest[..., None])
-            & (age <= self.oldest[:, None])
-            & (period <= self.last[self.leader])[..., None]
-        )
-        self.rows = self.live.sum(axis=(1, 2))  # [lag]
-        self.row = np.where(self.live, self.live.cumsum().reshape(self.live.shape) - 1, -1)
-        self.row_size = len(data.regions) * self.members
-        self.starts = np.append(0, self.rows.cumsum()) * self.row_size  # [lag + 1]
-
+        self.oldest = data.stock_ages[stock] - 1  # [cohort proper]
         leaving = (timeline.step[last] - timeline.step[first])[last < timeline.periods - 1]
         self.pool_age = int(leaving.min(initial=data.stock_ages.min() - 2))  # its youngest
-        self.pool_shape = (timeline.periods, stocks, len(data.regions), data.ages - self.pool_age)
-        self.zero = int(self.starts[-1] + self.pools * np.prod(self.pool_shape))
+        self.pool_start = self.lags * self.count * len(data.regions)
+        self.size = self.pool_start + self.pools * timeline.periods * stocks * len(data.regions)
+        self.durations, which = np.unique(timeline.duration, return_inverse=True)
+        which = which.reshape(timeline.periods, 1, -1) * stocks + pools[:, None]
+        self.natural_row = which.ravel()  # by `rate_rows`, a row of [duration x stock, age]
 
     def visits(self, fitted: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every cohort, period and region in which there are tags."""
@@ -132,30 +94,24 @@ class Cohorts:
             < (self._mixing_periods[cohort])
         )
 
-    def cells(self, cohort: np.ndarray, period: np.ndarray, region: np.ndarray) -> np.ndarray:
-        """[visit, age] places in the vector of numbers."""
-        found = np.full((len(cohort), self._data.ages), self.zero)
-        own = cohort < self.count
-        apart = cohort[own]
-        row = self.row[period[own] - self.first[apart], self.block[apart]]
-        within = (region[own] * self.members + self.member[apart])[:, None]
-        found[own] = np.where(row < 0, self.zero, row * self.row_size + within)
-        places = (period[~own], self.stock[cohort[~own]], region[~own], 0)
-        start = self.starts[-1] + np.ravel_multi_index(places, self.pool_shape)
-        found[~own, self.pool_age :] = start[:, None] + np.arange(self.pool_shape[-1])
-        return found
+    def youngest(self, cohort: np.ndarray, period: np.ndarray) -> np.ndarray:
+        step = self._data.timeline.step
+        return np.minimum(step[period] - step[self.first[cohort]], self.oldest[cohort])
+
+    def live(self, cohort: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """[visit, age] the ages that its fish can have reached."""
+        age = np.arange(self._data.ages)
+        return (age >= self.youngest(cohort, period)[:, None]) & (age <= self.oldest[cohort, None])
+
+    def places(self, cohort: np.ndarray, period: np.ndarray, region: np.ndarray) -> np.ndarray:
+        own = ((period - self.first[cohort]) * self.count + cohort) * len(self._data.regions)
+        pooled = self.pool_start + self.rate_rows(cohort, period, region)
+        return np.where(cohort < self.count, own + region, pooled)
 
     def rate_rows(self, cohort: np.ndarray, period: np.ndarray, region: np.ndarray) -> np.ndarray:
         """[visit] rows of a [period, stock, region, age] array as a matrix."""
         data = self._data
         return (period * len(data.stocks) + self.stock[cohort]) * len(data.regions) + region
-
-    def lookup(self, cells: np.ndarray, rows: np.ndarray, elsewhere: int) -> np.ndarray:
-        """For each place in the vector of numbers, a flat place in a [row, age] table."""
-        found = np.full(self.zero + 1, elsewhere)
-        found[cells] = rows[:, None] * self._data.ages + np.arange(self._data.ages)
-        found[self.zero] = elsewhere
-        return found
 
 
 def incidents_at(data: Data, period: np.ndarray, region: np.ndarray) -> tuple[np.ndarray, ...]:

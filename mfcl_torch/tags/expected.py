@@ -8,8 +8,10 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import caught_share
 from mfcl_torch.tags.cohorts import Cohorts, incidents_at
+from mfcl_torch.tags.liberty import Reading
 from mfcl_torch.tags.mixing import Mixing
 from mfcl_torch.tensors import sum_by, take, to_tensor
 
@@ -24,16 +26,16 @@ class Tagged:
     """The tagged fish at one set of parameter values."""
 
     state: "State"
-    numbers: Tensor  # the vector that `Cohorts` describes
+    numbers: Tensor  # [row, age], as they were read; by default, by `Cohorts.places`
     reporting: Tensor  # [stock, release + 1, fishery]
     level: Tensor  # [incident, stock]
     share: Tensor  # [period x stock x region, age], the catch per tag and unit of F
-    natural: Tensor  # the same shape: all loss but to fishing
+    natural: Tensor  # [duration x stock, age], all loss but to fishing
     mixing_catches: Tensor  # [catch, age]
     penalty: Tensor
 
     def unmixed_share(self, rows: Tensor) -> Tensor:
-        return _MULTIFAN_UNMIXED * caught_share(self.natural.index_select(0, rows), np.inf)
+        return _MULTIFAN_UNMIXED * caught_share(self.natural, np.inf).index_select(0, rows)
 
 
 def reporting_places(
@@ -72,17 +74,14 @@ class Expected:
         reporting = reporting_places(data, cohorts, cohort, incident)
         self._targets = int(target.max(initial=-1)) + 1
 
-        def describe(own: np.ndarray) -> list[Tensor]:
-            part = tuple(axis[own] for axis in visit)
-            arrays = (cohorts.cells(*part), cohorts.rate_rows(*part), reporting[own], target[own])
-            return [to_tensor(array, device) for array in arrays]
-
-        self._mixed = describe(mixed)
-        self._quiet = describe(quiet) if as_multifan and quiet.any() else None
-        self._incidents = to_tensor(incident[mixed], device)
-        stock, stocks = cohorts.stock[cohort[mixed]], len(data.stocks)
-        self._level = to_tensor(incident[mixed] * stocks + stock, device)
-        self._own = to_tensor(np.arange(len(stock)) * stocks + stock, device)
+        self.places = cohorts.places(*visit)[
+            np.append(*map(np.flatnonzero, (mixed, quiet & as_multifan)))
+        ]
+        self._places, rows = to_tensor(self.places, device), cohorts.rate_rows(*visit)
+        cell = incident * len(data.stocks) + cohorts.stock[cohort]
+        self._mixed = [to_tensor(a[mixed], device) for a in (cell, rows, reporting, target)]
+        arrays = (cohorts.natural_row[rows], reporting, target)
+        self._quiet = [to_tensor(a[quiet & as_multifan], device) for a in arrays]
         _, pair, catch = np.intersect1d(
             cohort * len(data.incidents) + incident,
             mixing.cohort * len(data.incidents) + mixing.incident,
@@ -90,18 +89,19 @@ class Expected:
         )
         self._solved = [to_tensor(a, device) for a in (catch, reporting[pair], target[pair])]
 
-    def __call__(self, tagged: Tagged) -> Tensor:
-        """[target, age]"""
-        cells, rows, reporting, target = self._mixed
-        selectivity = tagged.state.selectivity(self._incidents).flatten(0, 1)
-        if len(selectivity) > len(target):
-            selectivity = selectivity.index_select(0, self._own)
-        rate = take(tagged.level, self._level) * take(tagged.reporting, reporting)
-        exposed = take(tagged.numbers, cells) * tagged.share.index_select(0, rows)
-        found = sum_by(target, rate[:, None] * selectivity * exposed, self._targets)
-        if self._quiet is not None:
-            cells, rows, reporting, target = self._quiet
-            caught = take(tagged.numbers, cells) * tagged.unmixed_share(rows)
+    def __call__(self, tagged: Tagged, numbers: Tensor | None = None) -> Tensor:
+        """[target, age]. `numbers` are those of `places`, if they have been read already."""
+        numbers = tagged.numbers.index_select(0, self._places) if numbers is None else numbers
+        (cell, rows, reporting, target), state = self._mixed, tagged.state
+        mixed, quiet = numbers.split([len(cell), len(numbers) - len(cell)])
+        selected = take(state.model.selection.table_rows, cell)
+        caught = state.selectivity_table.index_select(0, selected) * mixed
+        caught = caught * tagged.share.index_select(0, rows)
+        rate = take(tagged.level, cell) * take(tagged.reporting, reporting)
+        found = sum_by(target, rate[:, None] * caught, self._targets)
+        if len(quiet):
+            rows, reporting, target = self._quiet
+            caught = quiet * tagged.unmixed_share(rows)
             found = found.index_add(0, target, take(tagged.reporting, reporting)[:, None] * caught)
         catch, reporting, target = self._solved
         if len(catch):
@@ -111,8 +111,8 @@ class Expected:
 
 
 class Total:
-    """A weighted sum of all the fitted recaptures. It never forms them one by one: releases with
-    the same reporting rates share a table of recaptures per tag."""
+    """A weighted sum of all the fitted recaptures. It never forms them one by one: it adds up the
+    tags of all releases that have the same reporting rates, in each period and region."""
 
     def __init__(
         self,
@@ -124,45 +124,49 @@ class Total:
         device: torch.device,
     ) -> None:
         """`alike` [release + 1] is the first release that has the same reporting rates."""
-        visit, stocks = cohorts.visits(fitted=True), np.arange(len(data.stocks))
+        visit, stocks = cohorts.visits(fitted=True), len(data.stocks)
         mixed, quiet = _kinds(data, cohorts, mixing, visit)
-        shape = (len(alike), data.timeline.periods, len(data.regions))
-        keys = np.ravel_multi_index((alike[cohorts.release[visit[0]]], *visit[1:]), shape)
-        row, rows = np.full(len(keys), -1), 0
-        self._tables = []
-        for own in (mixed, quiet) if as_multifan and quiet.any() else (mixed,):
+        rates = cohorts.stock[visit[0]] * len(alike) + alike[cohorts.release[visit[0]]]
+        keys = rates * len(cohorts.natural_row) + cohorts.rate_rows(*visit)
+        fished = np.isin(np.arange(len(keys)), incidents_at(data, *visit[1:])[0])
+        places, rows, self._parts, self._sizes = [], [], [], list[int]()
+        for own, is_mixed in ((mixed & fished, True), (quiet & fished & as_multifan, False)):
             distinct, which = np.unique(keys[own], return_inverse=True)
-            row[own] = (rows + which) * len(stocks) + cohorts.stock[visit[0][own]]
-            rows += len(distinct)
-            release, period, region = np.unravel_index(distinct, shape)
-            target, incident = incidents_at(data, period, region)
-            reporting = (stocks * len(alike) + release[target, None]) * len(data.fisheries)
-            rate_rows = (period[:, None] * len(stocks) + stocks) * shape[2] + region[:, None]
-            reporting += data.incidents.fishery[incident, None]
-            self._tables.append(
-                [to_tensor(a, device) for a in (incident, reporting, target, rate_rows)]
+            places.append(cohorts.places(*visit)[own])
+            rows.append(sum(self._sizes) + which)
+            self._sizes.append(len(distinct))
+            rate, rate_row = np.divmod(distinct, len(cohorts.natural_row))
+            period, stock, region = np.unravel_index(
+                rate_row, (len(data.timeline.step), stocks, len(data.regions))
             )
-        cells = cohorts.cells(*(axis[row >= 0] for axis in visit))
-        none = rows * len(stocks) * data.ages
-        self._lookup = to_tensor(cohorts.lookup(cells, row[row >= 0], none), device)
+            row, incident = incidents_at(data, period, region)
+            arrays = (
+                rate_row if is_mixed else cohorts.natural_row[rate_row],
+                row,
+                rate[row] * len(data.fisheries) + data.incidents.fishery[incident],
+                incident * stocks + stock[row],
+            )
+            self._parts.append([to_tensor(array, device) for array in arrays])
+        self.reading = Reading(np.concatenate(places), np.concatenate(rows), sum(self._sizes))
         solved = reporting_places(data, cohorts, mixing.cohort, mixing.incident)
         fitted = data.incidents.period[mixing.incident] >= cohorts.fitted_from[mixing.cohort]
         self._solved = (
             [to_tensor(a, device) for a in (solved, 1.0 * fitted)] if as_multifan else None
         )
 
-    def __call__(self, tagged: Tagged, weight: Tensor) -> Tensor:
-        """`weight` is [stock, fishery]."""
-        weighted = tagged.reporting * weight[:, None]
-        incident, reporting, target, rows = self._tables[0]
-        rate = take(weighted, reporting) * tagged.level.index_select(0, incident)
-        fishing = tagged.state.summed_selectivity(incident, rate, target, len(rows))
-        tables = [fishing.flatten() * tagged.share.index_select(0, rows.flatten()).flatten()]
-        for _, reporting, target, rows in self._tables[1:]:
-            rate = sum_by(target, take(weighted, reporting), len(rows))
-            tables.append((rate.view(-1, 1) * tagged.unmixed_share(rows.flatten())).flatten())
-        total = tagged.numbers @ take(torch.cat([*tables, weight.new_zeros(1)]), self._lookup)
+    def __call__(self, tagged: Tagged, numbers: Tensor, weight: Tensor) -> Tensor:
+        """`numbers` are those of `reading`, and `weight` is [stock, fishery]."""
+        weighted, model = tagged.reporting * weight[:, None], tagged.state.model
+        mixed, quiet = numbers.split(self._sizes)
+        rate_rows, row, reporting, cell = self._parts[0]
+        links = Links(take(model.selection.table_rows, cell), row, model.kernels)
+        exposed = mixed * tagged.share.index_select(0, rate_rows)
+        rate = take(weighted, reporting) * take(tagged.level, cell)
+        total = rate @ links.dots(tagged.state.selectivity_table, exposed)
         if self._solved is None:
             return total
+        natural_rows, row, reporting, _ = self._parts[1]
+        caught = (quiet * tagged.unmixed_share(natural_rows)).sum(1)
+        total = total + take(weighted, reporting) @ take(caught, row)
         reporting, fitted = self._solved
         return total + (take(weighted, reporting) * fitted) @ tagged.mixing_catches.sum(1)

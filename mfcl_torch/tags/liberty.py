@@ -1,7 +1,6 @@
 """Tagged fish at liberty: all cohorts step together from one lag to the next."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import torch
@@ -9,189 +8,217 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.dynamics import implicit
-from mfcl_torch.dynamics.system import Rates, Schedule, carried
+from mfcl_torch.dynamics.fused import carrier
+from mfcl_torch.dynamics.path_kernel import STRAYS
+from mfcl_torch.dynamics.paths import Paths, Plan, diagonals
+from mfcl_torch.dynamics.system import Rates, Schedule
 from mfcl_torch.tags.cohorts import Cohorts, incidents_at
 from mfcl_torch.tags.mixing import Mixing, Removals
 from mfcl_torch.tags.records import Releases
-from mfcl_torch.tensors import sum_by, take, to_tensor
+from mfcl_torch.tensors import sum_by, to_tensor
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 # MULTIFAN-CL's floors. They set the cost of a recapture where few tags are expected.
-_STRAYS = 1e-6  # fish of each age that it spreads to every region at each movement
-_AFTER_MOVING = {"pooled": 5e-10, "apart": 1e-12}
+_AFTER_MOVING = {"pooled": 5e-10, "apart": 1e-12, None: 0.0}
 _AT_RELEASE, _ELSEWHERE = 1e-12, np.exp(-15)
 _AFTER_MIXING = 1e-5
 
 
-@dataclass(frozen=True)
-class _Move:
-    matrix: Tensor  # [row], among those of every matrix, stock and age; then the identity
-    moves: Tensor | None  # [row, 1, 1], unless all do
-    floor: float | None
+class Reading(NamedTuple):
+    """The numbers that are wanted: those at each of `places` are added to one of `size` rows."""
 
-    def __call__(self, matrices: Tensor, numbers: Tensor) -> Tensor:
-        moved = torch.bmm(matrices.index_select(0, self.matrix), numbers)
-        if self.floor is None:
-            return moved
-        total = moved.sum(1, keepdim=True)
-        spread = (moved + _STRAYS) * (total / (total + moved.shape[1] * _STRAYS)) + self.floor
-        return spread if self.moves is None else torch.where(self.moves, spread, moved)
-
-
-@dataclass(frozen=True)
-class _Lag:
-    rows: int
-    source: Tensor | None  # [row kept], of the last lag, unless all are
-    destination: Tensor | None  # [row kept], unless no fish ages
-    moves: list[_Move]
-    extra: Tensor | None  # added to the survivors
-    leaving: Tensor | None  # the places of the survivors that join the pool
+    places: np.ndarray
+    rows: np.ndarray
+    size: int
 
 
 class Liberty:
+    """Early lags, in which some cohort is mixing, are taken one at a time; the rest in one go."""
+
     def __init__(
         self,
         data: Data,
         releases: Releases,
         cohorts: Cohorts,
         mixing: Mixing,
+        reading: Reading,
         floors: str | None,
         device: torch.device,
     ) -> None:
         """`floors` names one of MULTIFAN-CL's two sets."""
-        self._data, self._cohorts, self._mixing, self._device = data, cohorts, mixing, device
-        self._floors, timeline = floors, data.timeline
-        visit = tuple(part[cohorts.visits()[0] < cohorts.count] for part in cohorts.visits())
+        self._data, self._cohorts, self._device, self._size = data, cohorts, device, reading.size
+        timeline, count, regions = data.timeline, cohorts.count, len(data.regions)
+        per_lag, age = count * regions, np.arange(data.ages)
+        visit = tuple(part[cohorts.visits()[0] < count] for part in cohorts.visits())
         cohort, period, region = visit
-        cells, unmixed = cohorts.cells(*visit), cohorts.mixing(*visit)
-        rate_rows = timeline.periods * len(data.stocks) * len(data.regions)
-        dead = 2 * rate_rows * data.ages
-        survival = cohorts.lookup(cells, cohorts.rate_rows(*visit) + rate_rows * unmixed, dead)
-        survival[mixing.cells] = dead  # their survivors come from the catch equations
-        self._survival = to_tensor(survival[: cohorts.starts[-1]], device)
-
-        start = (period == cohorts.first[cohort]) & (
-            region == releases.region[cohorts.release[cohort]]
+        place, unmixed, rate_row = (
+            cohorts.places(*visit),
+            cohorts.mixing(*visit),
+            cohorts.rate_rows(*visit),
         )
-        released = cohorts.stock[cohort[start]] * len(releases) + cohorts.release[cohort[start]]
-        none = len(data.stocks) * len(releases) * data.ages
-        source = cohorts.lookup(cells[start], released, none)[: cohorts.starts[1]]
-        self._released = to_tensor(source, device)
-        self._seed = to_tensor(np.where(source < none, _AT_RELEASE, _ELSEWHERE), device)
+        early = place[unmixed].max(initial=0) // per_lag + 1
+        split, rate_rows = early * per_lag, len(cohorts.natural_row)
 
-        extra = np.zeros(cohorts.zero + 1)
+        released = releases.region[cohorts.release[:count], None] == np.arange(regions)
+        source = cohorts.stock[:count] * len(releases) + cohorts.release[:count]
+        self._source, self._region = self._tensors(source, 1.0 * released[..., None])
+        seed = np.where(released, _AT_RELEASE, _ELSEWHERE)[..., None] * (floors is not None)
+        self._seed = to_tensor(seed * (age <= cohorts.oldest[:, None, None]), device)
+        self._early = [self._at_release(floors)]
+        self._early += [
+            [self._one_lag(self._plan(lag, lag + 1), floors)] for lag in range(1, early)
+        ]
+
+        survival = np.full(cohorts.pool_start, rate_rows)
+        survival[place] = np.where(unmixed, rate_rows + 1 + cohorts.natural_row[rate_row], rate_row)
+        survival[mixing.places] = rate_rows  # their survivors come from the catch equations
+        self._survival, self._extra = to_tensor(survival[:split], device), None
         if floors == "pooled":
             fished = np.isin(np.arange(len(cohort)), incidents_at(data, period, region)[0])
             ageing = np.isin(period + 1, timeline.first_period) & (period < cohorts.last[cohort])
-            extra[cells[unmixed & fished & ageing, :-2]] = _AFTER_MIXING
-        leaves = (period == cohorts.last[cohort]) & (period < timeline.periods - 1)
-        places = cells[leaves].ravel()
-        order = np.argsort(places)[: (places < cohorts.zero).sum()]
-        self._lags = [self._lag(lag, extra, places[order]) for lag in range(cohorts.lags)]
-        self._staying = to_tensor(np.eye(len(data.regions))[None], device)
-        if cohorts.pools:
-            pool = cohorts.count + cohorts.stock[cohort[leaves]]
-            joining = cohorts.cells(pool, period[leaves], region[leaves]).ravel()[order]
-            self._joining = to_tensor(joining - cohorts.starts[-1], device)
-            self._pool = _Pool(data, cohorts, floors is not None, device)
+            extra, own = np.zeros((split, data.ages)), unmixed & fished & ageing
+            young = age < cohorts.oldest[cohort[own], None] - 1
+            extra[place[own]] = _AFTER_MIXING * (cohorts.live(cohort[own], period[own]) & young)
+            self._extra = to_tensor(extra.reshape(early, per_lag, -1), device)
 
-    def _lag(self, lag: int, extra: np.ndarray, leaving: np.ndarray) -> _Lag:
-        data, cohorts = self._data, self._cohorts
-        start, stop = cohorts.starts[lag : lag + 2]
-        source = destination = None
-        matrices = [data.movement_matrix[cohorts.period[lag]]]
-        floors = [_AFTER_MOVING.get(self._floors or "")]
-        if lag:
-            block, age = np.nonzero(cohorts.live[lag - 1])
-            steps = np.diff(data.timeline.step[cohorts.period[lag - 1 : lag + 1]], axis=0)[0]
-            row = cohorts.row[lag, block, np.minimum(age + steps[block], cohorts.oldest[block])]
-            source = None if (row >= 0).all() else np.flatnonzero(row >= 0)
-            destination = row[row >= 0] - start // cohorts.row_size if steps.any() else None
-        elif self._floors is None:
-            matrices = floors = []
-        else:  # it moves fish at release, by the year's first matrix
-            matrices = [0 * matrices[0] - (data.spec.movement is None), *matrices]
-            floors = [_AFTER_MOVING["pooled"], *floors][: 1 + (self._floors == "apart")]
-        block, age = np.nonzero(cohorts.live[lag])
-        moves = []
-        for matrix, floor in zip(matrices, floors, strict=False):
-            if (moving := matrix[block] >= 0).any():
-                stock = cohorts.stock[cohorts.leader[block]]
-                place = 1 + (matrix[block] * len(data.stocks) + stock) * data.ages + age
-                some = self._tensor(None if moving.all() else moving[:, None, None])
-                moves.append(_Move(to_tensor(place * moving, self._device), some, floor))
-        leaving = leaving[(leaving >= start) & (leaving < stop)] - start
-        return _Lag(
-            len(block),
-            self._tensor(source),
-            self._tensor(destination),
-            moves,
-            self._tensor(extra[start:stop] if extra[start:stop].any() else None),
-            self._tensor(leaving if len(leaving) else None),
+        places, rows = reading.places, reading.rows
+        self._read_early = self._tensors(places[places < split], rows[places < split])
+        pooled = places >= cohorts.pool_start
+        self._read_pool = self._tensors(places[pooled] - cohorts.pool_start, rows[pooled])
+        late = (places >= split) & ~pooled
+        leaves = (period == cohorts.last[cohort]) & (period < timeline.periods - 1)
+        soon, later = leaves & (place < split), leaves & (place >= split)
+        exits, exit_of = np.unique(rate_row[later], return_inverse=True)
+        self._leave_early = self._tensors(place[soon], rate_row[soon]) if soon.any() else None
+        self._exits, self._late = to_tensor(exits, device), None
+        if early < cohorts.lags:
+            self._late = Paths(
+                self._plan(early, cohorts.lags),
+                np.append(places[late], place[later]) - split,
+                np.append(rows[late], reading.size + exit_of),
+                (reading.size + len(exits), regions, data.ages),
+                device,
+                _AFTER_MOVING[floors],
+            )
+        self._pool = _Pool(data, cohorts, floors is not None, device) if cohorts.pools else None
+
+    def _tensors(self, *arrays: np.ndarray) -> list[Tensor]:
+        return [to_tensor(array, self._device) for array in arrays]
+
+    def _plan(self, start: int, stop: int) -> Plan:
+        data, cohorts, cohort = self._data, self._cohorts, np.arange(self._cohorts.count)
+        first, stock, stocks = cohorts.first[cohort], cohorts.stock[cohort], len(data.stocks)
+        lag = np.arange(start, stop)[:, None]
+        period = (first + lag).clip(max=data.timeline.periods - 1)
+        matrix = data.movement_matrix[period]
+        return Plan(
+            origin=cohort,
+            length=(cohorts.last[cohort] - first + 1).clip(start, stop) - start,
+            oldest=cohorts.oldest,
+            survives=(period - 1).clip(min=0) * stocks + stock,
+            older=np.isin(period, data.timeline.first_period) & (lag > 0),
+            matrix=np.where(matrix >= 0, matrix * stocks + stock, -1),
+            youngest=cohorts.youngest(cohort, period),
         )
 
-    def _tensor(self, array: np.ndarray | None) -> Tensor | None:
-        return None if array is None else to_tensor(array, self._device)
+    def _one_lag(self, plan: Plan, floors: str | None) -> Paths:
+        regions = len(self._data.regions)
+        every = np.arange(self._cohorts.count * regions)
+        shape = (len(every), regions, self._data.ages)
+        return Paths(plan, every, every, shape, self._device, _AFTER_MOVING[floors])
 
-    def follow(self, state: "State", released: Tensor, total: Tensor, removals: Removals) -> Tensor:
-        """The vector of numbers, from `released` [stock, release, age] and the tags' total
-        mortality [period, stock, region, age]. `removals` takes in the mixing periods' catches."""
-        zero, shape = released.new_zeros(1), (-1, len(self._data.regions), self._cohorts.members)
-        rates = torch.cat([total.flatten(), removals.natural.flatten()])
-        survival = take(torch.cat([torch.exp(-rates), zero]), self._survival)
-        survival_at = survival.split(np.diff(self._cohorts.starts).tolist())
-        matrices = torch.cat([self._staying, state.rates.movement.flatten(0, 2)])
-        numbers = take(torch.cat([released.flatten(), zero]), self._released)
-        numbers = numbers if self._floors is None else numbers + self._seed
-        history, leavers = [], []
-        for number, lag in enumerate(self._lags):
-            numbers = numbers.view(shape)
-            if lag.source is not None:
-                numbers = numbers.index_select(0, lag.source)
-            if lag.destination is not None:
-                numbers = sum_by(lag.destination, numbers, lag.rows)
-            for move in lag.moves:
-                numbers = move(matrices, numbers)
-            history.append(numbers.flatten())
-            numbers = removals.add_survivors(number, history[-1], history[-1] * survival_at[number])
-            if lag.extra is not None:
-                numbers = numbers + lag.extra
-            if lag.leaving is not None:
-                leavers.append(numbers.index_select(0, lag.leaving))
-        if self._cohorts.pools:
-            joining = sum_by(self._joining, torch.cat(leavers), self._pool.size)
-            history.append(self._pool.numbers(state, joining, total).flatten())
-        return torch.cat([*history, zero])
+    def _at_release(self, floors: str | None) -> list[Paths]:
+        """MULTIFAN-CL moves fish as they are released, by the year's first matrix; and with no
+        pool, again by that of their period."""
+        if floors is None or self._data.spec.movement is None:
+            return []
+        plan = self._plan(0, 1)
+        first = plan._replace(matrix=self._cohorts.stock[None, : self._cohorts.count])
+        return [
+            self._one_lag(first, "pooled"),
+            *[self._one_lag(plan, floors)] * (floors == "apart"),
+        ]
+
+    def follow(
+        self, state: "State", released: Tensor, total: Tensor, survival: Tensor, removals: Removals
+    ) -> Tensor:
+        """[row, age] the reading, from `released` [stock, release, age] and the tags' `total`
+        mortality and `survival` [period, stock, region, age]. `removals` takes in the catches of
+        the mixing periods."""
+        kernels, movement = state.model.kernels, diagonals(state.rates.movement)
+        by_row, zero = survival.flatten(0, 2), survival.new_zeros((1, survival.shape[-1]))
+        table = torch.cat([by_row, zero, torch.exp(-removals.natural)])
+        early = table.index_select(0, self._survival).chunk(len(self._early))
+        numbers = released.flatten(0, 1).index_select(0, self._source)[:, None] * self._region
+        numbers, history, survivors = (numbers + self._seed).flatten(0, 1), [], []
+        for lag, moves in enumerate(self._early):
+            for move in moves:
+                numbers = move(numbers, zero[:0], movement, kernels)
+            history.append(numbers)
+            numbers = removals.add_survivors(lag, numbers, numbers * early[lag])
+            survivors.append(numbers)
+            numbers = numbers if self._extra is None else numbers + self._extra[lag]
+        if self._late is None:
+            found, leavers = zero.new_zeros((self._size, zero.shape[1])), zero[:0]
+        else:
+            found = self._late(numbers, survival, movement, kernels)
+            found, leavers = found.split([self._size, len(self._exits)])
+        places, rows = self._read_early
+        found = found.index_add(0, rows, torch.cat(history).index_select(0, places))
+        if self._pool is None:
+            return found
+        age = self._cohorts.pool_age
+        leavers = leavers * by_row.index_select(0, self._exits)
+        joining = sum_by(self._exits, leavers[:, age:], len(by_row))
+        if self._leave_early is not None:
+            places, rows = self._leave_early
+            joining = joining.index_add(
+                0, rows, torch.cat(survivors).index_select(0, places)[:, age:]
+            )
+        pool = self._pool.numbers(state, joining, total, survival[..., age:], movement[..., age:])
+        places, rows = self._read_pool
+        pool = torch.nn.functional.pad(pool.flatten(0, 2).index_select(0, places), (age, 0))
+        return found.index_add(0, rows, pool)
 
 
 class _Pool:
     """Tags that have been long at liberty, of all releases together."""
 
     def __init__(self, data: Data, cohorts: Cohorts, floors: bool, device: torch.device) -> None:
-        self._shape, self._age = cohorts.pool_shape, cohorts.pool_age
-        self.size = int(np.prod(self._shape))
-        matrix, strays = data.movement_matrix.copy(), np.zeros(self._shape)
+        self._age, none = cohorts.pool_age, np.zeros(0, dtype=int)
+        matrix, ages = data.movement_matrix.copy(), data.stock_ages - self._age
         opens = cohorts.first[cohorts.count :].min()
         matrix[: opens + floors] = -1  # MULTIFAN-CL does not move the first to join
-        strays[matrix >= 0, ..., 1:] = _STRAYS * floors
-        none = np.zeros(0, dtype=int)
-        ages = data.stock_ages - self._age
         self._schedule = Schedule(data.timeline, matrix, ages, none, none, np.inf, device)
+        self._next = carrier(self._schedule, np.arange(len(matrix)), True, device)
+        strays = np.zeros(self._schedule.shape)
+        strays[matrix >= 0, ..., 1:] = STRAYS * floors
         self._strays = to_tensor(strays, device)
-        self._recruits = to_tensor(np.zeros((data.steps, *self._shape[1:3])), device)
+        self._recruits = to_tensor(np.zeros((data.steps, *strays.shape[1:3])), device)
 
-    def numbers(self, state: "State", joining: Tensor, total: Tensor) -> Tensor:
+    def numbers(
+        self, state: "State", joining: Tensor, total: Tensor, survival: Tensor, movement: Tensor
+    ) -> Tensor:
         """[period, stock, region, age], given the survivors that join at each period's end."""
-        no_catch = joining.new_zeros((0, self._shape[1], self._shape[3]))
+        shape, kernels = self._schedule.shape, state.model.kernels
+        survival, movement = survival.contiguous(), movement.contiguous()
+        no_catch = joining.new_zeros((0, shape[1], shape[3]))
         rates = Rates(
-            initial=joining.new_zeros(self._shape[1:]),
+            initial=joining.new_zeros(shape[1:]),
             recruits=self._recruits,
             movement=state.rates.movement[:, :, self._age :],
-            mortality=total[..., self._age :].contiguous(),
+            mortality=total[..., self._age :],
             selectivity=no_catch,
             vulnerability=no_catch,
         )
-        arrivals = carried(self._schedule, rates, joining.view(self._shape)) + self._strays
-        return implicit.fed(self._schedule, rates, arrivals, state.order, state.model.solver)
+
+        def following(numbers: Tensor) -> Tensor:
+            left = torch.addcmul(joining.view(shape), numbers, survival)
+            return (
+                self._next(left, torch.ones_like(self._strays), movement, kernels).view(shape)
+                + self._strays
+            )
+
+        return implicit.fed(state.model.solver(self._schedule, rates), following, state.order)

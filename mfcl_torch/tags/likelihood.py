@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.dynamics.operators import log_gamma
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.layout import spread_parameter
@@ -18,23 +19,16 @@ from mfcl_torch.tags import results
 from mfcl_torch.tags.cohorts import Rules
 from mfcl_torch.tags.comparison import Comparison
 from mfcl_torch.tags.expected import Tagged, Total
+from mfcl_torch.tags.liberty import Liberty, Reading
 from mfcl_torch.tags.programme import Aged, Programme
 from mfcl_torch.tags.records import POOL, Releases, pack_recaptures, pack_releases, release_names
-from mfcl_torch.tensors import pointwise_sum, take, to_tensor
+from mfcl_torch.tensors import take, to_tensor
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 _ALL_STOCKS = ["species", "stock", "sex"]
 _LEAST_EXPECTED, _LEAST_POOLED = 1e-11, 1e-10  # bound the cost of an impossible recapture
-
-
-def _poisson(observed: Tensor, expected: Tensor) -> Tensor:
-    return torch.lgamma(observed + 1) - observed * expected.log()
-
-
-def _negative_binomial(observed: Tensor, size: Tensor) -> Tensor:
-    return torch.lgamma(observed + 1) + torch.lgamma(size) - torch.lgamma(size + observed)
 
 
 @register("tags")
@@ -118,11 +112,13 @@ class Tags(Likelihood):
         return {"release": [*release_names(data.rows("tag_releases")), POOL]}
 
     def held(self, data: Data) -> dict[str, np.ndarray]:
-        """The rates of a fishery that catches nothing, and of a pool that is never formed."""
+        """The rates of a fishery that catches nothing after the first release, and of a pool that
+        is never formed."""
         if self.as_multifan:
             return {}
+        later = data.incidents.period >= pack_releases(data.rows("tag_releases"), data).period.min()
         catches = np.zeros((len(data.fisheries), len(data.stocks)), dtype=bool)
-        np.logical_or.at(catches, data.incidents.fishery, data.fished)
+        np.logical_or.at(catches, data.incidents.fishery[later], data.fished[later])
         unused = np.array(self.axes(data)["release"]) == (POOL if self.pool_after is None else "")
         return {"reporting_rate": ~catches.T[:, None] | unused[:, None]}
 
@@ -146,39 +142,47 @@ class Tags(Likelihood):
     def prepare(self, data: Data) -> dict[str, Any]:
         return {"tags": _Fitted(self, data)}
 
-    def follow(self, p: Values, state: "State") -> tuple[Tagged, Aged]:
+    def follow(
+        self, p: Values, state: "State", liberty: Liberty | None = None
+    ) -> tuple[Tagged, Aged]:
         reporting = raising = p.reporting_rate
         if self.multifan_rate is not None and self.pool_after is None:
             raising = p.multifan_rate[:, None].expand_as(reporting)
         elif self.multifan_rate is not None:
             reporting = torch.cat([reporting[:, :-1], p.multifan_rate[:, None]], 1)
-        return p.tags.programme.follow(state, reporting, raising, getattr(p, "loss_rate", None))
+        programme, loss = p.tags.programme, getattr(p, "loss_rate", None)
+        return programme.follow(state, liberty or programme.liberty(), reporting, raising, loss)
 
     def penalties(self, p: Values, state: "State") -> Terms:
-        tagged, aged = self.follow(p, state)
+        tagged, aged = self.follow(p, state, p.tags.liberty)
         return {"tags": self._misfit(p, tagged, aged), "tag_mixing": tagged.penalty}
 
     def value(self, p: Values, state: "State") -> Tensor:
         return self.penalties(p, state)["tags"]
 
     def _misfit(self, p: Values, tagged: Tagged, aged: Aged) -> Tensor:
-        tags, order = p.tags, tagged.state.order
+        tags, kernels = p.tags, tagged.state.model.kernels
+        summed, singly = tagged.numbers.split(tags.sizes)
         observed = tags.comparison.observed(aged)
-        expected = tags.comparison.expected(tagged)
+        expected = tags.comparison.expected(tagged, singly)
         rows, ages = observed.shape
-        cell = torch.arange(rows * ages, device=observed.device)
-        cell = cell[observed.flatten() != 0] if tagged.state.model.kernels else cell
+        if kernels:
+            cell = torch.nonzero(observed.detach().flatten())[:, 0]
+        else:
+            cell = torch.arange(rows * ages, device=observed.device)
         row = cell // ages
         observed, expected = take(observed, cell), take(expected, cell) + tags.least[row]
+        arrangements = log_gamma(observed + 1, kernels).sum()
         if self.distribution == "poisson":
-            total = tags.total(tagged, torch.ones_like(p.reporting_rate[:, 0]))
-            return total + pointwise_sum(_poisson, order, observed, expected)
+            total = tags.total(tagged, summed, torch.ones_like(p.reporting_rate[:, 0]))
+            return total + arrangements - observed @ expected.log()
         log_excess = take(p.log_overdispersion, tags.speaker)  # [group]
         excess, group = log_excess.exp(), tags.comparison.group[row]
-        total = tags.total(tagged, take(excess.log1p() / excess, tags.groups))
+        total = tags.total(tagged, summed, take(excess.log1p() / excess, tags.groups))
         size = expected * take(1 / excess, group)
         odds = observed @ take(excess.log1p() - log_excess, group)
-        return total + odds + pointwise_sum(_negative_binomial, order, observed, size)
+        rising = log_gamma(size + observed, kernels) - log_gamma(size, kernels)
+        return total + odds + arrangements - rising.sum()
 
     def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
         return self.tables(p, state)[self.fits]
@@ -220,6 +224,9 @@ class _Fitted:
         )
         self.comparison = Comparison(made, groups, every=False)
         self.total = Total(data, made.cohorts, made.mixing, self._alike(), legacy, device)
+        (places, rows, size), singly = self.total.reading, self.comparison.expected.places
+        self.sizes, rows = [size, len(singly)], np.append(rows, size + np.arange(len(singly)))
+        self.liberty = made.liberty(Reading(np.append(places, singly), rows, sum(self.sizes)))
         speaker = np.zeros(groups.max() + 1, dtype=int)
         np.maximum.at(speaker, groups.ravel(), np.arange(groups.size))
         self.groups, self.speaker = to_tensor(groups, device), to_tensor(speaker, device)

@@ -28,9 +28,9 @@ _SPARE_MORTALITY = 0.1  # beyond a ceiling, before the penalty starts
 class _Lag:
     """The visits with recaptures at one lag; each has room for as many catches as the busiest."""
 
-    cells: Tensor  # [visit, age], places in this lag's numbers
+    places: Tensor  # [visit], within this lag
     live: Tensor  # [visit, age]
-    rate_rows: Tensor  # [visit]
+    natural_rows: Tensor  # [visit]
     catch: Tensor  # [visit, room], among all catches; a spare place repeats the first
     used: Tensor  # [visit, room]
     kept: Tensor  # [catch of this lag], its flat place in [visit, room]
@@ -59,17 +59,18 @@ class Mixing:
         lag, self.cohort, region, self.incident = np.unravel_index(keys, shape)  # [catch]
         _, first, counts = np.unique(keys // len(incidents), return_index=True, return_counts=True)
         self.visits = (self.cohort[first], incidents.period[self.incident[first]], region[first])
-        self.cells = cohorts.cells(*self.visits)
-        rate_rows = cohorts.rate_rows(*self.visits)
+        self.places = cohorts.places(*self.visits)
+        natural_rows = cohorts.natural_row[cohorts.rate_rows(*self.visits)]
+        live = cohorts.live(*self.visits[:2])
         self.lags: dict[int, _Lag] = {}
         for number in np.unique(lag).tolist():
             own = lag[first] == number
-            room, live = np.arange(counts[own].max()), self.cells[own] < cohorts.zero
+            room = np.arange(counts[own].max())
             used = room < counts[own, None]
             arrays = (
-                (self.cells[own] - cohorts.starts[number]) * live,
-                1.0 * live,
-                rate_rows[own],
+                self.places[own] % (cohorts.count * len(data.regions)),
+                1.0 * live[own],
+                natural_rows[own],
                 first[own, None] + room * used,
                 1.0 * used,
                 np.flatnonzero(used),
@@ -87,7 +88,7 @@ class Removals:
     def __init__(
         self, mixing: Mixing, state: "State", natural: Tensor, taken: Tensor, selectivity: Tensor
     ) -> None:
-        """`natural` [period, stock, region, age] is all loss but to fishing. `taken` [catch] and
+        """`natural` [duration x stock, age] is all loss but to fishing. `taken` [catch] and
         `selectivity` [catch, age] describe the catches."""
         self.natural, self._mixing, self._state = natural, mixing, state
         self._taken, self._selectivity = taken, selectivity
@@ -99,11 +100,11 @@ class Removals:
         if (own := self._mixing.lags.get(lag)) is None:
             return survivors
         ceiling, state = self._mixing.ceiling, self._state
-        present = take(numbers, own.cells) * own.live
+        present = numbers.index_select(0, own.places)
         taken = take(self._taken, own.catch) * own.used
         visits = Visits(
             present,
-            self.natural.flatten(0, 2).index_select(0, own.rate_rows),
+            self.natural.index_select(0, own.natural_rows),
             self._selectivity.index_select(0, own.catch.flatten()).view(*taken.shape, -1),
             self._scaled_down(taken, present, own.weight)
             if ceiling == np.inf
@@ -120,7 +121,7 @@ class Removals:
         caught = fishing * (present * caught_share(total, np.inf))[:, None]
         self.catches.append(caught.flatten(0, 1).index_select(0, own.kept))
         left = present * torch.exp(-total)
-        return survivors.index_add(0, own.cells.flatten(), left.flatten())
+        return survivors.index_add(0, own.places, left)
 
     def _scaled_down(self, taken: Tensor, present: Tensor, weight: Tensor) -> Tensor:
         share = taken.sum(1) / (present.sum(1) + _FEWEST)

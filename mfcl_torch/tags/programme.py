@@ -13,7 +13,7 @@ from mfcl_torch.likelihoods.composition import MULTIFAN_IDLE_LEVEL
 from mfcl_torch.tags.ages import Sizes
 from mfcl_torch.tags.cohorts import Cohorts, Rules
 from mfcl_torch.tags.expected import Tagged, reporting_places
-from mfcl_torch.tags.liberty import Liberty
+from mfcl_torch.tags.liberty import Liberty, Reading
 from mfcl_torch.tags.mixing import Mixing, Removals
 from mfcl_torch.tags.records import Recaptures, Releases
 from mfcl_torch.tensors import sum_by, take, to_tensor
@@ -57,8 +57,6 @@ class Programme:
         self.unmixed = cohorts.mixing(self.cohort, period, incidents.region[self.incident])
         own = np.flatnonzero(self.unmixed)
         self.mixing = mixing = Mixing(data, cohorts, rules, cohort[own], self.incident[own], device)
-        floors = ("apart" if rules.pool_after is None else "pooled") if legacy else None
-        self._liberty = Liberty(data, releases, cohorts, mixing, floors, device)
 
         def tensor(array: np.ndarray) -> Tensor:
             return to_tensor(array, device)
@@ -76,12 +74,27 @@ class Programme:
         self._reporting = tensor(reporting_places(data, cohorts, mixing.cohort, mixing.incident))
         self._raised = tensor(rules.raised[cohorts.release[mixing.cohort]])
         first = np.searchsorted(incidents.fishery, incidents.fishery[mixing.incident])
-        self._selected = tensor(first if legacy else mixing.incident)
-        self._own = tensor(np.arange(len(mixing)) * len(data.stocks) + cohorts.stock[mixing.cohort])
+        selected = first if legacy else mixing.incident
+        self._selected = tensor(selected * len(data.stocks) + cohorts.stock[mixing.cohort])
         self._duration = tensor(data.timeline.duration[:, None, :, None])
+        self._durations = tensor(cohorts.durations[:, None, None])
+
+    def liberty(self, reading: Reading | None = None) -> Liberty:
+        """By default, it reads every place."""
+        rules, every = self.rules, np.arange(self.cohorts.size)
+        floors = ("apart" if rules.pool_after is None else "pooled") if rules.as_multifan else None
+        reading = reading or Reading(every, every, len(every))
+        return Liberty(
+            self.data, self.releases, self.cohorts, self.mixing, reading, floors, self.device
+        )
 
     def follow(
-        self, state: "State", reporting: Tensor, raising: Tensor, loss: Tensor | None
+        self,
+        state: "State",
+        liberty: Liberty,
+        reporting: Tensor,
+        raising: Tensor,
+        loss: Tensor | None,
     ) -> tuple[Tagged, Aged]:
         """`reporting` [stock, release + 1, fishery] gives the reported catch, and `raising` the
         true catch of mixing periods. `loss` [stock] is per step."""
@@ -95,15 +108,12 @@ class Programme:
         age = torch.minimum(younger + self._older, self._oldest)
         aged = Aged(count, age, torch.stack([1 - older_share, older_share]))
 
-        total, natural = state.trajectory.mortality, state.natural_mortality[:, None]
-        share = state.caught_share
+        trajectory, natural = state.trajectory, state.natural_mortality
+        total, survival, share = trajectory.mortality, trajectory.survival, trajectory.caught_share
         if loss is not None:
-            total, natural = (
-                total + self._duration * loss[:, None, None],
-                natural + loss[:, None, None],
-            )
-            share = caught_share(total, np.inf)
-        natural = self._duration * natural
+            total, natural = total + self._duration * loss[:, None, None], natural + loss[:, None]
+            survival, share = torch.exp(-total), caught_share(total, np.inf)
+        natural = (self._durations * natural).flatten(0, 1)
         taken = sum_by(self._catch, take(count, self._unmixed), len(self.mixing))
         raised = taken / (take(raising, self._reporting) + _LEAST_REPORTING)
         removals = Removals(
@@ -111,13 +121,15 @@ class Programme:
             state,
             natural,
             torch.where(self._raised, raised, taken),
-            state.selectivity(self._selected).flatten(0, 1).index_select(0, self._own),
+            state.selectivity_table.index_select(
+                0, take(state.model.selection.table_rows, self._selected)
+            ),
         )
         released = self.sizes.released(classes, stock_shares)
-        numbers = self._liberty.follow(state, released, total, removals)
+        numbers = liberty.follow(state, released, total, survival, removals)
         level = state.population.level
         if self.rules.as_multifan:
             level = level + MULTIFAN_IDLE_LEVEL * state.model.fishing.idle
-        rates = (share.flatten(0, 2), natural.flatten(0, 2))
+        rates = (share.flatten(0, 2), natural)
         catches = torch.cat(removals.catches)
         return Tagged(state, numbers, reporting, level, *rates, catches, removals.penalty), aged

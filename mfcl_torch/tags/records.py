@@ -12,6 +12,7 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import unknown
 
 POOL = "pooled"  # the name of the group that all releases join in the end
+_LENGTH_SLACK = 0.1  # allows for lengths that are binned in one table, and exact in the other
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,12 @@ def pack_recaptures(rows: Rows, data: Data, releases: Releases, strict: bool) ->
         catch = data.by_incident(data.catches["catch"], 0.0)[incident]
         cause = "a recapture, but this fishery caught none of these fish at this date"
         rows.require(((catch != 0) & stocks).any(axis=1) | (count == 0), cause)
+        shortest, longest = np.full((2, len(releases)), [[np.inf], [0]])
+        np.minimum.at(shortest, releases.release, releases.length)
+        np.maximum.at(longest, releases.release, releases.length)
+        near = abs(rows["length"].clip(shortest[release], longest[release]) / rows["length"] - 1)
+        cause = "its release had no fish of about this length; give the length at release"
+        rows.require(near <= _LENGTH_SLACK, cause)
         released = np.bincount(releases.release, releases.count, len(releases))
         returned = np.bincount(release, count, len(releases))
         cause = "this release has more recaptures than fish"

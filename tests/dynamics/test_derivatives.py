@@ -44,7 +44,7 @@ def case(request):
 def test_other_solvers_give_the_same_objective_gradient_and_hessian(case, solve):
     build, x, expected = case
     model = build()
-    model.solve = solve
+    model.kernels, model.solve = False, solve
     for found, wanted in zip(derivatives(model, x), expected, strict=True):
         assert_agree(found, wanted, 1e-10)
 

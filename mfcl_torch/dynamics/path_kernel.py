@@ -1,0 +1,228 @@
+"""`paths.Paths` on the CPU, with its adjoint and the derivative of both.
+
+One member's whole path fits in the cache, so each call works it out afresh. All arrays are flat,
+and a state is [region x age]. A movement matrix is held by its diagonals, which makes each product
+a few long loops: with the state written twice over, to[i] += diagonal[k, i] * state[i + k * ages].
+The names of changes, along the direction of a Hessian column, start with d.
+"""
+
+import numpy as np
+
+from mfcl_torch.dynamics.kernels import Array, compiled
+
+STRAYS = 1e-6  # fish of each age that MULTIFAN-CL spreads to every region as it moves tags
+u = np.uint64  # an unsigned index lets a loop be vectorised
+
+
+@compiled
+def _add_product(out: Array, o: int, a: Array, i: int, b: Array, j: int, size: int) -> None:
+    for n in range(size):
+        out[u(o + n)] += a[u(i + n)] * b[u(j + n)]
+
+
+@compiled
+def _add(out: Array, o: int, a: Array, i: int, size: int) -> None:
+    for n in range(size):
+        out[u(o + n)] += a[u(i + n)]
+
+
+@compiled
+def _copy(out: Array, o: int, a: Array, i: int, size: int) -> None:
+    for n in range(size):
+        out[u(o + n)] = a[u(i + n)]
+
+
+@compiled
+def _clear(out: Array, o: int, size: int) -> None:
+    for n in range(size):
+        out[u(o + n)] = 0.0
+
+
+@compiled
+def _age(out: Array, o: int, a: Array, regions: int, ages: int, oldest: int) -> None:
+    _copy(out, o + 1, a, 0, regions * ages - 1)
+    for r in range(regions):
+        out[o + r * ages] = 0.0
+        out[o + r * ages + oldest] += a[r * ages + oldest]
+        _clear(out, o + r * ages + oldest + 1, ages - oldest - 1)
+
+
+@compiled
+def _age_transposed(a: Array, spare: Array, regions: int, ages: int, oldest: int) -> None:
+    _copy(spare, 0, a, 0, regions * ages)
+    _copy(a, 0, spare, 1, regions * ages - 1)
+    for r in range(regions):
+        a[r * ages + oldest] = spare[r * ages + oldest]
+        _clear(a, r * ages + oldest + 1, ages - oldest - 1)
+
+
+@compiled
+def _over_regions(out: Array, o: int, a: Array, i: int, regions: int, ages: int) -> None:
+    """Each age's sum, in every region."""
+    _copy(out, o, a, i, ages)
+    for r in range(1, regions):
+        _add(out, o, a, i + r * ages, ages)
+    for r in range(1, regions):
+        _copy(out, o + r * ages, out, o, ages)
+
+
+@compiled
+def follow(
+    depth: int,
+    plan: tuple[Array, ...],
+    shape: tuple[int, int, int],
+    floor: float,
+    given: tuple[Array, Array, Array],
+    weights: Array,
+    changes: tuple[Array, Array, Array],
+) -> tuple[Array, Array, Array, Array]:
+    """At depth 0, the rows collected. At depth 1, the slopes of weights @ rows in the start,
+    survival and movement that are `given`. At depth 2, the change in all four."""
+    origin, length, oldest, survives, older, matrix, youngest, first_target, target = plan
+    (start, survival, movement), (dstart, dsurvival, dmovement) = given, changes
+    (rows, regions, ages), steps, second = shape, len(older), depth == 2
+    size, spread = regions * ages, regions * STRAYS
+    collected = np.zeros(rows * ages * (depth != 1))
+    by_start, by_survival = (
+        np.zeros(len(start) * (depth > 0)),
+        np.zeros(len(survival) * (depth > 0)),
+    )
+    by_movement = np.zeros(len(movement) * (depth > 0))
+    before, dbefore = np.empty(2 * steps * size), np.empty(2 * steps * size)  # before moving
+    moved, dmoved = np.empty(steps * size), np.empty(steps * size)
+    total, dtotal = np.empty(steps * size), np.empty(steps * size)
+    after, dafter = np.empty(steps * size), np.empty(steps * size)
+    x, dx, twice, dtwice = np.empty(size), np.empty(size), np.empty(2 * size), np.empty(2 * size)
+    for member in range(len(origin)):
+        top = oldest[member]
+        for step in range(length[member]):
+            at, m, s = (
+                step * size,
+                matrix[step, member] * regions * size,
+                survives[step, member] * size,
+            )
+            if step == 0:
+                _copy(x, 0, start, origin[member] * size, size)
+                if second:
+                    _copy(dx, 0, dstart, origin[member] * size, size)
+            else:
+                _clear(x, 0, size)
+                _add_product(x, 0, after, at - size, survival, s, size)
+                if second:
+                    _clear(dx, 0, size)
+                    _add_product(dx, 0, dafter, at - size, survival, s, size)
+                    _add_product(dx, 0, after, at - size, dsurvival, s, size)
+            if older[step, member]:
+                _age(before, 2 * at, x, regions, ages, top)
+                if second:
+                    _age(dbefore, 2 * at, dx, regions, ages, top)
+            else:
+                _copy(before, 2 * at, x, 0, size)
+                if second:
+                    _copy(dbefore, 2 * at, dx, 0, size)
+            if m < 0:
+                _copy(after, at, before, 2 * at, size)
+                if second:
+                    _copy(dafter, at, dbefore, 2 * at, size)
+            else:
+                _copy(before, 2 * at + size, before, 2 * at, size)
+                _clear(after, at, size)
+                for k in range(regions):
+                    _add_product(after, at, movement, m + k * size, before, 2 * at + k * ages, size)
+                if second:
+                    _copy(dbefore, 2 * at + size, dbefore, 2 * at, size)
+                    _clear(dafter, at, size)
+                    for k in range(regions):
+                        i, j = m + k * size, 2 * at + k * ages
+                        _add_product(dafter, at, movement, i, dbefore, j, size)
+                        _add_product(dafter, at, dmovement, i, before, j, size)
+            if m >= 0 and floor > 0:
+                _over_regions(total, at, after, at, regions, ages)
+                for n in range(size):
+                    c = u(at + n)
+                    moved[c] = after[c] + STRAYS
+                    after[c] = moved[c] * total[c] / (total[c] + spread)
+                for r in range(regions):
+                    for n in range(top + 1 - youngest[step, member]):
+                        after[u(at + r * ages + youngest[step, member] + n)] += floor
+                if second:
+                    _over_regions(dtotal, at, dafter, at, regions, ages)
+                    _copy(dmoved, at, dafter, at, size)
+                    for n in range(size):
+                        c = u(at + n)
+                        w = 1 / (total[c] + spread)
+                        dafter[c] = (dmoved[c] * total[c] + moved[c] * spread * w * dtotal[c]) * w
+            visit = (step * len(origin) + member) * regions
+            for r in range(regions * (depth != 1)):
+                for k in range(first_target[visit + r], first_target[visit + r + 1]):
+                    if second:
+                        _add(collected, target[k] * ages, dafter, at + r * ages, ages)
+                    else:
+                        _add(collected, target[k] * ages, after, at + r * ages, ages)
+
+        # Backwards, x and dx hold the slope in the state, and its change.
+        _clear(x, 0, size)
+        _clear(dx, 0, size)
+        for step in range(length[member] * (depth > 0) - 1, -1, -1):
+            at, m, s = (
+                step * size,
+                matrix[step, member] * regions * size,
+                survives[step, member] * size,
+            )
+            visit = (step * len(origin) + member) * regions
+            for r in range(regions):
+                for k in range(first_target[visit + r], first_target[visit + r + 1]):
+                    _add(x, r * ages, weights, target[k] * ages, ages)
+            if m >= 0 and floor > 0:
+                _clear(twice, size, size)
+                _add_product(twice, size, x, 0, moved, at, size)
+                _over_regions(twice, 0, twice, size, regions, ages)
+                if second:
+                    _clear(dtwice, size, size)
+                    _add_product(dtwice, size, dx, 0, moved, at, size)
+                    _add_product(dtwice, size, x, 0, dmoved, at, size)
+                    _over_regions(dtwice, 0, dtwice, size, regions, ages)
+                    for n in range(size):
+                        c = u(at + n)
+                        w = 1 / (total[c] + spread)
+                        bend = dtwice[n] + dtotal[c] * (x[n] - 2 * w * twice[n])
+                        dx[n] = (dx[n] * total[c] + spread * w * bend) * w
+                for n in range(size):
+                    w = 1 / (total[u(at + n)] + spread)
+                    x[n] = (x[n] * total[u(at + n)] + spread * w * twice[n]) * w
+            if m >= 0:
+                _clear(twice, 0, 2 * size)
+                _clear(dtwice, 0, 2 * size * second)
+                for k in range(regions):
+                    i, j = m + k * size, 2 * at + k * ages
+                    _add_product(twice, k * ages, movement, i, x, 0, size)
+                    if second:
+                        _add_product(dtwice, k * ages, movement, i, dx, 0, size)
+                        _add_product(dtwice, k * ages, dmovement, i, x, 0, size)
+                        _add_product(by_movement, i, dx, 0, before, j, size)
+                        _add_product(by_movement, i, x, 0, dbefore, j, size)
+                    else:
+                        _add_product(by_movement, i, x, 0, before, j, size)
+                for n in range(size):
+                    x[n] = twice[n] + twice[u(size + n)]
+                for n in range(size * second):
+                    dx[n] = dtwice[n] + dtwice[u(size + n)]
+            if older[step, member]:
+                _age_transposed(x, twice, regions, ages, top)
+                if second:
+                    _age_transposed(dx, twice, regions, ages, top)
+            if step == 0 and second:
+                _add(by_start, origin[member] * size, dx, 0, size)
+            elif step == 0:
+                _add(by_start, origin[member] * size, x, 0, size)
+            else:
+                if second:
+                    _add_product(by_survival, s, dx, 0, after, at - size, size)
+                    _add_product(by_survival, s, x, 0, dafter, at - size, size)
+                    for n in range(size):
+                        dx[n] = dx[n] * survival[u(s + n)] + x[n] * dsurvival[u(s + n)]
+                else:
+                    _add_product(by_survival, s, x, 0, after, at - size, size)
+                for n in range(size):
+                    x[n] *= survival[u(s + n)]
+    return collected, by_start, by_survival, by_movement
