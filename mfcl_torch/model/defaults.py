@@ -28,7 +28,9 @@ def completed(spec: Spec, tables: Tables) -> Spec:
         raise ModelError('[[catchability]] has no effect, since catch.method is "conditioned"')
 
     fitted = {term.fits for term in spec.likelihood} | (set() if by_effort else {"catches"})
-    released, recaptured = (len(tables.get(name, ())) for name in ("tag_releases", "tag_recaptures"))
+    released, recaptured = (
+        len(tables.get(name, ())) for name in ("tag_releases", "tag_recaptures")
+    )
     if released and not recaptured and "tag_recaptures" not in fitted:
         raise ModelError("there are tag releases, but the tag_recaptures table is missing or empty")
     unfitted = (name for name in _FITTED_BY if name in tables and len(tables[name]))
