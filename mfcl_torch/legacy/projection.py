@@ -200,10 +200,10 @@ def _note_differences(whole: Run, history: Run, ratio: np.ndarray) -> None:
     group = flags.groups(60).ravel()
     uneven = (abs(ratio / ratio[:, None] - 1) > 1e-9) & (group == group[:, None])
     scaled = (flags.fish(13) < 0).any() or flags.fish(52).any() or uneven.any()
-    if scaled and not flags.age(92) and not np.allclose(ratio, 1):
+    if (flags.parest(377) if flags.age(92) else scaled) and not np.allclose(ratio, 1):
         history.note(
             "MULTIFAN-CL scales effort by a mean that takes in the future records, which changes "
-            "this model's fit (fish flags 13, 52 or 60); here the history's own mean is used",
+            "this model's fit (fish flags 13, 52, 60; parest flag 377); here the history sets it",
             (frq.path, None),
         )
     weeks = 48 * frq.column("year") + 4 * frq.column("month") + frq.column("week") - 5

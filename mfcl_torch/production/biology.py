@@ -96,7 +96,7 @@ def life_history(biology: Biology, series: Series, state: State | None) -> LifeH
     given = {name: value for name, value in biology if value is not None}
     known = ({} if state is None else _of_model(state)) | given
     curves = known.get("selectivity")
-    arrays = [known.get(name) for name in _AT_AGE]
+    arrays: list[Any] = [known.get(name) for name in _AT_AGE]
     arrays += curves.values() if isinstance(curves, dict) else [curves]
     ages = next((np.size(a) for a in arrays if np.ndim(a)), 10 * series.steps_per_year)
     if not 3 <= ages <= 400:

@@ -8,6 +8,7 @@ import torch
 
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
+from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.biology import KG_PER_TONNE, stack_stocks
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
@@ -46,8 +47,23 @@ class Past:
         self.effects = [
             (form, state.values[prefix])
             for prefix, form in state.model.forms.items()
-            if isinstance(form, Catchability) and self.from_effort
+            if isinstance(form, Catchability)
+            and (self.from_effort or not isinstance(form, BiomassPower))
         ]
+        self.modelled = self._modelled()
+
+    def _modelled(self) -> np.ndarray:
+        """[fishery] whether the model has a catchability for it: one that gives its catches, or
+        else one that is regressed on them."""
+        data, fishery = self.data, self.data.incidents.fishery
+        found = np.full(len(data.fisheries), self.from_effort)
+        found[fishery[data.catches.incident[np.isnan(data.catches["catch"])]]] = True
+        for prefix, form in self.state.model.forms.items():
+            if isinstance(form, Likelihood) and form.fits == "effort":
+                found[
+                    fishery[form.fitted(self.state.values[prefix][0], self.state)["incident"]]
+                ] = True
+        return found
 
     def default_base(self) -> np.ndarray:
         """The steps behind the yield curve, lengthened to a year if they are fewer."""
@@ -134,7 +150,7 @@ class Past:
                     form.of_incidents(p, p.exponent - int(kind is EffortPower)) for p in values
                 ]
                 total += to_numpy(torch.stack(parts, 1))[like]
-        return total
+        return total * self.modelled[self.data.incidents.fishery[like], None]
 
     def _last_effect(
         self, form: Catchability, p: Values, like: np.ndarray, date: np.ndarray
@@ -166,17 +182,14 @@ class Past:
     ) -> np.ndarray:
         """[record, stock] the level that each effort gives; NaN where nothing says."""
         fishery = self.data.incidents.fishery[like]
-        if self.from_effort:
-            relative = effort[:, None] * self._effort_scale()[fishery]
-            power = 1 + self.exponent(EffortPower, like)
-            level = self.catchability(like, date) * relative**power
-        else:
-            level = np.full((len(like), len(self.data.stocks)), np.nan)
-            for record, (number, week) in enumerate(zip(fishery, date, strict=True)):
-                if len(own := np.flatnonzero((base.fishery == number) & (base.effort > 0))):
-                    own = own[_nearest(base.week[own], week)]
-                    spent = (base.effort[own] @ base.stocks[own]).clip(min=1e-300)
-                    level[record] = effort[record] * base.level_with_effort[own].sum(0) / spent
+        relative = effort[:, None] * self._effort_scale()[fishery]
+        level = self.catchability(like, date) * relative ** (1 + self.exponent(EffortPower, like))
+        for record in np.flatnonzero(~self.modelled[fishery]):
+            level[record] = np.nan
+            if len(own := np.flatnonzero((base.fishery == fishery[record]) & (base.effort > 0))):
+                own = own[_nearest(base.week[own], date[record])]
+                spent = (base.effort[own] @ base.stocks[own]).clip(min=1e-300)
+                level[record] = effort[record] * base.level_with_effort[own].sum(0) / spent
         return np.where(effort[:, None] == 0, 0.0, level)
 
     def _effort_scale(self) -> np.ndarray:

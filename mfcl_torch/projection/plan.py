@@ -47,12 +47,12 @@ class Plan:
             name = data.fisheries[records.fishery[record]]
             raise ModelError(f"fishery {name} has a catch, but no such stock occurs there")
 
-        # A catch is split among stocks as their catchabilities are.
-        relative = past.catchability(like, records.date) * records.stocks
+        # As in the fit, a catch has one level for all its stocks, or follows their catchabilities.
+        relative = 1.0 * records.stocks
         if past.from_effort:
             taken = np.zeros((len(data.fisheries), len(data.stocks)), dtype=bool)
             np.logical_or.at(taken, data.incidents.fishery, data.fished)
-            relative = relative * taken[records.fishery]
+            relative *= past.catchability(like, records.date) * taken[records.fishery]
         level = np.where(by_catch[:, None], relative, records.level)
         selectivity = past.state.selectivity(to_tensor(like, device))
         self.pattern = to_tensor(level[..., None], device) * selectivity  # [record, stock, age]

@@ -110,7 +110,7 @@ class Table:
         parts = [(dated, self.date[dated], np.ones(len(dated)))]
         which, date = yearly_dates(data, base.week, self.end)
         year = year_of(data.timeline, data.timeline.step_of(date))
-        for row in np.flatnonzero(self.whole_year):
+        for row in np.flatnonzero(self.whole_year).tolist():
             amount = (base.effort if self.by_effort[row] else base.catch)[which]
             own = (base.fishery[which] == self.fishery[row]) & (year == self.rows["year"][row])
             dates, place = np.unique(date[own], return_inverse=True)
@@ -123,8 +123,8 @@ class Table:
                 )
             shares = np.bincount(place, amount[own]) / max(amount[own].sum(), 1e-300)
             parts.append((np.full(len(dates), row), dates, shares))
-        row, date, share = map(np.concatenate, zip(*parts, strict=True))
-        return row, date, share
+        rows, dates, shares = map(np.concatenate, zip(*parts, strict=True))
+        return rows, dates, shares
 
     def records(self, past: Past, base: Base) -> Records:
         row, date, share = self._spread(past.data, base)
@@ -136,7 +136,7 @@ class Table:
         effort = np.nan_to_num(self.rows["effort"][row]) * share
         level = past.level_of_effort(past.like(fishery, date), date, effort, base) * stocks
         for unknown in np.flatnonzero(np.isnan(level).any(axis=1))[:1]:
-            years = "its history" if past.from_effort else "the base years"
+            years = "its history" if past.modelled[fishery[unknown]] else "the base years"
             cause = f"this fishery has no effort in {years} to give it a catchability"
             self.rows.refuse(row[unknown], f"{cause}; give a catch, or a multiplier of effort")
         return Records(fishery, date, stocks, self.rows["catch"][row] * share, level)

@@ -81,6 +81,28 @@ def test_catchability_stays_where_its_walk_ended():
     assert found == pytest.approx([2 * np.exp(-2 + 11 * 0.05)])
 
 
+def test_a_conditioned_model_uses_its_regression_where_it_has_one():
+    catches = small.records(["longline", "troll"], catch=3e3, effort=4.0)
+    own = {"fisheries": ["troll"]}
+    sections = {
+        **small.TWO_REGIONS,
+        "selectivity": [{"age_50": 0.0, "ages_to_95": 0.1}],
+        "catchability": [
+            {"form": "constant", "log_q": -2.0},
+            {"form": "polynomial", "degree": 1, "coefficients": 0.5},
+        ],
+        "likelihood": [{"form": "effort", **own}],
+    }
+    table = {"year": [2006] * 2, "fishery": ["longline", "troll"], "effort": [8.0, 8.0]}
+    start = assessment({"catches": catches}, **sections)
+    found, doubled = (
+        column(one(start, 1, **scenario), "at_age", "fishing_mortality", age=4)
+        for scenario in ({"table": table}, {"effort": 2})
+    )
+    trend = np.arange(6) - 2.5
+    assert found == pytest.approx([doubled[0], 2 * np.exp(-2 + 0.5 * 2.5 / np.linalg.norm(trend))])
+
+
 def test_multipliers_scale_the_base_years():
     catches = small.records(catch=[1e3, 2e3, 3e3, 5e3, 7e3, 4e3], effort=[1.0, 1, 1, 2, 6, 1])
     start, base = assessment({"catches": catches}), {"base_years": [2003, 2004]}
