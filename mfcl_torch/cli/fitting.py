@@ -90,12 +90,16 @@ def fit(
             threads=threads,
             progress=progress,
         )
-    summary = result.summary
-    ending = "converged" if result.converged else "DID NOT CONVERGE"
-    cost = f"{ending} in {summary['evaluations']} evaluations and {summary['seconds']:.0f} s"
-    emit(summary, as_json, lambda: [*_describe(summary, out), cost])
-    if not result.converged:
-        typer.echo(f"warning: the largest gradient is above {tolerance:g}", err=True)
+    _finish(result.summary, out, as_json)
+
+
+def _finish(summary: Mapping[str, Any], out: Path, as_json: bool) -> None:
+    ending = "converged" if summary["converged"] else "DID NOT CONVERGE"
+    lines = [f"{ending} in {summary['evaluations']} evaluations and {summary['seconds']:.0f} s"]
+    lines += [f"open {summary['report']} in a browser"] if "report" in summary else []
+    emit(summary, as_json, lambda: [*_describe(summary, out), *lines])
+    if not summary["converged"]:
+        typer.echo(f"warning: the largest gradient is {summary['max_gradient']:.2g}", err=True)
         raise typer.Exit(NOT_CONVERGED)
 
 
@@ -106,11 +110,17 @@ def demo(
     threads: options.Threads = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the small simulated stock that ships with the package."""
-    from mfcl_torch import examples
+    """Fit the small simulated stock that ships with the package, and write its report."""
+    with progress_display() as progress:
+        import mfcl_torch as mt
+        from mfcl_torch import examples
 
-    model = [examples.path("demo")]
-    fit(model, out, overwrite=overwrite, device=device, threads=threads, as_json=as_json)
+        model = mt.load(examples.path("demo"))
+        result = mt.fit(
+            model, out, overwrite=overwrite, device=device, threads=threads, progress=progress
+        )
+        page = mt.write_report({"demo": result}, out / "report", overwrite=overwrite)[0]
+    _finish(result.summary | {"report": str(page)}, out, as_json)
 
 
 def benchmark(
