@@ -61,6 +61,8 @@ class Scale:
     least: float
     most: float
     open_ended: bool = False
+    power: float = 1.0
+    """Below 1, small values get more of the colours."""
 
 
 @dataclass

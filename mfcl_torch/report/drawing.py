@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
@@ -38,7 +39,7 @@ _STYLE = {
     "text.parse_math": False,  # a name may hold a dollar sign
 }
 # In inches. Fixed margins cost a third of the time of matplotlib's own layout.
-_WIDTH, _WIDEST_PANEL, _LEFT, _RIGHT, _TITLE_LINE, _LEGEND_LINE = 11.0, 7.0, 0.72, 0.14, 0.16, 0.22
+_WIDTH, _WIDEST_PANEL, _LEFT, _RIGHT, _TITLE_LINE, _LEGEND_LINE = 11.0, 5.4, 0.72, 0.14, 0.16, 0.22
 _LETTER = 0.078
 _UNBOUNDED = 1e9
 
@@ -56,23 +57,23 @@ def _columns(count: int) -> int:
 
 def _set_ticks(axes: Axes, plot: Plot, panel: Panel, width: float) -> None:
     if panel.names is not None:
-        across, up = ([textwrap.shorten(n, 99)[:9] for n in names] for names in panel.names)
+        across, up = ([name[:9] for name in names] for names in panel.names)
         axes.set_xticks(range(len(across)), across)
         axes.set_yticks(range(len(up)), up)
         return
     label = (panel.x or plot.x).lower()
     in_years = label.endswith("year")
-    whole = in_years or label.startswith("age")
+    whole = in_years or label.startswith(("age", "run"))
     steps = [1, 2, 5, 10]
     axes.xaxis.set_major_locator(
-        MaxNLocator(max(4, int(width * 1.6)), steps=steps, integer=whole, min_n_ticks=1)
+        MaxNLocator(int(width * 1.4) + (2 if in_years else 4), steps=steps, integer=whole)
     )
     axes.xaxis.set_major_formatter("{x:.0f}" if in_years else FuncFormatter(_tick))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     if plot.log_y:
         axes.yaxis.set_minor_locator(NullLocator())
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=steps))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=steps))
 
 
 def _draw_panel(axes: Axes, plot: Plot, panel: Panel, width: float) -> None:
@@ -80,13 +81,13 @@ def _draw_panel(axes: Axes, plot: Plot, panel: Panel, width: float) -> None:
         axes.set_yscale("log", nonpositive="mask")
     for mark in panel.marks:
         mark.draw(axes)
+    if (left := axes.dataLim.x0) == axes.dataLim.x1 and not panel.zones:
+        axes.update_datalim([(left - 1, 0), (left + 1, 0)], updatey=False)
     for level in panel.levels:
         axes.axhline(level, color=GREY, lw=0.9, ls="--", zorder=1.5)
         axes.update_datalim([(0, level)], updatex=False)
-    for span, _, _ in panel.zones:
-        axes.update_datalim([(1.2 * span[0], 0)], updatey=False)
-    for _, span, _ in panel.zones:
-        axes.update_datalim([(0, 1.2 * span[0])], updatex=False)
+    for across, up, _ in panel.zones:
+        axes.update_datalim([(1.2 * across[0], 1.2 * up[0])])
     if plot.from_zero and not plot.log_y and plot.scale is None:
         axes.update_datalim([(0, 0)], updatex=False)
         axes.autoscale_view()
@@ -94,7 +95,7 @@ def _draw_panel(axes: Axes, plot: Plot, panel: Panel, width: float) -> None:
     else:
         axes.autoscale_view()
     if panel.zones:
-        axes.set_xlim(0, 1.03 * axes.get_xlim()[1])
+        axes.set_xlim(0, 1.05 * axes.dataLim.x1)
         axes.grid(False)
     for (left, right), (bottom, top), colour in panel.zones:
         size = (min(right, _UNBOUNDED) - left, min(top, _UNBOUNDED) - bottom)
@@ -111,12 +112,18 @@ def _legend(plot: Plot) -> dict[str, Any]:
 def _add_scale(figure: Figure, plot: Plot) -> None:
     assert plot.scale is not None
     scale, (width, height) = plot.scale, figure.get_size_inches()
-    shades = ScalarMappable(Normalize(scale.least, scale.most), scale.colours)
+    shades = ScalarMappable(PowerNorm(scale.power, scale.least, scale.most), scale.colours)
     for image in (image for axes in figure.axes for image in axes.images):
         image.set(cmap=shades.cmap, norm=shades.norm)
     place = figure.add_axes((_LEFT / width, 1 - 0.2 / height, 2.4 / width, 0.12 / height))
     ends: Any = "both" if scale.open_ended else "neither"
-    figure.colorbar(shades, place, orientation="horizontal", extend=ends)
+    figure.colorbar(
+        shades,
+        place,
+        orientation="horizontal",
+        extend=ends,
+        ticks=MaxNLocator(4, steps=[1, 2, 5, 10]),
+    )
     figure.text((_LEFT + 2.55) / width, 1 - 0.14 / height, scale.label, va="center")
 
 
@@ -126,7 +133,7 @@ def _figure(plot: Plot) -> Figure:
     inner = wide - _LEFT - _RIGHT
     titles = [textwrap.wrap(p.title, int((inner + _RIGHT) / _LETTER), max_lines=3) for p in panels]
     above = 0.12 + _TITLE_LINE * max(map(len, titles))
-    high = {1: 2.7, 2: 2.3, 3: 1.8, 4: 1.35}[columns] * (1.4 if plot.tall else 1)
+    high = {1: 2.4, 2: 2.3, 3: 1.8, 4: 1.35}[columns] * (1.4 if plot.tall else 1)
     x_labels, y_labels = [p.x or plot.x for p in panels], [p.y or plot.y for p in panels]
     every_x = len(set(x_labels)) > 1
     below = 0.46 if every_x else 0.28
@@ -164,7 +171,9 @@ def _figure(plot: Plot) -> Figure:
 
 def as_png(plot: Plot) -> tuple[bytes, int]:
     """The picture, and the width in CSS pixels at which its type has the page's size."""
-    with style.context(["default", _STYLE]):
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        # a letter that the font lacks is drawn as a box; the page's text and tables have it
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, sink = _figure(plot), io.BytesIO()
         FigureCanvasAgg(figure).print_png(sink)
     return sink.getvalue(), round(figure.get_figwidth() * PAGE_DPI)

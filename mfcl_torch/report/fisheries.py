@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mfcl_torch.report.content import Item, Panels, Plot, joined
-from mfcl_torch.report.frame import dates, every_year, totals
-from mfcl_torch.report.marks import GREY, PALE, Bars, Points, colours
-from mfcl_torch.report.sources import Sources
+from mfcl_torch.report.frame import Frame, dates, every_year, totals
+from mfcl_torch.report.marks import GREY, PALE, Bars, Line, Points, colours
+from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.words import age_label, region_title
 
 _Z_95 = 1.959964
@@ -44,30 +44,35 @@ def _catches(sources: Sources) -> Panels:
     return panels
 
 
+def _curves(shown: Shown, rows: Frame, along: str) -> Iterator[Line]:
+    """One fishery's. They differ in colour by stock or else season, unless that shows the fit."""
+    stocks = [stock.name for stock in shown.spec.stocks]
+    varies = {key: len(rows.distinct(key)) > 1 for key in ("season", "block")}
+    for (season, block), curves in rows.split("season", "block"):
+        lines = {
+            stock: shown.line(own[along], own["selectivity"], style=_STYLES[(block - 1) % 4])
+            for (stock,), own in curves.split("stock")
+        }
+        longest = max(lines.values(), key=lambda line: len(line.x))
+        if all(line.within(longest) for line in lines.values()):
+            lines = {"": longest}
+        when = [f"{key} {n}" for key, n in (("season", season), ("block", block)) if varies[key]]
+        for stock, line in lines.items():
+            if not shown.label:
+                shade = stocks.index(stock) + 1 if stock else season * varies["season"]
+                line.colour = colours(max(8, shade + 1))[shade]
+                line.label = joined(stock or (len(stocks) > 1 and "every stock"), *when)
+            elif block > 1:
+                line.label = ""
+            yield line
+
+
 def _selectivity(sources: Sources, table: str, along: str) -> Panels:
-    """One fit's curves differ in colour; with several fits, each fit's differ in dashes."""
     panels = Panels()
     for shown in sources.fits:
-        everything, stocks = shown[table], [stock.name for stock in shown.spec.stocks]
-        seasons = int(everything["season"].max(initial=1))
-        shades = colours(seasons + 1 if len(stocks) == 1 else len(stocks))
-        for title, _, rows in shown.by_fishery(everything):
-            varies = {key: len(rows.distinct(key)) > 1 for key in ("season", "block")}
-            for (stock, season, block), own in rows.split("stock", "season", "block"):
-                line = shown.line(own[along], own["selectivity"])
-                line.style = _STYLES[(block - 1) % len(_STYLES)]
-                if not shown.label:
-                    shade = stocks.index(stock) if len(stocks) > 1 else season * varies["season"]
-                    when = (
-                        f"{key} {n}"
-                        for key, n in (("season", season), ("block", block))
-                        if varies[key]
-                    )
-                    line.colour, line.label = shades[shade], joined(shown.stock(stock), *when)
-                elif block > 1:
-                    line.label = ""
-                x = age_label(shown.step) if along == "age" else "Length (cm)"
-                panels.add(title, line, x=x)
+        for title, _, rows in shown.by_fishery(shown[table]):
+            x = age_label(shown.step) if along == "age" else "Length (cm)"
+            panels.add(title, *_curves(shown, rows, along), x=x)
     return panels
 
 
@@ -97,13 +102,13 @@ def fisheries(sources: Sources) -> Iterator[Item]:
     yield Plot("catch", "Total catch", caption, _total_catch(sources), x="Year", y="Catch (t)")
     caption = "Yearly sums. A year with any unknown catch has no bar."
     yield Plot("catch_fit", "Catch by fishery", caption, _catches(sources), x="Year", same_x=True)
-    caption = "A fishery has a curve for each stock, season and time block in which it differs."
+    caption = "A curve for each stock, season and time block, on the scale that the model uses."
     for table, along in (("selectivity", "age"), ("selectivity_at_length", "length")):
         panels = _selectivity(sources, table, along)
         yield Plot(table, f"Selectivity at {along}", caption, panels, y="Selectivity (relative)")
     levels, deviations = _catchability(sources)
     caption = (
-        "Fully selected F for a unit of relative effort, less any effort deviation. Dots are "
+        "F at a selectivity of 1 for a unit of relative effort, less any deviation. Dots are "
         "implied by catches that are taken as exact."
     )
     y = "F per relative effort"

@@ -53,12 +53,12 @@ class Line(Mark):
     style: str = "-"
     width: float = 1.4
     marker: str = ""
+    faint: bool = False
 
     def draw(self, axes: Axes) -> None:
         marker = self.marker or ("o" if len(self.x) == 1 else "")
-        axes.plot(
-            self.x, self.y, color=self.colour, ls=self.style, lw=self.width, marker=marker, ms=3.5
-        )
+        style: dict = {"ls": self.style, "lw": self.width, "alpha": 0.45 if self.faint else 1}
+        axes.plot(self.x, self.y, color=self.colour, marker=marker, ms=3.5, **style)
         if self.band is not None and np.isfinite(self.band).any():
             _fit_to(axes, self.x, self.y, *self.band)
             limits = axes.dataLim.frozen()
@@ -70,8 +70,8 @@ class Line(Mark):
 
 
 def _fit_to(axes: Axes, x: np.ndarray, y: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-    """Make room for intervals, but not so much that the estimates become a flat line."""
-    reach = 2 * np.nanmax(np.abs(y))
+    """Make room for intervals, but not so much that a lognormal one flattens the estimates."""
+    reach = 2 * np.nanmax(np.abs(y)) if not (lower < 0).any() else np.inf
     for edge in (lower, upper):
         axes.update_datalim(np.column_stack([x, np.clip(edge, -reach, reach)]))
 
@@ -92,7 +92,7 @@ class Points(Mark):
     def draw(self, axes: Axes) -> None:
         order = 4 if self.on_top else 1.8
         axes.plot(self.x, self.y, ms=self.size, zorder=order, **self._style())
-        style = {"colors": self.colour, "zorder": order - 0.1}
+        style: dict = {"colors": self.colour, "zorder": order - 0.1}
         style |= {"lw": 1.5} if self.on_top else {"lw": 0.6, "alpha": 0.5}
         if self.bars is not None and np.isfinite(self.bars).any():
             _fit_to(axes, self.x, self.y, *self.bars)

@@ -13,7 +13,15 @@ import jinja2
 import pyarrow as pa
 import pyarrow.csv
 
-from mfcl_torch.report import biology, fisheries, population, projections, samples, status
+from mfcl_torch.report import (
+    biology,
+    diagnostics,
+    fisheries,
+    population,
+    projections,
+    samples,
+    status,
+)
 from mfcl_torch.report.content import Item, Notice, Plot, Table
 from mfcl_torch.report.drawing import as_png
 from mfcl_torch.report.sources import Sources
@@ -32,7 +40,7 @@ _OF_FITS = {
     "Tags": samples.tags,
     "Likelihood": status.likelihood,
 }
-_OF_OTHERS = {"Projections": projections.projections}
+_OF_OTHERS = {"Projections": projections.projections, "Diagnostics": diagnostics.diagnostics}
 _MOST_PANELS = 48  # in one picture
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfcl_torch.report.content import Item, Panels, Plot, Scale, joined
 from mfcl_torch.report.frame import Frame, means
-from mfcl_torch.report.marks import Cells, Points
+from mfcl_torch.report.marks import Cells, Line, Points
 from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.status import LIMIT
 from mfcl_torch.report.words import age_label, label, region_title
@@ -18,6 +18,7 @@ _SERIES = {
     "recruitment": ("Recruitment", "Fish in the first age class."),
     "f": ("Fishing mortality", "Catch over total biomass."),
 }
+_RAGGED = ("recruitment", "f")  # from step to step, so that yearly means are drawn over them
 
 
 def _title(shown: Shown, stock: str, region: str | None) -> str:
@@ -29,15 +30,17 @@ def _series(sources: Sources, quantity: str) -> Panels:
     for shown in sources.fits:
         series = shown["series"]
         for (stock, region), rows in series.where(quantity=quantity).split("stock", "region"):
-            if not (rows["estimate"] > 1e-30).any():
+            if not (rows["estimate"] > 1e-30).any() or (region and stock in shown.sexes):
                 continue
             own = series.where(stock=stock, region=region)
             rows = own.where(quantity=f"{quantity}_joint") or rows
-            time, width = shown.time(rows), 1.4 if len(rows) < 120 else 0.9
-            marks = [shown.estimate(time, rows, width=width)]
+            time = shown.time(rows)
+            marks = [shown.estimate(time, rows)]
+            if quantity in _RAGGED and shown.step != "year":
+                marks[0].width, marks[0].faint = 0.7, True
+                marks.append(shown.line(*means(rows["year"], time, rows["estimate"])[1:]))
             if len(without := own.where(quantity=f"unfished_{quantity}")):
-                marks.append(shown.line(time, without["estimate"], style=":", width=1.1))
-                marks[-1].label = ""
+                marks.append(Line(time, without["estimate"], colour=shown.colour, style=":"))
             levels = [LIMIT] if quantity == "sb_sbf0" else []
             title, y = _title(shown, stock, region), label(quantity, shown.step)
             panels.add(title, *marks, y=y, levels=levels)
@@ -49,7 +52,9 @@ def _exploitation(sources: Sources) -> Panels:
     for shown in sources.fits:
         for (stock, name), rows in shown["series"].where(region=None).split("stock", "quantity"):
             if name.startswith("exploitation_"):
-                title = joined(shown.stock(stock), "ages {1}-{2}".format(*name.split("_")))
+                first, last = map(int, name.split("_")[1:])
+                ages = f"{first} and over" if last == shown.spec.ages else f"{first}-{last}"
+                title = joined(shown.stock(stock), f"age classes {ages}")
                 line = shown.estimate(shown.time(rows), rows, width=1.1)
                 panels.add(title, line, y=f"Share caught (per {shown.step})")
     return panels
@@ -70,7 +75,7 @@ def _mortality_at_age(sources: Sources) -> Plot:
         panels,
         x="Model year",
         y=age_label(shown.step),
-        scale=Scale(label("f", shown.step), "YlOrRd", 0, np.concatenate(values).max()),
+        scale=Scale(label("f", shown.step), "YlOrRd", 0, np.concatenate(values).max(), power=0.5),
     )
 
 
@@ -78,6 +83,8 @@ def trends(sources: Sources) -> Iterator[Item]:
     bands = any(shown.banded and shown.fit.summary["hessian"] for shown in sources.fits)
     shaded = " Shaded: 95% interval." if bands else ""
     for quantity, (title, caption) in _SERIES.items():
+        if quantity in _RAGGED and any(shown.step != "year" for shown in sources.fits):
+            caption += " The heavy line is each year's mean."
         yield Plot(quantity, title, caption + shaded, _series(sources, quantity), x="Model year")
     caption = "Fish caught over fish alive, in groups of age classes." + shaded
     yield Plot("exploitation", "Exploitation rate", caption, _exploitation(sources), x="Model year")
@@ -102,12 +109,11 @@ def _yield(sources: Sources) -> Panels:
             peak = shown["quantities"].where(stock=stock)
             at, msy = (peak.where(quantity=name)["estimate"] for name in ("f_multiplier", "msy"))
             style = {"colour": shown.colour, "size": 7, "on_top": True}
-            recent, best = ("", "") if shown.label else ("recent F", "MSY")
             panels.add(
                 title,
                 shown.line(rows["multiplier"], factor * rows[column]),
-                Points(now["multiplier"], factor * now[column], hollow=True, label=recent, **style),
-                Points(at, msy, label=best, **style),
+                Points(now["multiplier"], factor * now[column], hollow=True, **style),
+                Points(at, msy, **style),
                 y=y,
             )
     return panels
@@ -130,10 +136,9 @@ def _stock_recruit(sources: Sources) -> Panels:
 
 
 def productivity(sources: Sources) -> Iterator[Item]:
-    caption = (
-        "At equilibrium, with recent F at age scaled. The open dot is recent F, and the filled one "
-        "MSY. Two sexes take their MSY where their summed yield peaks."
-    )
+    caption = "At equilibrium. Open dot: recent F. Filled dot: MSY."
+    if any(shown.sexes for shown in sources.fits):
+        caption += " Two sexes take their MSY where their summed yield peaks."
     yield Plot("yield", "Yield", caption, _yield(sources), x="Multiple of recent F")
     caption = "The line is median recruitment. It was not fitted to open dots."
     panels = _stock_recruit(sources)

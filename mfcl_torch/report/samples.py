@@ -14,6 +14,10 @@ _RESIDUALS = Scale("Pearson residual; red is more fish than predicted", "RdBu_r"
 _FEWEST_TAGS = 0.5  # observed or predicted, for a fishery to have a panel
 
 
+def _bin_width(shown: Shown, size: str) -> float:
+    return getattr(shown.spec, f"{size}_bins").width
+
+
 def _pearson(rows: Frame, middle: np.ndarray, width: float) -> Cells:
     """Of the effective counts in each year and bin."""
     size, predicted = rows["effective_size"], rows["predicted"]
@@ -40,7 +44,7 @@ def _sizes(sources: Sources, size: str, unit: str) -> Iterator[Item]:
     for shown in sources.fits:
         table = shown[f"{size}s_fit"]
         for title, _, rows in shown.by_fishery(table.keep(table["effective_size"] > 0), "stocks"):
-            width, weight = getattr(shown.spec, f"{size}_bins").width, rows["effective_size"]
+            width, weight = _bin_width(shown, size), rows["effective_size"]
             middle = rows[size] + width / 2
             x, seen, expected = totals(
                 middle, weight * rows["observed"], weight * rows["predicted"]
@@ -75,21 +79,23 @@ def ages(sources: Sources) -> Iterator[Item]:
     for shown in sources.fits:
         table = shown["ages_fit"]
         for title, _, rows in shown.by_fishery(table.keep(table["count"] > 0), "stocks"):
-            count, middle = rows["count"], rows["length"] + shown.spec.length_bins.width / 2
+            count, middle = rows["count"], rows["length"] + _bin_width(shown, "length") / 2
             cells, fish = totals(middle + 1j * rows["age"], count)
             bubbles = Bubbles(cells.real, cells.imag, share=fish / fish.max(), colour=GREY)
             moments = (1, rows["age"], rows["expected_age"], rows["sd_age"] ** 2)
             x, fish, observed, expected, variance = totals(middle, *(count * m for m in moments))
             line = shown.line(x, expected / fish, "predicted")
             fits.add_fit(title, bubbles, line, y=age_label(shown.step))
-            standard = (observed - expected) / np.sqrt(variance.clip(min=1e-12))
-            points = Points(x, standard, colour=shown.colour, label=shown.label)
-            residuals.add(title, points, levels=[-2, 0, 2])
+            excess, reach = (observed - expected) / fish, 2 * np.sqrt(variance) / fish
+            span = (excess - reach, excess + reach)
+            points = Points(x, excess, bars=span, colour=shown.colour, label=shown.label)
+            residuals.add(title, points, levels=[0], y=in_steps("Residual", shown.step))
     caption = "A bubble's area goes with its weighted count of fish. The line is mean age."
     yield Plot("ages", "Age at length", caption, fits, x="Length (cm)")
-    caption = "Observed less predicted mean age in each length bin, in standard errors."
-    axes = {"x": "Length (cm)", "y": "Residual (se)"}
-    yield Plot("age_residuals", "Age residuals", caption, residuals, from_zero=False, **axes)
+    caption = "Observed less predicted mean age in each length bin, with two standard errors."
+    yield Plot(
+        "age_residuals", "Age residuals", caption, residuals, x="Length (cm)", from_zero=False
+    )
 
 
 def _add_recaptures(panels: Panels, title: str, shown: Shown, rows: Frame) -> None:
@@ -108,7 +114,8 @@ def tags(sources: Sources) -> Iterator[Item]:
                 rows["steps_at_liberty"], rows["observed"], rows["predicted"]
             )
             points = Points(steps[seen > 0], seen[seen > 0], colour=GREY, size=4)
-            attrition.add_fit(title, points, shown.line(steps, expected, "predicted"), x=x)
+            line = shown.line(steps, np.where(expected > 0.01, expected, np.nan), "predicted")
+            attrition.add_fit(title, points, line, x=x)
         mixed = shown["tag_recaptures_fit"].where(mixing=False)
         _add_recaptures(yearly, "all fisheries", shown, mixed)
         for title, _, rows in shown.by_fishery(mixed):

@@ -4,25 +4,32 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mfcl_converters import InputError
+from mfcl_torch.diagnostics import Diagnostic, load_diagnostic
 from mfcl_torch.errors import ModelError
 from mfcl_torch.projection import Projection, load_projection
 from mfcl_torch.report.content import joined
 from mfcl_torch.report.frame import Frame
 from mfcl_torch.report.marks import Line, colours
+from mfcl_torch.report.words import STEPS
 from mfcl_torch.results.fit import Fit, load_fit
+from mfcl_torch.spec.spec import Spec
 
-Result = Fit | Projection
+Result = Fit | Projection | Diagnostic
 Source = Result | str | os.PathLike
 
-_LOADERS = {"fit.json": load_fit, "projection.json": load_projection}
+_LOADERS = {
+    "fit.json": load_fit,
+    "projection.json": load_projection,
+    "diagnostic.json": load_diagnostic,
+}
 _MOST_BANDS = 3  # fits whose intervals can be told apart in one panel
-_STEPS = {1: "year", 2: "half-year", 3: "4 months", 4: "quarter", 6: "2 months", 12: "month"}
 
 
 @dataclass(frozen=True)
@@ -40,19 +47,29 @@ class Shown:
         return Frame(self.fit.tables.get(table))
 
     @property
-    def spec(self) -> Any:
+    def spec(self) -> Spec:
         return self.fit.assessment.spec
 
     @property
     def step(self) -> str:
-        return _STEPS[self.spec.time.steps_per_year]
+        return STEPS[self.spec.time.steps_per_year]
 
     def time(self, rows: Frame) -> np.ndarray:
         return rows["year"] + (rows["season"] - 1) / self.spec.time.steps_per_year
 
+    @cached_property
+    def sexes(self) -> dict[str, str]:
+        """For each sex that has another, the name of the two together."""
+        whole = {s.name: s.model_copy(update={"sex": "both"}).name for s in self.spec.stocks}
+        counts = Counter(whole.values())
+        return {name: both for name, both in whole.items() if counts[both] > 1}
+
     def stock(self, name: str) -> str:
-        """For a title, which need not name the only stock."""
-        return name if len(self.spec.stocks) > 1 else ""
+        """For a title, which need not name the only stock, or both sexes of one."""
+        parts = name.split("+")
+        whole = [self.sexes.get(part, part) for part in parts]
+        names = (w if whole.count(w) > 1 else p for p, w in zip(parts, whole, strict=True))
+        return " + ".join(dict.fromkeys(names)) if len(self.spec.stocks) > 1 else ""
 
     def line(self, x: np.ndarray, y: np.ndarray, label: str = "", **style: Any) -> Line:
         return Line(x, y, colour=self.colour, label=joined(self.label, label), **style)
@@ -64,7 +81,11 @@ class Shown:
     def by_fishery(self, rows: Frame, *more: str) -> Iterator[tuple[str, Any, Frame]]:
         """A title, the fishery and its rows, in the model's order; `more` are columns of stocks."""
         for number, fishery in enumerate(self.spec.fisheries, 1):
-            name = fishery.name if str(number) in fishery.name[:3] else f"{number} {fishery.name}"
+            name = fishery.name
+            if name.isdigit():
+                name = f"fishery {name}"
+            elif not name[:1].isdigit():
+                name = f"{number}\N{NO-BREAK SPACE}{name}"
             for stocks, own in rows.where(fishery=fishery.name).split(*more):
                 if len(own):
                     yield joined(name, *map(self.stock, stocks)), fishery, own

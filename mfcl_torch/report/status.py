@@ -15,17 +15,20 @@ from mfcl_torch.report.words import label
 LIMIT = 0.2  # of spawning biomass without fishing: the WCPFC's limit reference point for tunas
 _HEADLINES = ("sb_sbf0", "sb_latest_sbf0", "sb_sbmsy", "f_fmsy", "f_multiplier", "msy_per_year")
 _RED, _ORANGE, _YELLOW, _GREEN = "#f3b5ae", "#fad7a8", "#fbf1b4", "#c5e6c4"
-_KOBE: list[Zone] = [
+KOBE: list[Zone] = [
     ((0, 1), (1, inf), _RED),
     ((1, inf), (1, inf), _ORANGE),
     ((0, 1), (0, 1), _YELLOW),
     ((1, inf), (0, 1), _GREEN),
 ]
-_MAJURO: list[Zone] = [
-    ((0, LIMIT), (0, inf), _RED),
-    ((LIMIT, inf), (1, inf), _ORANGE),
-    ((LIMIT, inf), (0, 1), _GREEN),
-]
+
+
+def majuro(limit: float) -> list[Zone]:
+    return [
+        ((0, limit), (0, inf), _RED),
+        ((limit, inf), (1, inf), _ORANGE),
+        ((limit, inf), (0, 1), _GREEN),
+    ]
 
 
 def _notices(shown: Shown) -> Iterator[Notice]:
@@ -50,12 +53,12 @@ def _notices(shown: Shown) -> Iterator[Notice]:
 
 
 def _recent(shown: Shown) -> dict[str, dict[str, dict[str, Any]]]:
-    """By stock and quantity; a ratio's interval is the one that counts its divisor's error."""
+    """By stock, with sexes together, and quantity. A ratio is its joint form."""
     found = {}
     for (stock,), rows in shown["quantities"].split("stock"):
         own = {row["quantity"]: row for row in rows.rows()}
         found[stock] = {name: own.get(f"{name}_joint", row) for name, row in own.items()}
-    return found
+    return {stock: own for stock, own in found.items() if stock not in shown.sexes}
 
 
 def _headlines(sources: Sources) -> Table:
@@ -86,7 +89,7 @@ def _headlines(sources: Sources) -> Table:
     )
     if any(shown.spec.advice != advice for shown in sources.fits):
         caption += f" These spans are those of {sources.fits[0].name}; the fits' settings differ."
-    return Table("status", "Stock status", caption, rows, folded=len(sources.fits) > 6)
+    return Table("status", "Main figures", caption, rows, folded=len(sources.fits) > 6)
 
 
 def _phase_panels(sources: Sources, ratio: str, zones: list[Zone]) -> Panels:
@@ -126,8 +129,8 @@ def stock_status(sources: Sources) -> Iterator[Item]:
         "status, with any 95% intervals."
     )
     for name, ratio, zones, more in (
-        ("kobe", "sb_sbmsy", _KOBE, ""),
-        ("majuro", "sb_sbf0", _MAJURO, f" Red is below {LIMIT:.0%} of SB without fishing."),
+        ("kobe", "sb_sbmsy", KOBE, ""),
+        ("majuro", "sb_sbf0", majuro(LIMIT), f" Red is below {LIMIT:.0%}."),
     ):
         panels, title = _phase_panels(sources, ratio, zones), f"{name.title()} plot"
         yield Plot(name, title, path + more, panels, x=label(ratio), y=label("f_fmsy"), tall=True)
@@ -157,7 +160,9 @@ def convergence(sources: Sources) -> Iterator[Item]:
                 "Condition number": hessian.get("condition"),
             }
         )
-    yield Table("convergence", "Convergence", "The objective is the value that is minimised.", rows)
+    yield Table(
+        "convergence", "How the fit ended", "The objective is the value that is minimised.", rows
+    )
     kept = ("label", "estimate", "lower_bound", "upper_bound", "gradient")
     rows = [
         {"Fit": shown.name} | {key: row[key] for key in kept}

@@ -1,5 +1,6 @@
 """What the results' quantities are called, with their units."""
 
+STEPS = {1: "year", 2: "half-year", 3: "4 months", 4: "quarter", 6: "2 months", 12: "month"}
 _LABELS = {
     "sb_sbf0": "SB / SB(F=0)",
     "sb_latest_sbf0": "Latest SB / SB(F=0)",
