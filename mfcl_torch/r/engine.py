@@ -1,0 +1,83 @@
+"""The R package's actions that need the engine."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import wraps
+from typing import Any
+
+import mfcl_torch as mt
+from mfcl_torch import examples
+from mfcl_torch.assessment import Assessment
+from mfcl_torch.errors import ModelError
+from mfcl_torch.r.legacy_model import kind_of, load_legacy
+from mfcl_torch.r.objects import as_list, model_of, restored
+from mfcl_torch.r.wire import Handle
+from mfcl_torch.results.fit import Fit
+
+
+def _action(function: Callable[..., Any]) -> Callable[..., Any]:
+    """It takes and gives models and results as R holds them."""
+
+    @wraps(function)
+    def action(**arguments: Any) -> Any:
+        return as_list(function(**restored(arguments)))
+
+    return action
+
+
+def _assessment(given: Any) -> Assessment:
+    return given.assessment if isinstance(given, Fit) else given
+
+
+def load(model: Any, start: Any = None, data: Any = None, **legacy: Any) -> dict[str, Any]:
+    """The model, a handle on it, and whether it has more than R's list can hold."""
+    if start is not None or kind_of(model):
+        if data is not None:
+            raise ModelError("the data of a legacy model come from its .frq, so leave out `data`")
+        assessment = load_legacy(model, start, **legacy)
+    elif legacy:
+        raise ModelError(f"`{min(legacy)}` applies only to a .frq with a .par or an .ini")
+    elif isinstance(model, str):
+        assessment = mt.load(model)
+        if data is not None:
+            assessment = model_of(as_list(assessment)["spec"], _replaced(assessment, data))
+    else:
+        assessment = model_of(model, data)
+    phased = assessment._legacy is not None and len(assessment._legacy[0]) > 1
+    more = phased or assessment._future is not None
+    return {"model": as_list(assessment), "handle": Handle(assessment), "more": more}
+
+
+def _replaced(assessment: Assessment, data: Any) -> Any:
+    return {**assessment.tables, **data} if isinstance(data, dict) else data
+
+
+@_action
+def fit(model: Any, progress: Callable[[dict], Any] | None = None, **options: Any) -> Fit:
+    report = None if progress is None else lambda now: progress(asdict(now))
+    return mt.fit(_assessment(model), progress=report, **options)
+
+
+@_action
+def evaluate(model: Any, **options: Any) -> Fit:
+    return mt.evaluate(_assessment(model), **options)
+
+
+@_action
+def project(fit: Any, scenarios: Any = None, **options: Any) -> Any:
+    if isinstance(scenarios, dict):  # R's empty list has no names
+        scenarios = {name: {} if own == [] else own for name, own in scenarios.items()}
+    return mt.project(fit, scenarios=scenarios, **options)
+
+
+def simulate(source: Any, **options: Any) -> Any:
+    simulation = mt.simulate(restored(source), **options)
+    model = as_list(simulation)
+    model["truth"] = as_list(simulation.truth)
+    return model
+
+
+example = _action(examples.path)
+load_fit = _action(mt.load_fit)
+compare = _action(mt.compare)
+production = _action(mt.fit_production)
