@@ -25,7 +25,7 @@ class Timeline:
         self._zero = (absolute.min() - shift) // WEEKS * WEEKS + shift
         dates = absolute - self._zero
         first = dates.min()
-        self.first_year = int(absolute.min() // WEEKS)
+        self.first_year = int((absolute.min() if time.as_multifan else self._zero) // WEEKS)
         self._first_season = int(first * per_year // WEEKS)
         self._origin = first * (per_year - 1) if time.as_multifan else self._first_season * WEEKS
         self.steps = int(self._stretch(dates.max()) // WEEKS) + 1

@@ -1,6 +1,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
@@ -8,12 +9,13 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH, MULTIFAN_IDLE_LEVEL
 from mfcl_torch.spec.form import Values, register
-from mfcl_torch.tensors import Groups, sum_by, to_numpy
+from mfcl_torch.tensors import Groups, sum_by, take, to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 _LEAST_LENGTH_SHARE, _LEAST_PROBABILITY = 1e-10, 1e-8  # bound the cost of an impossible fish
+_UNSELECTED = 1e-100
 
 
 @register("age_at_length")
@@ -58,16 +60,24 @@ class AgeAtLength(Likelihood):
         )
         caught = state.sampled_at_age(p.incidents, level)
         share = caught * p.pooled / ((caught + extra) * p.pooled).sum((1, 2), keepdim=True)
-        if state.model.selection.in_length and not self.as_multifan:
+        selection = state.model.selection
+        if at_length := selection.in_length and not self.as_multifan:
             share = share / state.retained(p.groups, p.incidents).view(share.shape)
         key = state.size_key("lengths")
-        by_block = key.index_select(0, p.groups.labels).flatten(1, 2)
-        of_length = share.view(len(by_block), p.groups.size, -1) @ by_block
-        joint = share.flatten().index_select(0, p.in_composition) * key.flatten().index_select(
-            0, p.in_key
-        )
-        of_length = of_length.flatten().index_select(0, p.in_lengths)
-        return joint.view(len(p.count), -1).sum(1) / (of_length + _LEAST_LENGTH_SHARE)
+        by_block = key.index_select(0, p.groups.labels)
+        share = share.view(len(by_block), p.groups.size, -1, key.shape[2])
+        joint = (take(share, p.in_composition) * take(key, p.in_key)).view(len(p.count), -1)
+        if at_length and key.shape[1] > 1:  # selectivity cancels only within one stock
+            curves = selection.at_length(state, "lengths") + _UNSELECTED
+            curves = curves / curves.mean(1, keepdim=True)
+            selected = curves.index_select(0, take(selection.curve, p.incidents)).mT.flatten(0, 1)
+            selected = selected.index_select(0, p.in_lengths)  # [cell, stock]
+            of_length = torch.einsum("bnsa,bsal->bnls", share, by_block).flatten(0, 2)
+            of_length = (of_length.index_select(0, p.in_lengths) * selected).sum(1)
+            joint = joint * selected
+        else:
+            of_length = take(share.flatten(2) @ by_block.flatten(1, 2), p.in_lengths)
+        return joint.sum(1) / (of_length + _LEAST_LENGTH_SHARE)
 
     def value(self, p: Values, state: "State") -> Tensor:
         misfit = -p.count * (self._probability(p, state) + _LEAST_PROBABILITY).log()

@@ -10,6 +10,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.processes.catchability import levelled
 from mfcl_torch.spec.base import Integers
 from mfcl_torch.spec.form import Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
@@ -47,7 +48,7 @@ class Effort(Likelihood):
     deviation of s + 0.025."""
 
     fisheries: list[Reference] | None = Field(None, min_length=1)
-    """By default, all that have such records."""
+    """By default, all that have such records and a catchability."""
     distribution: Literal["normal", "normal_mixture", "cauchy_mixture", "student"] = "normal"
     groups: Integers | None = None
     """Fisheries with the same number have one s, and the parameters of the first."""
@@ -79,10 +80,12 @@ class Effort(Likelihood):
         """The fisheries, and their catch records that are fitted."""
         catch, fishery = data.catches["catch"], data.incidents.fishery[data.catches.incident]
         both = (data.catches["effort"] > 0) & ((catch >= 0) if self.as_multifan else (catch > 0))
-        known = np.unique(fishery[both])
+        known = np.intersect1d(fishery[both], levelled(data))
         chosen = known if self.fisheries is None else data.find_fisheries(self.fisheries)
         if not len(chosen) or not np.isin(chosen, known).all():
-            raise ModelError("each of its fisheries needs a record with both catch and effort")
+            raise ModelError(
+                "each of its fisheries needs a catchability, and a record with both catch and effort"
+            )
         return chosen, np.flatnonzero(both & np.isin(fishery, chosen))
 
     def axes(self, data: Data) -> dict[str, list[str]]:

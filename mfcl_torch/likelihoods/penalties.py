@@ -31,8 +31,9 @@ class MeanMortality(Likelihood):
 
     def prepare(self, data: Data) -> dict[str, Any]:
         try:
-            target, weight, first, last, ages = np.broadcast_arrays(
-                self.target, self.weight, self.first_age, self.last_age, data.stock_ages
+            options = (self.target, self.weight, self.first_age, self.last_age, data.stock_ages)
+            target, weight, first, last, ages = (
+                np.broadcast_to(o, len(data.stocks)) for o in options
             )
         except ValueError:
             raise ModelError("each option takes one value, or one for each stock") from None

@@ -26,6 +26,8 @@ def completed(spec: Spec, tables: Tables) -> Spec:
         given["catchability"] = [{"form": "constant"}, {"form": "effort_deviations"}]
     elif spec.catchability and not by_effort and not _needs_effort(spec, tables):
         raise ModelError('[[catchability]] has no effect, since catch.method is "conditioned"')
+    elif spec.catchability and not any(form.sets_level for form in spec.catchability):
+        given["catchability"].insert(0, {"form": "constant"})
 
     fitted = {term.fits for term in spec.likelihood} | (set() if by_effort else {"catches"})
     released, recaptured = (

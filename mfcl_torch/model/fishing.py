@@ -14,7 +14,7 @@ from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, scatter
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.biology import stack_stocks
-from mfcl_torch.processes.catchability import LEAST_EFFORT
+from mfcl_torch.processes.catchability import LEAST_EFFORT, levelled
 from mfcl_torch.processes.catchability.biomass_power import BiomassPower
 from mfcl_torch.processes.initial import Start
 from mfcl_torch.spec.form import Values
@@ -29,6 +29,16 @@ class Population:
     rates: Rates
     trajectory: Trajectory
     level: Tensor  # [incident, stock], fishing mortality at a selectivity of 1
+
+
+def _check(data: Data, by_effort: np.ndarray) -> None:
+    incidents, catches = data.incidents, data.catches
+    occurs = (catches.stocks & data.occurs.T[incidents.region[catches.incident]]).any(axis=1)
+    for incident in catches.incident[~occurs & (catches["catch"] > 0)][:1]:
+        raise ModelError(f"{incidents.label(incident)} has a catch, but no such stock occurs there")
+    for fishery in np.setdiff1d(incidents.fishery[by_effort.any(axis=1)], levelled(data)):
+        name = data.fisheries[fishery]
+        raise ModelError(f'fishery {name} needs a [[catchability]] with form = "constant"')
 
 
 class Fishing:
@@ -47,13 +57,8 @@ class Fishing:
         incident = catches.incident[solved]
         solved = solved[np.lexsort((incidents.region[incident], incidents.period[incident]))]
         incident, stocks = catches.incident[solved], catches.stocks[solved]
-        for row in np.flatnonzero(
-            ~(stocks & data.occurs.T[incidents.region[incident]]).any(axis=1)
-        )[:1]:
-            raise ModelError(
-                f"{incidents.label(incident[row])} has a catch, but no such stock occurs there"
-            )
         by_effort = (data.by_incident(1.0 * ~exact, 0.0) > 0) & is_open[:, None]
+        _check(data, by_effort)
 
         matrix = data.movement_matrix.copy()
         matrix[0] = matrix[0] if spec.initial_population.before_movement else -1

@@ -105,6 +105,8 @@ def spread_parameter(prefix: str, form: Form, field: str, data: Data, phase: int
         raise ModelError(
             f"{block.label(flat)} is {value.flat[flat]:g}, not between its bounds {bounds}"
         )
+    for flat in np.flatnonzero(~free & (value < 0) & (not declared["signed"]))[:1]:
+        raise ModelError(f"{block.label(flat)} is {value.flat[flat]:g}, but cannot be negative")
     return block
 
 

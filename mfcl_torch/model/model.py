@@ -55,6 +55,8 @@ class Model:
 
         self.slot = to_tensor(data.slots[1], device)  # [incident]
         self.unit_row = to_tensor(data.unit_row, device)  # [incident]
+        has_age = np.arange(data.ages) < data.stock_ages[:, None, None]
+        self._has_age = None if has_age.all() else to_tensor(1.0 * has_age, device)
         self.bin_points = {
             (size, edges): to_tensor(bins.edges() if edges else bins.middles(), device)
             for size, bins in (("lengths", spec.length_bins), ("weights", spec.weight_bins))
@@ -82,6 +84,7 @@ class Model:
         if self.spec.catch.method == "conditioned":
             ceiling = self.spec.catch.ceiling
             needed, allowed = state.trajectory.needed, ceiling.penalty_from * ceiling.limit
+            needed = needed if self._has_age is None else needed * self._has_age
             if self.kernels:
                 needed = take(needed, torch.nonzero(needed.detach().flatten() > allowed))
             excess = torch.relu(needed - allowed)

@@ -85,6 +85,8 @@ class _Batch:
         self, curves: list[Curve], data: Data, layout: Layout, binder: Binder, device: torch.device
     ) -> None:
         self.form = curves[0].form
+        if isinstance(self.form, LengthSelectivity) and data.spec.length_bins is None:
+            raise ModelError(f"{curves[0].prefix}: this form needs [length_bins]")
         positions = {}
         for name, _ in self.form.parameters():
             parts = [

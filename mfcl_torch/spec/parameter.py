@@ -66,11 +66,13 @@ def parameter(value: Any = None, *, axes: tuple[str, ...] = (), **settings: Any)
 
     With no value, the user must give one. With `optional=True`, the form goes without the
     parameter unless the user mentions it. `null` is the value at which it has no effect; results
-    then test the estimate against that.
+    then test the estimate against that. A lower bound of 0 or more also rules out a fixed value
+    below 0, unless it is `signed`.
     """
     optional, null = settings.pop("optional", False), settings.pop("null", None)
+    signed = settings.pop("signed", False) or settings.get("lower", -1) < 0
     declared = settings if value is None else {"value": value, **settings}
-    extra = {"axes": list(axes), "declared": declared, "null": null}
+    extra = {"axes": list(axes), "declared": declared, "null": null, "signed": signed}
     if value is None or optional:
         return Field(None if optional else ..., json_schema_extra=extra)
     return Field(default_factory=lambda: Parameter(**declared), json_schema_extra=extra)

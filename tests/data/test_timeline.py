@@ -39,7 +39,7 @@ def test_steps_start_with_the_season_of_the_first_record():
 
 @pytest.mark.parametrize(
     "skipped",
-    [pytest.param(0, marks=pytest.mark.xfail(strict=True, reason="named a year late")), 1],
+    [0, 1],
 )
 def test_a_model_year_is_named_for_the_year_in_which_it_starts(skipped):
     """Whether the first record falls before or after the new calendar year."""

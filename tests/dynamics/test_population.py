@@ -145,7 +145,6 @@ def test_the_ceiling_penalty():
     assert small.terms(state)["mortality_ceiling"] == pytest.approx(expected)
 
 
-@pytest.mark.xfail(strict=True, reason="padded ages have M = 1")
 def test_ages_that_a_stock_does_not_have_are_not_penalised():
     stocks = [{"species": "tuna"}, {"species": "marlin", "ages": 3}]
     state = small.state(stocks=stocks, catch={"ceiling": {"limit": 1.0}})
@@ -163,7 +162,7 @@ def test_with_its_fisheries_closed_a_stock_stays_unfished():
     "method",
     [
         "conditioned",
-        pytest.param("errors", marks=pytest.mark.xfail(strict=True, reason="not checked")),
+        "errors",
     ],
 )
 def test_a_catch_where_the_stock_does_not_occur_is_refused(method):

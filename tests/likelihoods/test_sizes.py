@@ -170,12 +170,7 @@ def test_ages_given_length():
     "halves",
     [
         (80, 80),
-        pytest.param(
-            (70, 90),
-            marks=pytest.mark.xfail(
-                strict=True, reason="each sex lacks its selectivity at that length"
-            ),
-        ),
+        (70, 90),
     ],
 )
 def test_ages_of_pooled_sexes_selected_by_length(halves):

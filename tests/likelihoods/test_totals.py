@@ -102,12 +102,7 @@ def test_what_a_legacy_run_leaves_over():
         (1.0, {"form": "index", "sd": 0}, "must be above 0"),
         (None, {"form": "catch"}, "catches are fitted only when"),
         (None, {"form": "mean_mortality", "target": 0, "weight": 1}, "needs a target above 0"),
-        pytest.param(
-            None,
-            {"form": "mean_mortality", "target": [1, 2], "weight": 1},
-            "one for each stock",
-            marks=pytest.mark.xfail(strict=True, reason="one stock broadcasts"),
-        ),
+        (None, {"form": "mean_mortality", "target": [1, 2], "weight": 1}, "one for each stock"),
     ],
 )
 def test_errors(index, term, message):

@@ -114,13 +114,11 @@ def test_both_cobb_douglas_effects_at_once():
     assert_allclose(state.trajectory.mortality[:, 0, 0], small.M + state.fishing_mortality()[:, 0])
 
 
-@pytest.mark.xfail(strict=True, reason="log_q is then 0")
 def test_an_effect_given_alone_still_has_a_catchability_to_act_on():
     model = small.model(catch={"method": "errors"}, catchability=[{"form": "seasonal"}])
     assert "catchability[constant].log_q" in model.layout.labels()
 
 
-@pytest.mark.xfail(strict=True, reason="log_q is then 0")
 def test_a_fishery_left_without_a_catchability_is_refused():
     entries = [{"form": "constant", "fisheries": ["a"]}]
     with pytest.raises(ModelError, match=r'fishery b needs a .* form = "constant"'):

@@ -87,7 +87,6 @@ def test_errors(movement, message):
         matrices(**movement)
 
 
-@pytest.mark.xfail(strict=True, reason="not checked")
 def test_given_shares_cannot_send_a_stock_where_it_does_not_occur():
     sections = {"regions": ["north", "south"], "stocks": [{"regions": ["north"]}]}
     with pytest.raises(ModelError, match="into south, where it does not occur"):

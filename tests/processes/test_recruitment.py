@@ -145,9 +145,7 @@ def test_only_the_females_drive_recruitment():
     "lag",
     [
         0,
-        pytest.param(
-            1, marks=pytest.mark.xfail(strict=True, reason="the short year is not scaled up")
-        ),
+        1,
     ],
 )
 def test_a_steady_stock_has_the_same_residual_in_every_year(lag):

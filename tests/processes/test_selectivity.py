@@ -191,11 +191,7 @@ def test_the_penalties_on_a_spline():
         ([{"last_age": [3, 4]}], "last_age has 2 values for 1 fisheries"),
         ([{"form": "length_averaged", "first_age": 2}], "takes no first_age"),
         ([{"form": "length_spline"}], r"needs \[length_bins\]"),
-        pytest.param(
-            [{"form": "length_logistic", "length_50": 70}],
-            r"needs \[length_bins\]",
-            marks=pytest.mark.xfail(strict=True, reason="not checked"),
-        ),
+        ([{"form": "length_logistic", "length_50": 70}], r"needs \[length_bins\]"),
     ],
 )
 def test_errors(entries, message):

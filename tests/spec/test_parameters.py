@@ -132,11 +132,7 @@ def test_each_movement_coefficient_has_a_prior_of_its_own():
             {"lower": 0, "prior": {"form": "lognormal", "mean": 1, "sd": 1}},
             "a lognormal prior needs a value and lower bound above 0",
         ),
-        pytest.param(
-            {"value": -0.2, "estimate": False},
-            "is -0.2, but cannot be negative",
-            marks=pytest.mark.xfail(strict=True, reason="a fixed value is not checked"),
-        ),
+        ({"value": -0.2, "estimate": False}, "is -0.2, but cannot be negative"),
     ],
 )
 def test_settings_that_do_not_fit_the_model(settings, message):

@@ -59,8 +59,6 @@ REFUSED = [
 
 @pytest.mark.parametrize(("sections", "message"), REFUSED, ids=[case[1] for case in REFUSED])
 def test_a_fault_is_named_with_its_place(sections, message):
-    if message.startswith(("steepness", "female_share")):
-        pytest.xfail("a fixed value is not checked")
     with pytest.raises(ValidationError) as caught:
         small.spec(**sections)
     assert message in explain(caught.value)[1]

@@ -26,6 +26,11 @@ class Catchability(Form):
     def log_effect(self, p: Values) -> Tensor:
         """[incident] for one stock; 0 for other fisheries' incidents."""
 
+    @property
+    def sets_level(self) -> bool:
+        """Whether it is a whole catchability, and not just an effect on one."""
+        return False
+
     def chosen(self, data: Data) -> np.ndarray:
         if self.fisheries is None:
             return np.unique(data.incidents.fishery[data.catches.incident])
@@ -49,3 +54,9 @@ class Catchability(Form):
     @staticmethod
     def of_incidents(p: Values, by_fishery: Tensor) -> Tensor:
         return by_fishery.index_select(0, p.place) * p.applies
+
+
+def levelled(data: Data) -> np.ndarray:
+    """The fisheries that have a whole catchability."""
+    chosen = [form.chosen(data) for form in data.spec.catchability if form.sets_level]
+    return np.concatenate([np.zeros(0, dtype=int), *chosen])

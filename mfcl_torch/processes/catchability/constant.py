@@ -11,5 +11,9 @@ class ConstantCatchability(Catchability):
 
     log_q: Parameter = parameter(-4.0, axes=("fishery",), lower=-25.0, upper=1.0)
 
+    @property
+    def sets_level(self) -> bool:
+        return True
+
     def log_effect(self, p: Values) -> Tensor:
         return self.of_incidents(p, p.log_q)

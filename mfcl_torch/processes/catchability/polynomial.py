@@ -50,6 +50,10 @@ class PolynomialCatchability(Catchability):
     a missing catch below 0.2."""
     coefficients: Parameter = parameter(0.0, axes=("term",), lower=-500.0, upper=500.0, null=0.0)
 
+    @property
+    def sets_level(self) -> bool:
+        return self.as_multifan
+
     def _terms(self, data: Data) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """By each group's first fishery, its incidents and its terms [incident, term]."""
         chosen, incidents, found = self.chosen(data), data.incidents, {}

@@ -31,7 +31,9 @@ class Recruitment(Form):
     deviations for each."""
 
     @model_validator(mode="after")
-    def _pair_covariate(self) -> Self:
+    def _check_and_pair_covariate(self) -> Self:
+        if ((self.female_share.value <= 0) | (self.female_share.value >= 1)).any():
+            raise ValueError("female_share must be above 0 and below 1")
         return self.with_covariate()
 
     @abstractmethod

@@ -15,7 +15,7 @@ class Logistic(Selectivity):
 
     age_50: Parameter = parameter(3.0, lower=-10.0, upper=100.0)
     """The age class that is half selected."""
-    ages_to_95: Parameter = parameter(2.0, lower=0.05, upper=100.0)
+    ages_to_95: Parameter = parameter(2.0, lower=0.05, upper=100.0, signed=True)
     by: Literal["age", "shared_length"] = "age"
     """With "shared_length", age is mean length, rescaled over all stocks to run from 1 to
     `last_age`."""
@@ -32,7 +32,7 @@ class LengthLogistic(LengthSelectivity):
     """s = 1 / (1 + 19^(-(length - length_50) / length_to_95))."""
 
     length_50: Parameter = parameter(lower=0.0)
-    length_to_95: Parameter = parameter(10.0, lower=0.1)
+    length_to_95: Parameter = parameter(10.0, lower=0.1, signed=True)
 
     def log_at_length(self, p: Values, length: Tensor) -> Tensor:
         return logsigmoid(np.log(19) * (length - p.length_50) / p.length_to_95)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import torch
 from pydantic import Field
 from torch import Tensor
 
@@ -45,7 +46,8 @@ class StockRecruit(Form):
     """Raise equilibrium recruitment by exp(variance / 2), from the median to the mean."""
     as_multifan: bool = False
     """With `yearly`, find the equilibrium from spawning biomass per recruit of one step, as
-    MULTIFAN-CL does. That understates how recruitment falls with fishing."""
+    MULTIFAN-CL does. That understates how recruitment falls with fishing. It also leaves
+    the recruits of the last year short by the steps of the lag."""
 
     @abstractmethod
     def recruits(self, p: Values, anchors: Anchors, spawners: Tensor) -> Tensor:
@@ -67,9 +69,10 @@ class StockRecruit(Form):
         first, last = self.first_point or 1, self.last_point or len(members)
         if not first <= last <= len(members):
             raise ModelError(f"points {first} to {last} are not among the {len(members)} there are")
+        averaged = members / members.sum(axis=1, keepdims=True)
         return {
-            "summed": members,
-            "averaged": members / members.sum(axis=1, keepdims=True),
+            "summed": members if self.as_multifan else span * averaged,
+            "averaged": averaged,
             "point": point,
             "span": span,
             "fitted": slice(first - 1, last),
@@ -85,7 +88,7 @@ def survivorship(mortality: Tensor, slack: float = 0.0) -> Tensor:
     """[..., age] numbers per recruit at equilibrium."""
     before = (mortality - mortality.cumsum(-1)).exp()
     plus_group = 1 + slack - (-mortality[..., -1:]).exp()
-    return before / plus_group.new_ones(mortality.shape).slice_scatter(plus_group, -1, -1)
+    return torch.cat([before[..., :-1], before[..., -1:] / plus_group], -1)
 
 
 class Curve:

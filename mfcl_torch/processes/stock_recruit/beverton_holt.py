@@ -1,3 +1,6 @@
+from typing import Self
+
+from pydantic import model_validator
 from torch import Tensor
 
 from mfcl_torch.processes.stock_recruit import Anchors, StockRecruit
@@ -14,6 +17,12 @@ class BevertonHolt(StockRecruit):
 
     steepness: Parameter = parameter(0.8, estimate=False, lower=0.201, upper=0.999)
     scale: Parameter = parameter(0.05, lower=1e-6, upper=1000.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if ((self.steepness.value <= 0.2) | (self.steepness.value >= 1)).any():
+            raise ValueError("steepness must be above 0.2 and below 1")
+        return self
 
     def _coefficients(self, p: Values, anchors: Anchors) -> tuple[Tensor, Tensor]:
         b = anchors.first_spawners * (p.scale + _LEAST_SCALE)
