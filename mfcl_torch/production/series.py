@@ -56,10 +56,20 @@ def _unit_weight(records: Records, quarter: np.ndarray) -> np.ndarray:
         count = np.bincount(group, sampled)[group]
         mean = np.bincount(group, np.nan_to_num(records.mean_weight))[group] / count.clip(min=1)
         weight = np.where(np.isnan(weight) & (count > 0), mean, weight)
+    unsampled = records.in_numbers & np.isnan(weight) & (records.catch > 0)
+    if unsampled.any() and (others := sampled & records.in_numbers).any():
+        borrowers, borrowed = (
+            np.unique(records.fleet[unsampled]),
+            records.mean_weight[others].mean(),
+        )
+        weight[np.isin(records.fleet, borrowers)] = borrowed
+        names = ", ".join(records.fleets[fleet] for fleet in borrowers)
+        cause = f"these fleets catch in numbers, and have no size sample: {names}"
+        warn(None, None, f"{cause}; their fish get the other such fleets' mean, {borrowed:.3g} kg")
     lacking = records.in_numbers & np.isnan(weight)
     for record in np.flatnonzero(lacking & (records.catch > 0))[:1]:
         name = records.fleets[records.fleet[record]]
-        records.refuse(record, f"{name} counts its catch in numbers, and no sample gives a weight")
+        records.refuse(record, f"fleet {name} catches in numbers, and no sample gives a weight")
     for fleet in np.unique(records.fleet[lacking & (records.cpue > 0)]):
         warn(None, None, f"the index of {records.fleets[fleet]} has no sizes, so stays in numbers")
     return np.where(records.in_numbers & ~lacking, weight / KG_PER_TONNE, 1.0)

@@ -51,6 +51,13 @@ def test_numbers_are_weighed_by_their_length_samples():
         mt.fit_production(mt.Assessment(small.spec(), small.model().data.tables))
 
 
+def test_a_fleet_with_no_sample_borrows_a_weight_aloud():
+    state = small.state({"lengths": small.sample([0, 4])}, **small.TWO_REGIONS)
+    with pytest.warns(mt.InputWarning, match="no size sample: troll; .* 0.429 kg"):
+        series = to_series(reading.from_model(state), None, False)
+    assert series.catch == pytest.approx(np.full((6, 2), 3 * 1e-5 * 35**3))
+
+
 def test_a_frq_gives_what_its_full_model_does(reference):
     case = reference / "simulated" / "projection"
     series = to_series(reading.from_frq(case / "proj.frq", None), None, False)
