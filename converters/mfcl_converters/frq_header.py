@@ -15,7 +15,7 @@ _DATA_FLAGS = 5
 
 # Far beyond any real model; they stop a damaged header from taking all memory.
 _MOST_REGIONS = 1000
-_MOST_BINS = 100_000
+MOST_BINS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ def read_header(cursor: Cursor) -> FrqHeader:
     )
     age_bins, first_age = 0, -1
     if version > 4:
-        age_bins = cursor.integer("number of age bins (age_nage)", 0, _MOST_BINS)
+        age_bins = cursor.integer("number of age bins (age_nage)", 0, MOST_BINS)
         first_age = cursor.integer("first age (age_age1)")
     coefficient = cursor.number("length-weight coefficient") if version < 3 else None
     return FrqHeader(
@@ -178,7 +178,7 @@ def season_regions(stock_regions: Ints) -> list[Ints]:
 
 
 def _read_bins(cursor: Cursor, size: str) -> tuple[int, float, float, int]:
-    bins = cursor.integer(f"number of {size} bins", 0, _MOST_BINS)
+    bins = cursor.integer(f"number of {size} bins", 0, MOST_BINS)
     first = cursor.number(f"first {size}")
     width = cursor.number(f"width of a {size} bin")
     if bins and width <= 0:

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+LARGEST_FILE = 512 * 2**20  # bytes; the largest real input has 3 MB
 
 
 def read_text(path: StrPath) -> str:
@@ -23,11 +24,14 @@ def read_text(path: StrPath) -> str:
     Latin-1; a wrong guess can change a name or a comment but never a number.
     """
     try:
-        raw = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
     except FileNotFoundError:
         raise InputError(path, None, f"no such file in {Path(path).absolute().parent}") from None
     except OSError as error:
         raise InputError(path, None, f"cannot be read: {error.strerror}") from None
+    if len(raw) > LARGEST_FILE:
+        raise InputError(path, None, f"is larger than the limit of {LARGEST_FILE // 2**20} MiB")
     text = _decode(path, raw)
     if "\0" in text:
         raise InputError(path, None, "holds binary data, not text; unpack it or save it as text")

@@ -9,6 +9,8 @@ import pytest
 import mfcl_converters as converters
 
 ROUNDS = int(os.environ.get("MFCL_FUZZ_ROUNDS", "60"))
+KINDS = ["frq", "ini", "par", "rep", "tag", "age_length", "doitall"]
+KINDS += ["size_fit", "catch_rep", "components", "var", "tag_report"]
 WORDS = [
     "",
     "0",
@@ -60,8 +62,8 @@ def damage(text, words, rng):
 
 
 @pytest.mark.filterwarnings("ignore::mfcl_converters.InputWarning")
-@pytest.mark.parametrize("kind", ["frq", "ini", "par", "rep", "age_length", "doitall"])
-def test_damaged_files(kind, data, write, small_frq):
+@pytest.mark.parametrize("kind", KINDS)
+def test_damaged_files(kind, data, write, small_frq, reports):
     sexes = data / "two-sex-tags"
     frq = converters.read_frq(
         write("a.frq", small_frq) if kind == "age_length" else sexes / "sex.frq"
@@ -73,13 +75,15 @@ def test_damaged_files(kind, data, write, small_frq):
         "rep": [(data / "selectivity-forms/plot-final.par.rep").read_text()],
         "age_length": ["2\n1 1\n" + "1990 2 1 1\n0 1\n2 0\n0 0\n" * 2],
         "doitall": [SCRIPT],
+        "tag": [(sexes / "sex.tag").read_text()],
+        **{name: [text] for name, text in reports.items()},
     }[kind]
     read, rng = getattr(converters, f"read_{kind}"), random.Random(kind)
     for _ in range(ROUNDS):
         path = write(
             "file", damage(rng.choice(texts), WORDS + SHELL_WORDS * (kind == "doitall"), rng)
         )
-        needs_frq = kind == "ini" or (kind in ("par", "age_length") and rng.random() < 0.5)
+        needs_frq = kind == "ini" or (kind in ("par", "tag", "age_length") and rng.random() < 0.5)
         try:
             read(path, frq) if needs_frq else read(path)
         except converters.InputError as error:

@@ -50,3 +50,9 @@ def test_atomic_write_replaces_only_on_success(write, tmp_path):
         temporary.write_text("new")
     assert target.read_text() == "new"
     assert list(tmp_path.iterdir()) == [target]
+
+
+def test_a_file_past_the_limit_is_refused(write, monkeypatch):
+    monkeypatch.setattr("mfcl_converters.text.LARGEST_FILE", 2**20)
+    with pytest.raises(InputError, match="larger than the limit of 1 MiB"):
+        read_text(write("big", "1 " * 2**19 + "1"))

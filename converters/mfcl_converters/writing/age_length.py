@@ -1,10 +1,12 @@
 """Write an .age_length file."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import StrPath
+from ..text import LARGEST_FILE
 from .lines import line, lines, write_lines
 from .source import Source, Tables
 
@@ -15,6 +17,8 @@ def write_age_length(age_length: Tables, path: StrPath, *, overwrite: bool = Fal
     header, samples = source.header(), source.table("samples").num_rows
     order = source.each("samples", "sample", samples)
     shape = {"sample": samples, "length_bin": header["length_bins"], "age": header["ages"]}
+    if math.prod(shape.values()) > LARGEST_FILE // 2:
+        raise source.error("the header's bins and ages would make the file too large to read")
     cells = tuple(source.numbers("counts", name, size) for name, size in shape.items())
     found, sizes = source.column("counts", "count"), source.column("samples", "effective_size")
     if not all(np.isfinite(values).all() and (values >= 0).all() for values in (found, sizes)):

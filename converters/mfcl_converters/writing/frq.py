@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import StrPath
 from ..frq import read_frq
-from ..frq_header import season_regions
+from ..frq_header import MOST_BINS, season_regions
 from ..frq_records import LEAST_COUNT, MISSING, stock_sets
 from .lines import line, lines, write_lines
 from .source import Source, Tables
@@ -91,6 +91,8 @@ def _seasons(source: Source, header: dict[str, Any], occupied: np.ndarray) -> li
 def _bins(source: Source, header: dict[str, Any]) -> list[str]:
     version, values = header["version"], [source.table("records").num_rows]
     for size, since in (("length", 0), ("weight", 3), ("age", 5)):
+        if not 0 <= header[f"{size}_bins"] <= MOST_BINS:
+            raise source.error(f"{size}_bins must be from 0 to {MOST_BINS}")
         if version < since and header[f"{size}_bins"]:
             raise source.error(f"a .frq of version {version} cannot hold {size} samples")
         if version >= since and size != "age":

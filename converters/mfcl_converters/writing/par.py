@@ -124,8 +124,13 @@ def _section(section: Section, blocks: list[Block], version: int) -> list[tuple[
     return parts
 
 
+def _rows(block: Block) -> list[str]:
+    """R4MFCL counts on the space with which MULTIFAN-CL starts each vector."""
+    return [f" {row}" for row in lines(block.values, block.widths)]
+
+
 def _body(name: str, block: Block) -> list[str]:
-    rows = lines(block.values, block.widths)
+    rows = _rows(block)
     if name == "movement_matrices" and block.index.shape[1] == 3:
         return [
             f"# Movement period {period}  age class {age}\n{row}" if region == 1 else row
@@ -140,7 +145,7 @@ def _body(name: str, block: Block) -> list[str]:
     if name == "standard_recruitment":
         return [f"{len(rows)}  {block.widths[0]}", *rows]
     if name == "orthogonal_recruitment_weights":
-        return [str(block.values.size), *filter(None, rows)]
+        return [str(block.values.size), *filter(str.strip, rows)]
     if name == "mean_length_constraints":
         return [str(len(rows)), *rows]
     return rows
@@ -150,8 +155,7 @@ def _history(blocks: dict[str, list[Block]]) -> list[str]:
     if not all(name in blocks for name in _HISTORY):
         return []
     parest, age, fish = (
-        [row for block in blocks[name] for row in lines(block.values, block.widths)]
-        for name in _HISTORY
+        [row for block in blocks[name] for row in _rows(block)] for name in _HISTORY
     )
 
     def stocks_after_first(name: str, rows: list[str]) -> list[str]:

@@ -14,6 +14,7 @@ from mfcl_torch.legacy.dropin.fitted_par import fitted_sections
 from mfcl_torch.legacy.dropin.hessian import TASKS, hessian_task
 from mfcl_torch.legacy.dropin.par_file import save_par
 from mfcl_torch.legacy.dropin.phase import run_phase
+from mfcl_torch.legacy.dropin.projection import simulation_count
 from mfcl_torch.legacy.dropin.reports import write_reports
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.search import Progress
@@ -39,6 +40,7 @@ def execute(
         run.flags.apply(setting)
     task = run.flags.choose("parest", 145, TASKS)
     outcome = run_phase(run, device, progress)
+    simulation_count(outcome.solution)
     solution, notes, files = outcome.solution, [outcome.describe()], []
     if solution.flags.parest(145) <= 0:
         with torch.no_grad():

@@ -62,8 +62,11 @@ def fisheries(solution: Solution, course: Course) -> Sections:
         divisor, later = effort, catchability["catchability"][like]
     else:
         catchability = {"implicit_catchability": to_numpy(state.population.level) / past}
-        # No effort is predicted: MULTIFAN-CL then divides by 1, or by -1 where data are missing.
+        # With no predicted effort, MULTIFAN-CL divides by 1, or by -1 where data are missing.
         divisor = np.where(np.isnan(catch + given), -1.0, 1.0)
+        if solution.flags.parest(377):
+            needed = to_numpy(state.population.level / state.log_catchability.exp())
+            divisor = np.where(divisor > 0, course.padded(needed.clip(min=1e-10), 1.0), divisor)
         later = catchability["implicit_catchability"][like]
     found = {name: course.padded(values, later) for name, values in catchability.items()} | {
         "observed_catch": np.nan_to_num(catch),

@@ -54,8 +54,9 @@ def _contributions(solution: Solution) -> Iterator[Entry]:
     yield "BH_steep", _by_stock(solution, "stock_recruit")
     yield "Regional recruitment distribution penalty", 0.0
     yield "Movement diffusion coefficients penalty", _prior(solution, "movement.rate")
-    yield "Implicit fm_level regression coefficients penalty", 0.0
-    yield "Implicit fm_level regression penalty", 0.0
+    regression = _prior(solution, "catchability[polynomial].coefficients")
+    yield "Implicit fm_level regression coefficients penalty", regression
+    yield "Implicit fm_level regression penalty", term("effort")
     yield "von Bertalanffy deviates penalty", _prior(solution, ".offsets") + term("growth_offsets")
     yield "Seasonal catchability penalty", _prior(solution, ".amplitude")
     yield "Tagged fish reporting rate penalty", _prior(solution, ".reporting_rate")

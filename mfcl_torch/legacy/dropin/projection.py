@@ -38,7 +38,8 @@ def _run(solution: Solution, simulations: int, draws: dict[str, Any]) -> tuple[O
     return outlook, outlook.run(scenario, table, table.end, at_age=simulations + 1)
 
 
-def _simulations(solution: Solution) -> int:
+def simulation_count(solution: Solution) -> int:
+    """It refuses simulations of a run that has no future."""
     flags = solution.whole.flags
     if flags.age(20) > 0 and solution.future is None:
         flags.refuse("age", 20, "simulations need a .frq with future records")
@@ -68,7 +69,7 @@ def _log_recruits(outcome: Outcome) -> np.ndarray:
 
 
 def draw(solution: Solution) -> list[Path]:
-    if not (simulations := _simulations(solution)):
+    if not (simulations := simulation_count(solution)):
         solution.whole.flags.refuse("parest", 145, "it needs simulations (age flag 20)")
     years = _drawn_steps(solution, simulations)
     outlook, outcome = _run(solution, simulations, {"recruitment_draws": years})
@@ -108,7 +109,7 @@ def _read_draws(solution: Solution, simulations: int) -> tuple[dict[str, Any], n
 
 def courses(solution: Solution) -> list[tuple[Course, Course]]:
     """With and without fishing, for each simulation or else for the one run."""
-    simulations = _simulations(solution)
+    simulations = simulation_count(solution)
     past = Course.of(solution.state, solution.frq)
     closes = solution.flags.fish(55).any()
     without = Course.of(solution.unfished, solution.frq) if closes else past
@@ -163,7 +164,7 @@ def _status(solution: Solution, course: Course) -> str:
 
 def simulation_reports(solution: Solution, runs: list[tuple[Course, Course]]) -> list[Path]:
     texts: dict[str, list[str]] = {}
-    for number, (fished, without) in enumerate(runs if _simulations(solution) else (), 1):
+    for number, (fished, without) in enumerate(runs if simulation_count(solution) else (), 1):
         mortality = _table(fished.merged_mortality[:, 0])
         parts = {
             "projected_numbers_at_age": _numbers(fished),
