@@ -32,7 +32,9 @@ def evaluate(
         point = Minimiser(objective).evaluate(x)
         refuse_undefined(model, point)
         curvature = objective.hessian(x) if hessian else None
-        return build_fit(model, point, curvature, Effort(began, 1, Goal().gradient))
+        result = build_fit(model, point, curvature, Effort(began, 1, Goal().gradient))
+    result.assessment._future = assessment._future
+    return result
 
 
 def check_limits(tolerance: float, max_evaluations: int | None) -> None:
@@ -75,6 +77,7 @@ def fit(
             raise
         search.tell(point, "standard errors" if hessian else "results")
         result = build_fit(model, point, curvature, Effort(began, search.evaluations, tolerance))
+        result.assessment._future = assessment._future
         if folder is not None:
             result.save(folder, overwrite=overwrite)
             checkpoint.discard()

@@ -88,6 +88,12 @@ class Objective:
     evaluations: int = 0
     hessian_columns: int = 0
 
+    @property
+    def column_cost(self) -> float:
+        """Roughly what a Hessian column costs, in gradients, when two threads share the work. It is
+        a rule and not a timing, so that a fit takes the same course on any machine."""
+        return 0.25 if _CACHE_FRIENDLY // self.cells >= 8 else 1.0
+
     @one_thread()
     def value(self, x: np.ndarray) -> float:
         self.evaluations += 1

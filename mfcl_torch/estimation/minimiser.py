@@ -18,8 +18,7 @@ from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.preconditioner import Preconditioner
 
-_MEMORY = 40
-_COLUMN_COST = 0.4  # of a gradient
+_MEMORY = 200
 _MOST_ROUNDS = 200
 _WINDOW = 15  # iterations over which a stall is judged
 
@@ -72,7 +71,7 @@ class Minimiser:
         if not len(start) or self.best.value == np.inf:
             return self.best
         last = self._objective.evaluations + goal.evaluations
-        budget = int(max(60, _COLUMN_COST * len(start)))
+        budget = int(max(60, self._objective.column_cost * len(start)))
         damping, fresh, idle_rounds = 1.0, False, 0
         for _ in range(_MOST_ROUNDS):
             before = self.best

@@ -5,9 +5,6 @@ import scipy.linalg.blas
 import torch
 from torch import Tensor
 
-_FEW = 800  # parameters; with more, an eigendecomposition costs as much as hundreds of gradients
-_SHIFTS = (1e-4, 1e-3, 1e-2, 1e-1)  # as shares of the diagonal
-
 
 class Preconditioner:
     """The identity, without a Hessian. Downhill directions are turned up, and all are damped."""
@@ -17,15 +14,12 @@ class Preconditioner:
         self._matrix: np.ndarray | None = None
         if hessian is None:
             return
-        diagonal = hessian.diagonal().clone()
-        for shift in (0.0, *_SHIFTS) if len(hessian) > _FEW else (0.0,):
-            hessian.diagonal().copy_(diagonal.abs() * (1 + shift) + damping)
-            factor, failed = torch.linalg.cholesky_ex(hessian, upper=True)
-            if not failed:
-                self._upper = np.asfortranarray(factor.numpy())
-                return
-        hessian.diagonal().copy_(diagonal + damping)
-        scale = (diagonal.abs() + damping).rsqrt()
+        hessian.diagonal().add_(damping)
+        factor, failed = torch.linalg.cholesky_ex(hessian, upper=True)
+        if not failed:
+            self._upper = np.asfortranarray(factor.numpy())
+            return
+        scale = (hessian.diagonal().abs() + damping).rsqrt()
         values, vectors = torch.linalg.eigh(hessian * scale * scale[:, None])
         vectors *= scale[:, None]
         floor = damping * (vectors**2).sum(0)

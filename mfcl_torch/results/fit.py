@@ -10,7 +10,7 @@ import pyarrow as pa
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import StrPath
+from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.uncertainty import Uncertainty
@@ -89,6 +89,9 @@ class Fit:
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Write a folder that `load_fit` reads, and that needs no other file."""
         spec, data = self.assessment.spec, self.assessment.tables
+        if self.assessment._future is not None:
+            cause = "a saved fit leaves out the .frq's future records and its projection flags"
+            warn(None, None, f"{cause}; to project them, give the .frq as the scenario's table")
         store.write(
             Path(folder),
             self.summary,

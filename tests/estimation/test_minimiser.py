@@ -84,10 +84,8 @@ def test_unbounded_coordinates_go_there_and_back_with_the_right_slopes():
         assert_allclose(at[order], (above[order - 1] - below[order - 1]) / (2 * step), atol=1e-8)
 
 
-@pytest.mark.parametrize("few", [0, 100])
 @pytest.mark.parametrize("downhill", [0.0, 1.5, 1e4])
-def test_the_preconditioner_inverts_a_sound_hessian_and_descends_on_any(few, downhill, monkeypatch):
-    monkeypatch.setattr(preconditioner, "_FEW", few)
+def test_the_preconditioner_inverts_a_sound_hessian_and_descends_on_any(downhill):
     hessian = stiff_matrix(8, 1e4) - downhill * np.eye(8)
     mapped = preconditioner.Preconditioner(torch.tensor(hessian), 1e-12)
     inverse = np.array([mapped(mapped(row, True)) for row in np.eye(8)])
