@@ -13,6 +13,8 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.composition import SizeLikelihood
 from mfcl_torch.likelihoods.index import Index
+from mfcl_torch.model.layout import spread_parameter
+from mfcl_torch.processes.catchability.constant import ConstantCatchability
 from mfcl_torch.processes.recruitment.polynomial import EFFECTS, Polynomial, Trend
 from mfcl_torch.spec.spec import Spec
 from mfcl_torch.tags.likelihood import Tags
@@ -108,6 +110,19 @@ def _shorten_curve(spec: Spec, old: Data, new: Data) -> None:
             raise ModelError("too few points are left to fit the stock-recruit curve to")
 
 
+def _rescale_catchability(form: ConstantCatchability, old: Data, new: Data) -> None:
+    """Effort is relative to its mean, which the peel changes; F per unit of effort must not."""
+    keys = [data.incidents.fishery * 10**7 + data.incidents.absolute for data in (old, new)]
+    _, before, after = np.intersect1d(*keys, return_indices=True)
+    totals = np.zeros((2, len(old.fisheries), len(old.stocks)))
+    for total, data, own in zip(totals, (old, new), (before, after), strict=True):
+        np.add.at(total, data.incidents.fishery[own], data.relative_effort[own])
+    shift = np.log(np.divide(*(totals + 1e-300)))[form.chosen(old)].T  # [stock, fishery]
+    block = spread_parameter("catchability", form, "log_q", old, None)
+    moved = (block.value + shift).ravel()[block.leader].clip(block.lower, block.upper)
+    form.log_q.value = np.where(block.estimated, moved, block.value + shift)
+
+
 def peeled(data: Data, years: int) -> Assessment:
     """`data` is that of a Model, whose Spec has every default spelt out."""
     tables = tables_until(data, data.steps - years * data.timeline.steps_per_year)
@@ -129,6 +144,8 @@ def peeled(data: Data, years: int) -> Assessment:
             carry(before, data, after, new)
         if isinstance(before, Polynomial) and isinstance(after, Polynomial):
             _reproject(before, data, after, new)
+        if isinstance(after, ConstantCatchability):
+            _rescale_catchability(after, data, new)
     if "indices" in tables and np.isnan(new.indices["index"]).all():
         raise ModelError("no index is left, so the size of the stock cannot be estimated")
     return Assessment(spec, {name: table for name, table in tables.items() if name in fitted})

@@ -1,10 +1,6 @@
 """A set of runs: keep those that are finished, do the rest, and gather their tables."""
 
-import hashlib
-import json
-import re
-import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -15,17 +11,16 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath, warn
-from mfcl_torch.assessment import Assessment, Phases
+from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import clusters
 from mfcl_torch.diagnostics.options import Finished, Options, checked
 from mfcl_torch.diagnostics.refitting import base_of
-from mfcl_torch.diagnostics.result import Diagnostic, load_diagnostic
+from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import table_of
+from mfcl_torch.diagnostics.shelf import Found, Shelf, folder_of
 from mfcl_torch.diagnostics.worker import Job, Outcome, execute
 from mfcl_torch.hardware import usable_cores
-from mfcl_torch.results import store
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.tensors import choose_device
 
@@ -61,17 +56,10 @@ def stacked(runs: Sequence[Run], name: str) -> pa.Table | None:
     return pa.concat_tables(parts, promote_options="default") if parts else None
 
 
-def _folder_name(name: str) -> str:
-    """Safe on any system, even one that ignores case, and different for different names."""
-    safe = re.sub(r"[^a-z0-9_.=,+-]", "_", name.lower())[:80].rstrip(".")
-    return safe if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
-
-
-def _describe(value: Any) -> Any:
-    """For a fingerprint, whatever JSON has no form of."""
-    if isinstance(value, pa.Table):
-        return value.to_pydict()
-    return value.tolist() if hasattr(value, "tolist") else getattr(value, "identity", repr(value))
+def _all_regions(table: pa.Table) -> pa.Table:
+    if "region" in table.column_names:
+        table = table.filter(pc.field("region").is_null()).drop_columns("region")
+    return table.replace_schema_metadata(None)
 
 
 class Batch:
@@ -89,88 +77,18 @@ class Batch:
         fitting, self._workers = checked(options)
         self.base = base_of(source, fitting)
         self._out, self._wanted = None if out is None else Path(out), (*_COMMON, *more)
-        self._model = Phases(self.base.assessment, choose_device("cpu")).fingerprint
         cluster = options.get("cluster")
         self._pool = None if cluster is None else clusters.Pool(cluster)
         self._reused = 0
 
-    def _run(self, name: str, columns: dict[str, Any], outcome: Outcome) -> Run:
-        if outcome.fit is None:
-            return Run(name, columns, outcome.message, {}, {})
-        tables = {key: outcome.fit.tables[key] for key in self._wanted if key in outcome.fit.tables}
-        return self._trimmed(Run(name, columns, outcome.message, outcome.fit.summary, tables))
-
-    @staticmethod
-    def _trimmed(run: Run) -> Run:
-        for name, table in run.tables.items():
-            if "region" in table.column_names:
-                table = table.filter(pc.field("region").is_null()).drop_columns("region")
-            run.tables[name] = table.replace_schema_metadata(None)
-        return run
+    def _run(self, name: str, columns: dict[str, Any], message: str, found: Found | None) -> Run:
+        summary, tables = found or ({}, {})
+        wanted = {key: _all_regions(tables[key]) for key in self._wanted if key in tables}
+        return Run(name, columns, message, summary, wanted)
 
     def base_run(self, **columns: Any) -> Run:
         assert isinstance(self._source, Fit)
-        return self._run(BASE, columns, Outcome(self._source, ""))
-
-    def _fingerprint(self, job: Job) -> str:
-        parts = [self._kind, self._model, self.base.fitting.tolerance, job.arguments]
-        return hashlib.sha256(json.dumps(parts, default=_describe).encode()).hexdigest()
-
-    def _claim(self, out: Path) -> None:
-        """Refuse, before any work, a folder that holds something else."""
-        overwrite = self._options.get("overwrite", False)
-        if (out / "diagnostic.json").exists() and not overwrite:
-            held = load_diagnostic(out).summary["diagnostic"]
-            if held != self._kind:
-                raise InputError(out, None, f"it holds a {held}; choose another, or overwrite it")
-        Diagnostic._claim(out, True)
-        for folder in (path.parent for path in out.glob(f"runs/*/{store.MANIFEST}")):
-            mark = store.read_manifest(folder)["summary"].get("run")
-            if mark is None:
-                raise InputError(folder, None, "this fit is not a diagnostic's run; move it away")
-            if not overwrite and (mark["diagnostic"], mark["model"]) != (self._kind, self._model):
-                cause = "it holds runs of another model or diagnostic"
-                raise InputError(out, None, f"{cause}; choose another, or overwrite it")
-        for path in list(out.glob(f"runs/*/{store.MANIFEST}")) if overwrite else ():
-            shutil.rmtree(path.parent)
-
-    def _kept(self, job: Job) -> Run | None:
-        if self._out is None:
-            return None
-        folder = self._out / "runs" / _folder_name(job.name)
-        if not (folder / store.MANIFEST).exists():
-            return None
-        manifest = store.read_manifest(folder)
-        summary, mark = manifest["summary"], manifest["summary"]["run"]
-        if mark["fingerprint"] != self._fingerprint(job):
-            cause = f"its run {job.name} had other settings; choose another, or overwrite it"
-            raise InputError(self._out, None, cause)
-        limit = self.base.fitting.max_evaluations
-        if not summary["converged"] and mark["max_evaluations"] != limit:
-            return None
-        names = (name for name in self._wanted if name in manifest["tables"])
-        tables = {name: store.read_result(folder, name) for name in names}
-        return self._trimmed(Run(job.name, job.columns, mark["message"], summary, tables))
-
-    def _keep(self, job: Job, outcome: Outcome) -> None:
-        if self._out is None or outcome.fit is None:
-            return
-        outcome.fit.summary["run"] = {
-            "diagnostic": self._kind,
-            "name": job.name,
-            "model": self._model,
-            "fingerprint": self._fingerprint(job),
-            "max_evaluations": self.base.fitting.max_evaluations,
-            "message": outcome.message,
-        }
-        # Saved aside, so that an interruption leaves no half of a run in its place.
-        folder, aside = self._out / "runs" / _folder_name(job.name), self._out / ".saving-run"
-        shutil.rmtree(aside, ignore_errors=True)
-        outcome.fit.save(aside)
-        folder.parent.mkdir(exist_ok=True)
-        if (folder / store.MANIFEST).exists():
-            shutil.rmtree(folder)
-        aside.replace(folder)
+        return self._run(BASE, columns, "", (self._source.summary, self._source.tables))
 
     def _where(self, runs: int) -> int | str | clusters.Pool:
         if (scheduler := self._options.get("scheduler")) is not None:
@@ -183,7 +101,7 @@ class Batch:
             return 1
         return workers
 
-    def _outcomes(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def _outcomes(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
         call, where = partial(execute, self.base, version("mfcl-torch")), self._where(len(jobs))
         if where == 1:
             choose_device(self.base.fitting.device)
@@ -193,15 +111,23 @@ class Batch:
 
     def run(self, jobs: Sequence[Job]) -> list[Run]:
         """In the order of `jobs`. A failed run is not kept, so the next call tries it again."""
+        runs, shelf = dict[str, Run](), None
         if self._out is not None:
-            self._claim(self._out)
-        runs = {job.name: kept for job in jobs if (kept := self._kept(job)) is not None}
+            shelf = Shelf(self._out, self._kind, self.base, self._options.get("overwrite", False))
+            for job in jobs:
+                if (kept := shelf.find(job, self._wanted)) is not None:
+                    runs[job.name] = self._run(
+                        job.name, job.columns, kept[0]["run"]["message"], kept
+                    )
         self._reused, progress = len(runs), self._options.get("progress")
         missing = [job for job in jobs if job.name not in runs]
-        with closing(self._outcomes(missing)) as outcomes:  # type: ignore[type-var]
+        with closing(self._outcomes(missing)) as outcomes:
             for job, outcome in outcomes:
-                self._keep(job, outcome)
-                runs[job.name] = run = self._run(job.name, job.columns, outcome)
+                fit = outcome.fit
+                if shelf is not None and fit is not None:
+                    shelf.keep(job, fit, outcome.message)
+                found = None if fit is None else (fit.summary, fit.tables)
+                runs[job.name] = run = self._run(job.name, job.columns, outcome.message, found)
                 if progress is not None:
                     progress(Finished(run.name, run.status, len(runs), len(jobs)))
         return [runs[job.name] for job in jobs]
@@ -216,12 +142,19 @@ class Batch:
         """`columns` are the types of the runs' own; a table that is None is left out."""
         rows = [
             {"run": run.name, "status": run.status, "message": run.message}
+            | {
+                "folder": folder_of(run.name)
+                if self._out and run.name != BASE and run.summary
+                else None
+            }
             | {key: run.summary.get(key) for key in _MEASURES}
             | run.columns
             for run in runs
         ]
         every = {
-            "runs": table_of(rows, run=str, status=str, message=str, **_MEASURES, **columns),
+            "runs": table_of(
+                rows, run=str, status=str, message=str, folder=str, **_MEASURES, **columns
+            ),
             **{name: stacked(runs, name) for name in _COMMON},
             **tables,
         }
