@@ -29,7 +29,7 @@ class Catches(NamedTuple):
     per_catch: Tensor  # [catch, stock]
 
 
-def carrier(schedule: Schedule, targets: np.ndarray, moving: bool, device: torch.device) -> Paths:
+def _carrier(schedule: Schedule, targets: np.ndarray, moving: bool, device: torch.device) -> Paths:
     """From numbers and survival, to what they leave at the start of each of the periods `targets`:
     [target x stock x region, age], with no recruits. Nothing leads to period 0."""
     _, stocks, regions, ages = schedule.shape
@@ -103,8 +103,8 @@ class Fused:
     def __init__(self, schedule: Schedule, device: torch.device) -> None:
         self._schedule, (periods, stocks, regions, ages) = schedule, schedule.shape
         starts = np.flatnonzero(schedule.opens_step >= 0)
-        self._next = carrier(schedule, np.arange(periods), True, device)
-        self._next_step = carrier(schedule, starts, False, device)
+        self._next = _carrier(schedule, np.arange(periods), True, device)
+        self._next_step = _carrier(schedule, starts, False, device)
         first = np.arange(stocks * regions * ages)
 
         def places(of: np.ndarray) -> Tensor:

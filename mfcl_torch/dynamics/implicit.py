@@ -4,7 +4,6 @@ Start from the untaped root x* of c(x, rates) = 0 and apply x <- x - J^-1 c(x, r
 does not move, but after one application autograd's gradient is exact, and after two its Hessian.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -57,17 +56,3 @@ def trajectory(
         by_numbers, by_level = InverseJacobian.apply(sweeps, False, *errors)
         numbers, log_level = numbers - by_numbers.squeeze(0), log_level - by_level.squeeze(0)
     return Trajectory.of(schedule, rates, numbers, log_level)
-
-
-def fed(sweeps: Sweeps, following: Callable[[Tensor], Tensor], order: int) -> Tensor:
-    """[period, stock, region, age] the numbers that equal those `following` from them: what the
-    sweeps carry from each period to the next, and any arrivals. No catch is solved for."""
-    numbers = torch.zeros_like(sweeps.numbers)
-    no_levels = numbers.new_zeros((1, 0))
-    arrivals = following(numbers).detach()
-    numbers = InverseJacobian.apply(sweeps, False, arrivals[None], no_levels)[0].squeeze(0)
-    for _ in range(order):
-        gain = following(numbers) - numbers
-        change = InverseJacobian.apply(sweeps, False, (gain - gain.detach())[None], no_levels)
-        numbers = numbers + change[0].squeeze(0)
-    return numbers

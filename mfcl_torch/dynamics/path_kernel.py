@@ -72,6 +72,7 @@ def follow(
     plan: tuple[Array, ...],
     shape: tuple[int, int, int],
     floor: float,
+    fed: bool,
     given: tuple[Array, Array, Array],
     weights: Array,
     changes: tuple[Array, Array, Array],
@@ -108,10 +109,12 @@ def follow(
             else:
                 _clear(x, 0, size)
                 _add_product(x, 0, after, at - size, survival, s, size)
+                _add(x, 0, start, s, size * fed)
                 if second:
                     _clear(dx, 0, size)
                     _add_product(dx, 0, dafter, at - size, survival, s, size)
                     _add_product(dx, 0, after, at - size, dsurvival, s, size)
+                    _add(dx, 0, dstart, s, size * fed)
             if older[step, member]:
                 _age(before, 2 * at, x, regions, ages, top)
                 if second:
@@ -217,11 +220,13 @@ def follow(
                 _add(by_start, origin[member] * size, x, 0, size)
             else:
                 if second:
+                    _add(by_start, s, dx, 0, size * fed)
                     _add_product(by_survival, s, dx, 0, after, at - size, size)
                     _add_product(by_survival, s, x, 0, dafter, at - size, size)
                     for n in range(size):
                         dx[n] = dx[n] * survival[u(s + n)] + x[n] * dsurvival[u(s + n)]
                 else:
+                    _add(by_start, s, x, 0, size * fed)
                     _add_product(by_survival, s, x, 0, after, at - size, size)
                 for n in range(size):
                     x[n] *= survival[u(s + n)]

@@ -44,7 +44,7 @@ class _Follow(Kernel):
             [as_array(t).ravel() for t in tensors],
         )
         given, weights = tuple(arrays[:3]), arrays[min(3, len(arrays) - 1)]
-        constants = (paths.arrays, paths.shape, paths.floor)
+        constants = (paths.arrays, paths.shape, paths.floor, paths.fed)
         rows, *slopes = map(
             torch.from_numpy,
             path_kernel.follow(depth, *constants, given, weights, tuple(arrays[-3:])),
@@ -65,7 +65,8 @@ class Paths:
     """A visit is a step, member and region, numbered in that order. The numbers at age of each of
     the `visits` are added to the row beside it in `targets`.
 
-    With a `floor`, each movement also spreads strays as MULTIFAN-CL does, and adds the floor."""
+    With a `floor`, each movement also spreads strays as MULTIFAN-CL does, and adds the floor. If
+    `fed`, the start is shaped like the survival, and its fish join the survivors of every step."""
 
     def __init__(
         self,
@@ -75,10 +76,11 @@ class Paths:
         shape: tuple[int, int, int],
         device: torch.device,
         floor: float = 0.0,
+        fed: bool = False,
     ) -> None:
         """`shape` is the number of rows, regions and ages."""
         steps, members = plan.older.shape
-        self.shape, self.floor = tuple(map(int, shape)), floor
+        self.shape, self.floor, self.fed = tuple(map(int, shape)), floor, fed
         per_step = members * shape[1]
         reached = visits // per_step < plan.length[visits % per_step // shape[1]]
         order = np.flatnonzero(reached)[np.argsort(visits[reached], kind="stable")]
@@ -96,11 +98,14 @@ class Paths:
             return _Follow.apply(self, start, survival, movement)
         plan, (rows, regions, ages) = self._plan, self.shape
         age, oldest = torch.arange(ages, device=start.device), plan.oldest[:, None, None]
-        numbers = start.reshape(-1, regions, ages).index_select(0, plan.origin)
+        start = start.reshape(-1, regions, ages)
+        numbers = start.index_select(0, plan.origin)
         survival, read = survival.reshape(survival.numel() // (regions * ages), regions, ages), []
         for step, visits in enumerate(self._visits.split(self._counts)):
             if step:
                 numbers = numbers * survival.index_select(0, plan.survives[step])
+            if step and self.fed:
+                numbers = numbers + start.index_select(0, plan.survives[step])
             if self._ageing[step]:
                 shifted = torch.nn.functional.pad(numbers[..., :-1], (1, 0))
                 aged = shifted * (age <= oldest) + numbers * (age == oldest)

@@ -84,7 +84,7 @@ class Effort(Likelihood):
         chosen = known if self.fisheries is None else data.find_fisheries(self.fisheries)
         if not len(chosen) or not np.isin(chosen, known).all():
             raise ModelError(
-                "each of its fisheries needs a catchability, and a record with both catch and effort"
+                "each fishery needs a catchability, and a record with catch and effort"
             )
         return chosen, np.flatnonzero(both & np.isin(fishery, chosen))
 

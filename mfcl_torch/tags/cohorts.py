@@ -67,8 +67,6 @@ class Cohorts:
 
         self.lags = int((last - first).max()) + 1
         self.oldest = data.stock_ages[stock] - 1  # [cohort proper]
-        leaving = (timeline.step[last] - timeline.step[first])[last < timeline.periods - 1]
-        self.pool_age = int(leaving.min(initial=data.stock_ages.min() - 2))  # its youngest
         self.pool_start = self.lags * self.count * len(data.regions)
         self.size = self.pool_start + self.pools * timeline.periods * stocks * len(data.regions)
         self.durations, which = np.unique(timeline.duration, return_inverse=True)

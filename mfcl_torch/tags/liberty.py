@@ -7,11 +7,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics import implicit
-from mfcl_torch.dynamics.fused import carrier
-from mfcl_torch.dynamics.path_kernel import STRAYS
 from mfcl_torch.dynamics.paths import Paths, Plan, diagonals
-from mfcl_torch.dynamics.system import Rates, Schedule
 from mfcl_torch.tags.cohorts import Cohorts, incidents_at
 from mfcl_torch.tags.mixing import Mixing, Removals
 from mfcl_torch.tags.records import Releases
@@ -86,7 +82,6 @@ class Liberty:
         places, rows = reading.places, reading.rows
         self._read_early = self._tensors(places[places < split], rows[places < split])
         pooled = places >= cohorts.pool_start
-        self._read_pool = self._tensors(places[pooled] - cohorts.pool_start, rows[pooled])
         late = (places >= split) & ~pooled
         leaves = (period == cohorts.last[cohort]) & (period < timeline.periods - 1)
         soon, later = leaves & (place < split), leaves & (place >= split)
@@ -102,7 +97,30 @@ class Liberty:
                 device,
                 _AFTER_MOVING[floors],
             )
-        self._pool = _Pool(data, cohorts, floors is not None, device) if cohorts.pools else None
+        self._pool = None
+        if cohorts.pools:
+            filled, row = np.unique(rows[pooled], return_inverse=True)
+            self._pool_rows, opens = to_tensor(filled, device), cohorts.first[count:].min()
+            visits = places[pooled] - cohorts.pool_start - opens * len(data.stocks) * regions
+            shape, plan = (len(filled), regions, data.ages), self._pool_plan(opens, floors)
+            row, visits = row[visits >= 0], visits[visits >= 0]
+            self._pool = Paths(plan, visits, row, shape, device, _AFTER_MOVING[floors], fed=True)
+
+    def _pool_plan(self, opens: int, floors: str | None) -> Plan:
+        """A member for each stock, which those that leave their cohorts join."""
+        data, stock = self._data, np.arange(len(self._data.stocks))
+        period = np.arange(opens, data.timeline.periods)[:, None] + 0 * stock
+        before, matrix = (period - 1) * len(stock) + stock, data.movement_matrix[period]
+        matrix[: floors is not None] = -1  # MULTIFAN-CL does not move the first to join
+        return Plan(
+            origin=before[0],
+            length=np.full(len(stock), len(period)),
+            oldest=data.stock_ages - 1,
+            survives=before,
+            older=np.isin(period, data.timeline.first_period),
+            matrix=np.where(matrix >= 0, matrix * len(stock) + stock, -1),
+            youngest=0 * period,
+        )
 
     def _tensors(self, *arrays: np.ndarray) -> list[Tensor]:
         return [to_tensor(array, self._device) for array in arrays]
@@ -142,10 +160,10 @@ class Liberty:
         ]
 
     def follow(
-        self, state: "State", released: Tensor, total: Tensor, survival: Tensor, removals: Removals
+        self, state: "State", released: Tensor, survival: Tensor, removals: Removals
     ) -> Tensor:
-        """[row, age] the reading, from `released` [stock, release, age] and the tags' `total`
-        mortality and `survival` [period, stock, region, age]. `removals` takes in the catches of
+        """[row, age] the reading, from `released` [stock, release, age] and the tags' `survival`
+        [period, stock, region, age]. `removals` takes in the catches of
         the mixing periods."""
         kernels, movement = state.model.kernels, diagonals(state.rates.movement)
         by_row, zero = survival.flatten(0, 2), survival.new_zeros((1, survival.shape[-1]))
@@ -169,56 +187,9 @@ class Liberty:
         found = found.index_add(0, rows, torch.cat(history).index_select(0, places))
         if self._pool is None:
             return found
-        age = self._cohorts.pool_age
-        leavers = leavers * by_row.index_select(0, self._exits)
-        joining = sum_by(self._exits, leavers[:, age:], len(by_row))
+        joining = sum_by(self._exits, leavers * by_row.index_select(0, self._exits), len(by_row))
         if self._leave_early is not None:
             places, rows = self._leave_early
-            joining = joining.index_add(
-                0, rows, torch.cat(survivors).index_select(0, places)[:, age:]
-            )
-        pool = self._pool.numbers(state, joining, total, survival[..., age:], movement[..., age:])
-        places, rows = self._read_pool
-        pool = torch.nn.functional.pad(pool.flatten(0, 2).index_select(0, places), (age, 0))
-        return found.index_add(0, rows, pool)
-
-
-class _Pool:
-    """Tags that have been long at liberty, of all releases together."""
-
-    def __init__(self, data: Data, cohorts: Cohorts, floors: bool, device: torch.device) -> None:
-        self._age, none = cohorts.pool_age, np.zeros(0, dtype=int)
-        matrix, ages = data.movement_matrix.copy(), data.stock_ages - self._age
-        opens = cohorts.first[cohorts.count :].min()
-        matrix[: opens + floors] = -1  # MULTIFAN-CL does not move the first to join
-        self._schedule = Schedule(data.timeline, matrix, ages, none, none, np.inf, device)
-        self._next = carrier(self._schedule, np.arange(len(matrix)), True, device)
-        strays = np.zeros(self._schedule.shape)
-        strays[matrix >= 0, ..., 1:] = STRAYS * floors
-        self._strays = to_tensor(strays, device)
-        self._recruits = to_tensor(np.zeros((data.steps, *strays.shape[1:3])), device)
-
-    def numbers(
-        self, state: "State", joining: Tensor, total: Tensor, survival: Tensor, movement: Tensor
-    ) -> Tensor:
-        """[period, stock, region, age], given the survivors that join at each period's end."""
-        shape, kernels = self._schedule.shape, state.model.kernels
-        survival, movement = survival.contiguous(), movement.contiguous()
-        no_catch = joining.new_zeros((0, shape[1], shape[3]))
-        rates = Rates(
-            initial=joining.new_zeros(shape[1:]),
-            recruits=self._recruits,
-            movement=state.rates.movement[:, :, self._age :],
-            mortality=total[..., self._age :],
-            selectivity=no_catch,
-            vulnerability=no_catch,
-        )
-
-        def following(numbers: Tensor) -> Tensor:
-            left = torch.addcmul(joining.view(shape), numbers, survival)
-            return (
-                self._next(left, torch.ones_like(self._strays), movement, kernels).view(shape)
-                + self._strays
-            )
-
-        return implicit.fed(state.model.solver(self._schedule, rates), following, state.order)
+            joining = joining.index_add(0, rows, torch.cat(survivors).index_select(0, places))
+        pool = self._pool(joining, survival, movement, kernels)
+        return found.index_add(0, self._pool_rows, pool)

@@ -126,7 +126,7 @@ class Programme:
             ),
         )
         released = self.sizes.released(classes, stock_shares)
-        numbers = liberty.follow(state, released, total, survival, removals)
+        numbers = liberty.follow(state, released, survival, removals)
         level = state.population.level
         if self.rules.as_multifan:
             level = level + MULTIFAN_IDLE_LEVEL * state.model.fishing.idle
