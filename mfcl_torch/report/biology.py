@@ -33,8 +33,12 @@ def _at_age(sources: Sources) -> Panels:
                         Line(rows["age"], edge, colour=shown.colour, style=":", width=1)
                         for edge in (rows["estimate"] - spread, rows["estimate"] + spread)
                     ]
-                axes = {"x": age_label(shown.step), "y": label(quantity, shown.step)}
-                panels.add(joined(shown.stock(stock), title), *marks, **axes)
+                panels.add(
+                    joined(shown.stock(stock), title),
+                    *marks,
+                    x=age_label(shown.step),
+                    y=label(quantity, shown.step),
+                )
     return panels
 
 
@@ -94,5 +98,11 @@ def biology(sources: Sources) -> Iterator[Item]:
         scale=Scale("Share of fish in one move", "Blues", 0, 1),
     )
     caption = "The mean of all moves." + sources.first_only
-    axes = {"x": age_label(first.step), "y": "Share leaving in one move"}
-    yield Plot("movement_by_age", "Movement by age", caption, _by_age(first), **axes)
+    yield Plot(
+        "movement_by_age",
+        "Movement by age",
+        caption,
+        _by_age(first),
+        x=age_label(first.step),
+        y="Share leaving in one move",
+    )

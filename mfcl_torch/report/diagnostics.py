@@ -60,7 +60,9 @@ class _Runs:
                 rows = own.where(quantity=quantity)
                 line = self.line(run, self.time(rows), rows["estimate"])
                 panels.add(self.stock(stock), line, y=label(quantity, self.step))
-        return Plot("series", "trajectories", "A line a converged run.", panels, x="Model year")
+        return Plot(
+            "series", "trajectories", "A line for each run that converged.", panels, x="Model year"
+        )
 
     def indices(self) -> Plot:
         panels = Panels()
@@ -72,7 +74,9 @@ class _Runs:
             ahead = self["hindcast"].where(run=run, fishery=fishery, stocks=stocks)
             line = self.line(run, dates(rows), rows["predicted"])
             panels.add(title, line, self.points(run, dates(ahead), ahead["predicted"]))
-        caption = "Large dots are a peel's predictions of the next year." * bool(self["hindcast"])
+        caption = "Each run's fit."
+        if self["hindcast"]:
+            caption += " Large dots are a peel's predictions of the next year."
         return Plot("indices", "indices", caption, panels, x="Year", y="Index (as given)")
 
     def table(self, name: str, title: str, caption: str) -> Table:
@@ -87,12 +91,18 @@ def _jitter(runs: _Runs) -> Iterator[Item]:
     panels, rows = Panels(), runs["runs"].keep(runs["runs"]["run"] != "base")
     for status, colour in (("converged", INK), ("not converged", RED)):
         place = np.flatnonzero(rows["status"] == status)
-        points = Points(place + 1, rows["change"][place], colour=colour, label=status, size=5)
+        change = rows["change"][place].round(3)
+        points = Points(place + 1, change, colour=colour, label=status, size=5)
         panels.add("", points, levels=[0])
     caption = "{same} ended with the base fit, {lower} lower and {higher} higher."
-    axes = {"x": "Run number", "y": "Objective less the base's"}
     yield Plot(
-        "objectives", "objectives", caption.format(**runs.summary), panels, from_zero=False, **axes
+        "objectives",
+        "objectives",
+        caption.format(**runs.summary),
+        panels,
+        from_zero=False,
+        x="Run number",
+        y="Objective less the base's",
     )
     yield runs.trajectories()
 
@@ -113,10 +123,13 @@ def _profile(runs: _Runs) -> Iterator[Item]:
                 panels.add(title, Line(rows["value"], rows["change"], label=fishery or component))
     total = table.where(component="total")
     ends = [runs.summary[key] for key in ("lower", "upper")]
-    low, high = ("beyond the span" if end is None else f"{end:.5g}" for end in ends)
-    caption = f"The total crosses the dashed line, for a 95% interval, at: {low}; {high}."
+    low, high = ("beyond the span" if end is None else f"{end:,.6g}" for end in ends)
+    caption = f"The 95% limits, where the total crosses the dashed line: lower {low}, upper {high}."
     x = label(runs.summary["target"], runs.step)
-    x = joined(x, runs.summary["stock"], runs.summary["year"])
+    of_series = runs.summary["target"] in set(runs["series"]["quantity"]) - set(
+        runs["quantities"]["quantity"]
+    )
+    x = joined(x, runs.summary["stock"], runs.summary["year"] or (of_series and "mean of years"))
     for number, panel in enumerate(sorted(panels, key=lambda p: p.title != "by component"), 1):
         # the terms that change most are named, and the rest are grey
         panel.marks.sort(key=lambda mark: -np.ptp(mark.y))
@@ -158,7 +171,7 @@ def _grid(runs: _Runs) -> Iterator[Item]:
     if bare := runs.summary["without_errors"]:
         yield Notice(f"{len(bare)} of the grid's models enter with no estimation uncertainty.")
     caption = "The probability counts estimation uncertainty; the share of models does not."
-    yield runs.table("status", "stock status", caption)
+    yield replace(runs.table("status", "stock status", caption), decimals=3)
     for name, ratio, zones in (
         ("kobe", "sb_sbmsy", KOBE),
         ("majuro", "sb_sbf0", majuro(runs.summary["limit"])),
@@ -169,8 +182,15 @@ def _grid(runs: _Runs) -> Iterator[Item]:
             if len(x) and len(y):
                 panels.add(runs.stock(stock), runs.points(run, x, y), zones=zones)
         caption = "Each model's recent status, in its colour below."
-        axes = {"x": label(ratio), "y": label("f_fmsy")}
-        yield Plot(name, f"{name.title()} plot", caption, panels, tall=True, **axes)
+        yield Plot(
+            name,
+            f"{name.title()} plot",
+            caption,
+            panels,
+            tall=True,
+            x=label(ratio),
+            y=label("f_fmsy"),
+        )
     yield runs.trajectories()
     yield runs.table("distribution", "quantiles", "Over the models and their uncertainty.")
 

@@ -65,9 +65,8 @@ def _set_ticks(axes: Axes, plot: Plot, panel: Panel, width: float) -> None:
     in_years = label.endswith("year")
     whole = in_years or label.startswith(("age", "run"))
     steps = [1, 2, 5, 10]
-    axes.xaxis.set_major_locator(
-        MaxNLocator(int(width * 1.4) + (2 if in_years else 4), steps=steps, integer=whole)
-    )
+    most, fewest = (int(width * 1.4) + 2, 1) if in_years else (int(width * 1.4) + 3 + whole, 2)
+    axes.xaxis.set_major_locator(MaxNLocator(most, steps=steps, integer=whole, min_n_ticks=fewest))
     axes.xaxis.set_major_formatter("{x:.0f}" if in_years else FuncFormatter(_tick))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     if plot.log_y:

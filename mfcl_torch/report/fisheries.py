@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mfcl_torch.report.content import Item, Panels, Plot, joined
-from mfcl_torch.report.frame import Frame, dates, every_year, totals
+from mfcl_torch.report.frame import Frame, dates, every_year, means, totals
 from mfcl_torch.report.marks import GREY, PALE, Bars, Line, Points, colours
 from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.words import age_label, region_title
@@ -125,6 +125,25 @@ def fisheries(sources: Sources) -> Iterator[Item]:
     )
 
 
+def _catch_rates(sources: Sources) -> Panels:
+    """Where catch is predicted from effort, catch rates play the part of indices."""
+    panels = Panels()
+    for shown in (shown for shown in sources.fits if shown.spec.catch.method == "errors"):
+        table = shown["catches_fit"]
+        known = table.keep((table["effort"] > 0) & np.isfinite(table["observed"]))
+        for title, fishery, rows in shown.by_fishery(known, "stocks"):
+            rows = rows.ordered(dates(rows))
+            time, expected = dates(rows), rows["predicted"] / rows["effort"]
+            own = shown["fishing"].where(fishery=fishery.name)
+            if _DEVIATIONS in own:
+                own = own.keep(np.isin(own["stock"], rows["stocks"][0].split("+")))
+                expected /= np.exp(np.interp(time, *means(dates(own), own[_DEVIATIONS])))
+            points = Points(time, rows["observed"] / rows["effort"], colour=GREY, size=1.8)
+            y = "Tonnes per effort" if fishery.unit == "tonnes" else "Fish per effort"
+            panels.add_fit(title, points, shown.line(time, expected, "predicted", width=0.9), y=y)
+    return panels
+
+
 def indices(sources: Sources) -> Iterator[Item]:
     fits, residuals = Panels(), Panels()
     for shown in sources.fits:
@@ -141,5 +160,14 @@ def indices(sources: Sources) -> Iterator[Item]:
     caption = "Bars: the 95% interval that the likelihood assumes."
     yield Plot("indices", "Indices of abundance", caption, fits, x="Year", y="Index (as given)")
     caption = "Log of observed over predicted, in assumed sd."
-    axes = {"x": "Year", "y": "Residual (sd)"}
-    yield Plot("index_residuals", "Index residuals", caption, residuals, from_zero=False, **axes)
+    yield Plot(
+        "index_residuals",
+        "Index residuals",
+        caption,
+        residuals,
+        from_zero=False,
+        x="Year",
+        y="Residual (sd)",
+    )
+    caption = "The line is predicted catch over effort, with any effort deviation divided out."
+    yield Plot("catch_rates", "Catch per unit of effort", caption, _catch_rates(sources), x="Year")

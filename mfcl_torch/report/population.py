@@ -38,7 +38,8 @@ def _series(sources: Sources, quantity: str) -> Panels:
             marks = [shown.estimate(time, rows)]
             if quantity in _RAGGED and shown.step != "year":
                 marks[0].width, marks[0].faint = 0.7, True
-                marks.append(shown.line(*means(rows["year"], time, rows["estimate"])[1:]))
+                _, middle, mean = means(rows["year"], time, rows["estimate"])
+                marks.append(shown.line(middle, mean))
             if len(without := own.where(quantity=f"unfished_{quantity}")):
                 marks.append(Line(time, without["estimate"], colour=shown.colour, style=":"))
             levels = [LIMIT] if quantity == "sb_sbf0" else []
@@ -108,7 +109,7 @@ def _yield(sources: Sources) -> Panels:
             now = rows.where(multiplier=1.0)
             peak = shown["quantities"].where(stock=stock)
             at, msy = (peak.where(quantity=name)["estimate"] for name in ("f_multiplier", "msy"))
-            style = {"colour": shown.colour, "size": 7, "on_top": True}
+            style: dict = {"colour": shown.colour, "size": 7, "on_top": True}
             panels.add(
                 title,
                 shown.line(rows["multiplier"], factor * rows[column]),
@@ -129,7 +130,8 @@ def _stock_recruit(sources: Sources) -> Panels:
                 for out in (False, True)
                 for own in [rows.where(fitted=not out)]
             ]
-            y = label("recruitment", "year" if shown.spec.stock_recruit.yearly else shown.step)
+            form = shown.spec.stock_recruit
+            y = label("recruitment", "year" if form is not None and form.yearly else shown.step)
             line = shown.line(curve["spawning_biomass"], curve["predicted"])
             panels.add(shown.stock(stock), line, *points, y=y)
     return panels

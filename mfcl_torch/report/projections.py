@@ -42,7 +42,7 @@ def projections(sources: Sources) -> Iterator[Item]:
             if noisy:
                 title = joined(stock * several, f"{label(quantity)} {side} {limit:g}")
                 line = Line(rows["year"], rows["probability"], colour=colour, label=key)
-                risks.add(title, line, levels=[1])
+                risks.add(title, line, levels=[0, 1])
         labels = {"Scenario": key, "Year": str(described["last_year"])}
         last += [labels | row for row in described["status"] if row["quantity"] in _SHOWN]
         chances += [labels | row for row in described["risk"] if noisy]
@@ -51,7 +51,7 @@ def projections(sources: Sources) -> Iterator[Item]:
     caption = "Yearly. With simulations, the line is their median, and 95% of them are shaded."
     yield Plot("projections", "Projected status", caption, paths, x="Model year")
     caption = "The share of simulations beyond each limit."
-    yield Plot("risk", "Risk", caption, risks, x="Model year", y="Probability")
+    yield Plot("risk", "Risk", caption, risks, x="Model year", y="Probability", from_zero=False)
     caption = "The estimate is the run with no noise; the rest describe the simulations."
     yield Table("projected_status", "Status in the last year", caption, last, folded=len(last) > 24)
     caption = "Probability so far counts a simulation that passed the limit in any year."

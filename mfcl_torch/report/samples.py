@@ -58,12 +58,19 @@ def _sizes(sources: Sources, size: str, unit: str) -> Iterator[Item]:
             if shown is sources.fits[0]:
                 residuals.add(title, _pearson(rows, middle, width))
     axis = f"{size.title()} ({unit})"
-    caption = "All samples, weighted by effective size. A pooled tail counts in its innermost bin."
+    caption = "All samples, weighted by effective size. Any pooled tail is in its innermost bin."
     title = f"{size.title()} compositions"
     yield Plot(f"{size}s", title, caption, summed, x=axis, y="Share of fish", same_x=True)
     caption = "Bars: two standard errors, from the effective sample size."
-    axes = {"x": "Year", "y": f"Mean {size} ({unit})"}
-    yield Plot(f"mean_{size}", f"Mean {size}", caption, yearly, from_zero=False, **axes)
+    yield Plot(
+        f"mean_{size}",
+        f"Mean {size}",
+        caption,
+        yearly,
+        from_zero=False,
+        x="Year",
+        y=f"Mean {size} ({unit})",
+    )
     caption = "Each year's samples together, at their effective size." + sources.first_only
     title = f"{size.title()} residuals"
     yield Plot(f"{size}_residuals", title, caption, residuals, x="Year", y=axis, scale=_RESIDUALS)
@@ -120,12 +127,21 @@ def tags(sources: Sources) -> Iterator[Item]:
         _add_recaptures(yearly, "all fisheries", shown, mixed)
         for title, _, rows in shown.by_fishery(mixed):
             _add_recaptures(yearly, title, shown, rows)
-    caption = "Before tags are pooled. Steps with no recapture have no dot."
+    caption = (
+        "Before tags are pooled. Recaptures during mixing are not fitted; a count of 0 has no dot."
+    )
     yield Plot(
         "tag_attrition", "Tag attrition", caption, attrition, y="Recaptures (tags)", log_y=True
     )
     caption = (
         "After mixing. Where fisheries' recaptures are fitted as a group, compare the group's sum."
     )
-    axes = {"x": "Year", "y": "Recaptures (tags)"}
-    yield Plot("tag_recaptures", "Recaptures by fishery", caption, yearly, same_x=True, **axes)
+    yield Plot(
+        "tag_recaptures",
+        "Recaptures by fishery",
+        caption,
+        yearly,
+        same_x=True,
+        x="Year",
+        y="Recaptures (tags)",
+    )

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +24,7 @@ from mfcl_torch.spec.spec import Spec
 Result = Fit | Projection | Diagnostic
 Source = Result | str | os.PathLike
 
-_LOADERS = {
+_LOADERS: dict[str, Callable[[Path], Result]] = {
     "fit.json": load_fit,
     "projection.json": load_projection,
     "diagnostic.json": load_diagnostic,

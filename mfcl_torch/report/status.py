@@ -108,7 +108,7 @@ def _phase_panels(sources: Sources, ratio: str, zones: list[Zone]) -> Panels:
             colour = shown.colour if shown.label else INK
             style: dict[str, Any] = {"colour": colour, "size": 7, "on_top": True}
             first, last, now = ("", "", "") if shown.label else (years[0], years[-1], "recent")
-            spans = {"across": tuple(x_span), "bars": tuple(y_span)}
+            spans: dict[str, Any] = {"across": tuple(x_span), "bars": tuple(y_span)}
             panels.add(
                 shown.stock(stock),
                 shown.line(x, y, width=0.9, marker="" if shown.label else "."),

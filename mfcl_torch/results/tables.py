@@ -66,7 +66,7 @@ def _population(state: State) -> Named:
     fishing = sum_by(
         to_tensor(cell, state.model.device), state.fishing_mortality(), data.steps * regions
     )
-    columns = {
+    columns: dict[str, Any] = {
         **step_columns(data, 3),
         "stock": _along(data.stocks, 2),
         "region": _along(data.regions, 1),
@@ -206,7 +206,7 @@ def _yield(status: Status) -> Named:
     grid = to_tensor(MULTIPLIERS, status.state.model.device)
     columns = {"multiplier": MULTIPLIERS, "stock": _along(data.stocks, 1)}
     columns["yield_per_recruit"] = to_numpy(equilibrium.per_recruit(grid).catch.T)
-    kept = np.ones(len(grid), dtype=bool)
+    kept: Any = np.ones(len(grid), dtype=bool)
     if data.spec.stock_recruit is not None:
         names = ("yield", "biomass", "spawning_biomass")
         columns |= {n: to_numpy(v.T) for n, v in zip(names, equilibrium.at(grid), strict=True)}
