@@ -50,7 +50,7 @@ class _Expanded(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
-        return gradients[0] * expanded(*ctx.saved_tensors, ctx.higher), None
+        return gradients[0] * expanded(ctx.saved_tensors[0], ctx.higher), None
 
 
 def expanded(x: Tensor, derivatives: Sequence[Tensor]) -> Tensor:

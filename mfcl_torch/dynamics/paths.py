@@ -39,16 +39,11 @@ class _Follow(Kernel):
 
     @staticmethod
     def forward(paths: Any, *tensors: Tensor) -> Any:
-        depth, arrays = (
-            len(tensors) // 3 - (len(tensors) == 3),
-            [as_array(t).ravel() for t in tensors],
-        )
-        given, weights = tuple(arrays[:3]), arrays[min(3, len(arrays) - 1)]
-        constants = (paths.arrays, paths.shape, paths.floor, paths.fed)
-        rows, *slopes = map(
-            torch.from_numpy,
-            path_kernel.follow(depth, *constants, given, weights, tuple(arrays[-3:])),
-        )
+        depth = {3: 0, 4: 1, 7: 2}[len(tensors)]
+        arrays = [as_array(tensor).ravel() for tensor in tensors]
+        given: list[Any] = [depth, paths.arrays, paths.shape, paths.floor, paths.fed]
+        given += [tuple(arrays[:3]), arrays[3 * (depth > 0)], tuple(arrays[-3:])]
+        rows, *slopes = map(torch.from_numpy, path_kernel.follow(*given))
         if depth == 0:
             return rows.view(-1, paths.shape[2])
         found = [slope.view(t.shape) for slope, t in zip(slopes, tensors, strict=False)]
@@ -90,7 +85,7 @@ class Paths:
         self._counts = np.diff(first[::per_step]).tolist()
         self._plan = SimpleNamespace(**{k: to_tensor(v, device) for k, v in plan._asdict().items()})
         self._visits, self._targets = (to_tensor(a, device) for a in (visits % per_step, targets))
-        self._ageing, self._moving = plan.older.any(axis=1), (plan.matrix >= 0).any(axis=1)
+        self._ageing, self._moving = plan.older.sum(axis=1), (plan.matrix >= 0).sum(axis=1)
 
     def __call__(self, start: Tensor, survival: Tensor, movement: Tensor, kernels: bool) -> Tensor:
         """[row, age] from `start` and `survival` [..., region, age], and `diagonals`."""

@@ -43,6 +43,19 @@ class Flags:
         self.stocks = len(arrays["age"])
         self._places = places
         self._changed: dict[tuple[str, int, int], Place] = {}
+        self.fitted = False
+        """Whether a phase has been fitted with these flags as they stand."""
+
+    def begin_phase(self) -> None:
+        """The spline nodes that the last phase added are now among the spline's own."""
+        if self.fitted:
+            fish, parest = self.arrays["fish"], self.arrays["parest"]
+            adding = (fish[:, 62 - 1] > 0) & (fish[:, 57 - 1] == 3)
+            fish[adding, 61 - 1] += fish[adding, 62 - 1]
+            fish[adding, 62 - 1] = 0
+            if self.parest(376) > 1:
+                parest[0, [374 - 1, 376 - 1]] = self.parest(374) + self.parest(376), 0
+        self.fitted = False
 
     def parest(self, number: int) -> int:
         return int(self.arrays["parest"][0, number - 1])
@@ -103,6 +116,7 @@ class Flags:
             self.arrays[kind][slice(None) if kind in _OWNERS else 0, number - 1] = value
 
     def apply(self, setting: FlagSetting) -> None:
+        self.begin_phase()
         kind, owners, number = self._target(setting)
         array = self.arrays[kind]
         if not 1 <= number <= array.shape[1]:

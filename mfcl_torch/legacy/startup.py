@@ -20,7 +20,7 @@ def startup_steps(flags: Flags) -> list[Step]:
     standard = flags.parest(32) != 2 or not flags.parest(155)
     scale = (
         {32: 1}
-        if flags.parest(32) == 0 or (flags.age(92) or flags.parest(32) == 2) and standard
+        if flags.parest(32) == 0 or ((flags.age(92) or flags.parest(32) == 2) and standard)
         else {}
     )
     first: Step = {
@@ -41,5 +41,8 @@ def startup_steps(flags: Flags) -> list[Step]:
 
 
 def take_step(flags: Flags, step: Step) -> None:
+    """Make the flags those of the next fit."""
+    flags.begin_phase()
     for kind, values in step.items():
         flags.set(kind, values)
+    flags.fitted = True

@@ -208,6 +208,8 @@ def likelihood(run: Run) -> list[Settings]:
     }
     if found["distribution"] != "poisson":
         found["log_overdispersion"] = _overdispersion(run)
+    else:
+        flags.forbid("fish", (43,), "a Poisson distribution has no overdispersion")
     if not flags.age(198):
         return [found | {"reporting_rate": _rates_by_fishery(run, tag)}]
     places = run.places("fishery_parameters")[2].reshape(run.stocks, -1)

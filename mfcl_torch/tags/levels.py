@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics.kernels import Array, compiled, invert
+from mfcl_torch.dynamics.operators import as_array
 from mfcl_torch.dynamics.system import LEAST_MORTALITY, caught_share
 
 _EXACT, _SOLVED = 1e-13, 1e-10  # relative errors in each catch
@@ -108,8 +109,8 @@ def fishing_levels(visits: Visits, ceiling: float, steps: int, order: int, kerne
     """[visit, room], exact up to `order`. With `kernels`, only unsolved visits tape their steps."""
     if not kernels:
         return _stepped(visits, ceiling, steps)
-    given: list[Any] = [np.ascontiguousarray(part.detach().numpy()) for part in visits]
-    level, inverse, solved = map(torch.from_numpy, _solve(*given, ceiling, steps))
+    given: list[Any] = [*map(as_array, visits), ceiling, steps]
+    level, inverse, solved = map(torch.from_numpy, _solve(*given))
     for _ in range(order):
         exposed = visits.present * caught_share(visits.total(level), ceiling)
         error = level * (visits.selectivity * exposed[:, None]).sum(-1) - visits.taken

@@ -114,3 +114,17 @@ def test_the_regional_scaling_penalty_is_refused_by_name(request):
     case = find(request, PUBLISHED[2])
     with pytest.raises(InputError, match=r"parest flag 77 \(regional-scaling penalty"):
         translate(read_run(case.frq, case.folder / "final.par"))
+
+
+def test_spline_nodes_are_added_once_and_keep_their_curves(request):
+    case = find(request, "tags-catch-conditioned final.par")
+    adding = [FlagSetting(-1, 62, 3), FlagSetting(1, 376, 3)]
+    calls = [adding, [FlagSetting(1, 149, 7)], [FlagSetting(-1, 62, 1)]]
+    specs = [phase.spec for phase in Schedule(read_run(case.frq, case.par), calls).translations()]
+    assert [spec.selectivity[0].nodes for spec in specs] == [7, 7, 8]
+    assert [spec.initial_population.nodes for spec in specs] == [7, 7, 7]
+    given = translate(read_run(case.frq, case.par)).spec
+    for spec in specs[:2]:
+        for name in ("selectivity[1].values", "initial_population.shape"):
+            finer, coarser = (dict(own.parameters())[name].value for own in (spec, given))
+            assert_allclose(finer[..., ::2], coarser)
