@@ -137,7 +137,8 @@ def _catch_rates(sources: Sources) -> Panels:
             own = shown["fishing"].where(fishery=fishery.name)
             if _DEVIATIONS in own:
                 own = own.keep(np.isin(own["stock"], rows["stocks"][0].split("+")))
-                expected /= np.exp(np.interp(time, *means(dates(own), own[_DEVIATIONS])))
+                when, deviation = means(dates(own), own[_DEVIATIONS])
+                expected /= np.exp(np.interp(time, when, deviation))
             points = Points(time, rows["observed"] / rows["effort"], colour=GREY, size=1.8)
             y = "Tonnes per effort" if fishery.unit == "tonnes" else "Fish per effort"
             panels.add_fit(title, points, shown.line(time, expected, "predicted", width=0.9), y=y)

@@ -150,13 +150,15 @@ def _catches(state: State) -> Named:
 
 def _age_moments(form: AgeAtLength, p: Values, state: State) -> dict[str, np.ndarray]:
     """[cell] the mean and sd of the age of a fish of that length in that sample."""
-    data, aged = state.data, state.data.aged
+    data, aged, selection = state.data, state.data.aged, state.model.selection
+    incident, age = aged.incident[aged.sample], np.arange(data.ages) + 1
     share = state.sampled_at_age(p.incidents) * p.pooled
-    if state.model.selection.in_length and not form.as_multifan:
+    key = to_numpy(state.size_key("lengths"))[data.slots[1][incident], :, :, aged.length_bin]
+    if selection.in_length and not form.as_multifan:
         share = share / state.retained(p.groups, p.incidents).view(share.shape)
-    slot, age = data.slots[1][aged.incident[aged.sample]], np.arange(data.ages) + 1
-    key = to_numpy(state.size_key("lengths"))[slot, :, :, aged.length_bin]  # [cell, stock, age]
-    joint = (to_numpy(share)[p.groups.place[aged.sample]] * key).sum(axis=1)
+        curves, curve = to_numpy(selection.at_length(state, "lengths")), to_numpy(selection.curve)
+        key = key * (curves[curve[incident], :, aged.length_bin, None] + 1e-100)
+    joint = (to_numpy(share)[p.groups.place[aged.sample]] * key).sum(axis=1)  # [cell, age]
     chance = joint / joint.sum(axis=1, keepdims=True).clip(min=1e-300)
     mean = chance @ age
     return {"expected_age": mean, "sd_age": np.sqrt((chance * (age - mean[:, None]) ** 2).sum(1))}

@@ -94,7 +94,9 @@ def test_sizes_are_weighted_by_effective_sample_size(evaluated, contents):
     assert_allclose(marks(found["length_residuals"])[0].value, pearson)
 
 
-@pytest.mark.parametrize("selectivity", [[], [{"form": "length_logistic", "length_50": 70}]])
+@pytest.mark.parametrize(
+    "selectivity", [[], [{"form": "length_logistic", "length_50": np.reshape([70, 90], (2, 1, 1))}]]
+)
 def test_expected_age_is_the_mean_of_the_likelihood_s_own_probabilities(
     evaluated, contents, selectivity
 ):
