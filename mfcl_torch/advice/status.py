@@ -64,11 +64,12 @@ class Status:
 
     @cached_property
     def _catch(self) -> tuple[Tensor, Tensor]:
-        """[step, stock, age] in numbers, and [step, stock] in tonnes."""
-        data, numbers = self.data, self.state.catch_at_age()
+        """[step, stock, age] in numbers, and [step, region, stock] in tonnes."""
+        data, numbers, regions = self.data, self.state.catch_at_age(), len(self.data.regions)
         step = to_tensor(data.timeline.step[data.incidents.period], numbers.device)
-        tonnes = (numbers * self.state.weight()).sum(-1)
-        return sum_by(step, numbers, data.steps), sum_by(step, tonnes, data.steps)
+        cell = step * regions + to_tensor(data.incidents.region, numbers.device)
+        tonnes = sum_by(cell, (numbers * self.state.weight()).sum(-1), data.steps * regions)
+        return sum_by(step, numbers, data.steps), tonnes.view(data.steps, regions, -1)
 
     def _mean(self, series: Tensor, years: int, years_back: int = 0) -> Tensor:
         year = self.data.timeline.steps_per_year
@@ -98,7 +99,9 @@ class Status:
             "spawning_biomass": state.spawning_biomass_by_region[:, unit.spawner],
         }
         series = figures.series = {name: part.sum(1) for name, part in figures.regional.items()}
-        series["catch"] = self._catch[1][:, unit.stocks].sum(1)
+        caught = self._catch[1][..., unit.stocks].sum(2)
+        figures.regional["f"] = caught / figures.regional["biomass"].clamp(min=1e-100)
+        series["catch"] = caught.sum(1)
         series["f"] = series["catch"] / series["biomass"]
         series |= self._exploitation(unit)
         figures.single = {

@@ -72,3 +72,12 @@ def test_exploitation_is_the_share_of_an_age_group_that_is_caught(fit):
     numbers, fishing = (population(fit, key)[:, 1:3] for key in ("numbers", "fishing_mortality"))
     caught = numbers * fishing / (fishing + small.M) * (1 - np.exp(-fishing - small.M))
     assert_allclose(estimates(fit, "series", "exploitation_2_3"), caught.sum(1) / numbers.sum(1))
+
+
+def test_a_regions_f_is_its_own_catch_over_its_biomass():
+    fisheries = [own | {"unit": "tonnes"} for own in small.TWO_REGIONS["fisheries"]]
+    settings = small.settings(regions=["north", "south"], fisheries=fisheries)
+    catches = small.records(["longline", "troll"], catch=np.repeat([20.0, 5.0], 6))
+    found = mt.evaluate(mt.Assessment(settings, {"catches": catches}))
+    caught = estimates(found, "series", "f") * estimates(found, "series", "biomass")
+    assert_allclose(caught, np.repeat([25, 20, 5], 6))  # the whole, then each region
