@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import mfcl_torch as mt
-from mfcl_torch import examples
+from mfcl_torch import diagnostics, examples
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import ModelError
 from mfcl_torch.r.legacy_model import kind_of, load_legacy
@@ -23,10 +24,6 @@ def _action(function: Callable[..., Any]) -> Callable[..., Any]:
         return as_list(function(**restored(arguments)))
 
     return action
-
-
-def _assessment(given: Any) -> Assessment:
-    return given.assessment if isinstance(given, Fit) else given
 
 
 def load(model: Any, start: Any = None, data: Any = None, **legacy: Any) -> dict[str, Any]:
@@ -52,15 +49,24 @@ def _replaced(assessment: Assessment, data: Any) -> Any:
     return {**assessment.tables, **data} if isinstance(data, dict) else data
 
 
-@_action
-def fit(model: Any, progress: Callable[[dict], Any] | None = None, **options: Any) -> Fit:
-    report = None if progress is None else lambda now: progress(asdict(now))
-    return mt.fit(_assessment(model), progress=report, **options)
+def _reporter(progress: Callable[[dict], Any] | None) -> Callable[[Any], None] | None:
+    return None if progress is None else lambda now: progress(asdict(now))
 
 
 @_action
-def evaluate(model: Any, **options: Any) -> Fit:
-    return mt.evaluate(_assessment(model), **options)
+def fit(model: Assessment, progress: Any = None, **options: Any) -> Fit:
+    return mt.fit(model, progress=_reporter(progress), **options)
+
+
+@_action
+def diagnose(kind: str, source: Any, options: Any, progress: Any = None, out: Any = None) -> Any:
+    function = getattr(diagnostics, kind)
+    return function(source, out, progress=_reporter(progress), **options or {})
+
+
+@_action
+def report(fits: Any, **options: Any) -> Path:
+    return mt.write_report(fits, **options)[0]
 
 
 @_action
@@ -78,6 +84,7 @@ def simulate(source: Any, **options: Any) -> Any:
 
 
 example = _action(examples.path)
+evaluate = _action(mt.evaluate)
 load_fit = _action(mt.load_fit)
 compare = _action(mt.compare)
 production = _action(mt.fit_production)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_torch.assessment import Assessment
+from mfcl_torch.diagnostics import Diagnostic
 from mfcl_torch.errors import ModelError
 from mfcl_torch.native import versions
 from mfcl_torch.native.settings import NONE, brief
@@ -16,7 +17,11 @@ from mfcl_torch.r.wire import Classed
 from mfcl_torch.results.fit import Fit
 
 FORMAT_VERSION = 1
-_RESULTS = {"mfcl_projection": Projection, "mfcl_production": ProductionFit}
+_RESULTS = {
+    "mfcl_projection": Projection,
+    "mfcl_production": ProductionFit,
+    "mfcl_diagnostic": Diagnostic,
+}
 
 
 def as_list(value: Any) -> Any:
@@ -74,6 +79,12 @@ def model_of(spec: Any, data: Any) -> Assessment:
     return Assessment(settings, data)
 
 
+def _widened(table: pa.Table) -> pa.Table:
+    """R's integers have 32 bits, and those of results have 64."""
+    columns = [own.cast(pa.int64()) if own.type == pa.int32() else own for own in table.columns]
+    return pa.table(columns, table.column_names)
+
+
 def restored(value: Any) -> Any:
     """The model or result for which R holds this list, or a dict or list of them."""
     kind = getattr(value, "kind", None) if isinstance(value, dict) else None
@@ -83,9 +94,10 @@ def restored(value: Any) -> Any:
         if (version := value.get("format_version")) != FORMAT_VERSION:
             cause = f"this {kind} has format version {version}, and this release reads"
             raise ModelError(f"{cause} {FORMAT_VERSION}; upgrade mfcl-torch")
+        tables = {name: _widened(table) for name, table in value["tables"].items()}
         if kind == "mfcl_fit":
-            return Fit(restored(value["model"]), value["summary"], value["tables"])
-        return _RESULTS[kind](value["summary"], value["tables"])
+            return Fit(restored(value["model"]), value["summary"], tables)
+        return _RESULTS[kind](value["summary"], tables)
     if isinstance(value, dict):
         return {key: restored(item) for key, item in value.items()}
     return [restored(item) for item in value] if isinstance(value, list) else value

@@ -67,6 +67,7 @@ _HEADINGS = {
     "treptarg": "tag_fish_rep target",
     "treppen": "tag_fish_rep penalty",
 }
+_ADVICE = "read the file with mfcltorch's read.par"
 _IN_REM = ("totpop", "Mbase", "Lmin", "Lmax", "K", "growth_vars", "Richards", "maturity",
            "rel_recruitment", "meanqs", "selectivity", "fish_pars", "rcfl")  # fmt: skip
 
@@ -148,7 +149,7 @@ def _blocks(given: Fields, keys: list[str], stocks: int) -> dict[str, list[Block
 def _from_r4mfcl(given: Fields) -> Par:
     """R4MFCL keeps most of a .par as lines of text, and writes those whatever its fields say."""
     if given.get("nSp") not in (None, 1):
-        raise given.error("rem", "lacks the later stocks' flags; read the file with mfcltorch")
+        raise given.error("rem", f"lacks the later stocks' flags; {_ADVICE}")
     content, rest = [], [str(text) for text in np.ravel(given.get("rem"))]
     for key, heading in _HEADINGS.items():
         content += [f"# {heading}", *lines(np.stack(given.rows(key)))] if key in given else []
@@ -159,12 +160,13 @@ def _from_r4mfcl(given: Fields) -> Par:
         try:
             par = read_par(path)
         except InputError as error:
-            raise given.error("rem", f"and the flags do not make a .par: {error.cause}") from None
+            cause = f"and the flags do not make a .par ({error.cause}); {_ADVICE}"
+            raise given.error("rem", cause) from None
     fields = _fields(par)
     for key in (key for key in _IN_REM if key in given):
         own, written = np.concatenate([[], *given.rows(key)]), np.ravel(fields[key])
         if own.size == written.size and (own != written).any():
-            raise given.error(key, "was changed, but rem was not; read the file with mfcltorch")
+            raise given.error(key, f"was changed, but rem was not; {_ADVICE}")
     return par
 
 

@@ -37,7 +37,7 @@ def run_r():
         done = subprocess.run(
             [str(word) for word in command],
             cwd=cwd,
-            env={name: str(value) for name, value in environment.items()},
+            env={name: str(value) for name, value in environment.items() if value is not None},
             capture_output=True,
             text=True,
             stdin=subprocess.DEVNULL,
