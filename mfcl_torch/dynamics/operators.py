@@ -4,6 +4,7 @@ Autograd makes a pass over memory for every operation, and three for every Hessi
 replace the chains of operations that act on the largest arrays.
 """
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,10 @@ def as_array(tensor: Tensor) -> Array:
 
 class Kernel(torch.autograd.Function):
     """Its first input is a constant. Under `vmap`, it takes the batch one member at a time."""
+
+    def __init_subclass__(cls) -> None:
+        # `apply` asks for this at every call, and working it out takes longer than a small kernel
+        vars(cls.forward)["__signature__"] = inspect.signature(cls.forward)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:

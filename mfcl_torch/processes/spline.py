@@ -1,7 +1,6 @@
 """Cubic splines with zero slope at both ends, which MULTIFAN-CL uses throughout."""
 
 import numpy as np
-import torch
 from scipy.interpolate import CubicSpline
 from torch import Tensor
 
@@ -30,4 +29,4 @@ def spline_at(coefficients: Tensor, position: Tensor) -> Tensor:
 
 def log_mean_exp(values: Tensor) -> Tensor:
     """Over the last axis, which is kept."""
-    return torch.logsumexp(values, -1, keepdim=True) - np.log(values.shape[-1])
+    return values.exp().mean(-1, keepdim=True).log()
