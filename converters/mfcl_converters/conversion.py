@@ -42,6 +42,11 @@ _FIRST_HEADINGS = {
     "# BH_steep contribution": "components",
     "release group": "tag_report",
 }
+_CHECKED_AGAINST_FRQ: dict[str, Callable[[Path, Frq | None], HasTables]] = {
+    "par": read_par,
+    "tag": read_tag,
+    "age_length": read_age_length,
+}
 _STANDING_ALONE: dict[str, Callable[[Path], HasTables]] = {
     "rep": read_rep,
     "size_fit": read_size_fit,
@@ -110,10 +115,9 @@ def _read(path: Path, kind: str, frqs: dict[Path, Frq]) -> dict[str, pa.Table]:
         return frqs[path].tables
     if kind == "ini":
         return read_ini(path, _frq_for_ini(path, frqs)).tables
-    if kind in ("par", "tag", "age_length"):
+    if kind in _CHECKED_AGAINST_FRQ:
         match = _match(path, list(frqs))
-        reader = {"par": read_par, "tag": read_tag, "age_length": read_age_length}[kind]
-        return reader(path, frqs[match] if match else None).tables
+        return dict(_CHECKED_AGAINST_FRQ[kind](path, frqs[match] if match else None).tables)
     return dict(_STANDING_ALONE[kind](path).tables)
 
 

@@ -37,7 +37,8 @@ def read_size_fit(path: StrPath) -> SizeFit:
     ages = cursor.count("age classes", 1)
     stock = cursor.integers("stock of each fishery", fisheries, low=1, high=fisheries)
 
-    samples, by_age = [], [np.zeros((0, bins))]
+    samples: list[tuple] = []
+    by_age = [np.zeros((0, bins))]
     for fishery, count in enumerate(counts.tolist(), 1):
         for _ in range(count):
             of, line = f"of sample {len(samples) + 1}", numbers.line_at(cursor.position)

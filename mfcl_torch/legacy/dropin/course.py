@@ -1,6 +1,7 @@
 """The population and its catches through the fitted steps, and through any projected ones."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -106,7 +107,9 @@ class Course:
             "weight": self.weight[-1:].repeat(steps, axis=0),
             "tonnes": to_numpy(future.totals["catch"][simulation, self.fitted_steps :]),
         }
-        joined = {name: np.concatenate([getattr(self, name), later[name]]) for name in later}
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), later[name]]) for name in later
+        }
         year = plan.timeline.year[: self.fitted_steps + steps]
         whole = replace(self, frq=frq, year=year, **joined)
         caught = _future_catch(frq, whole.future, plan, to_numpy(future.caught[simulation]))

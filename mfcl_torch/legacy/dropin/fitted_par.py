@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from mfcl_converters import Par
 from mfcl_converters.par_layout import COMMENTED_VALUES, SECTIONS
@@ -35,7 +36,7 @@ def _derived(solution: Solution) -> dict[str, np.ndarray]:
 def _summary(solution: Solution) -> Sections:
     point, fishing = solution.point, to_numpy(solution.state.fishing_mortality())
     at_age = fishing.sum(axis=(0, 1)) / solution.data.steps
-    values = {
+    values: dict[str, ArrayLike] = {
         "objective": point.value,
         "parameter_count": len(point.x),
         "mean_length_penalty": 0.0,

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from mfcl_converters.components import component_tables
 from mfcl_torch.legacy.dropin.course import Course, by_fishery
@@ -28,7 +27,7 @@ def _itemised(solution: Solution, form: Likelihood, p: Values, **items: np.ndarr
 
 
 def _placed(
-    solution: Solution, incident: ArrayLike, stocks: ArrayLike, values: np.ndarray
+    solution: Solution, incident: np.ndarray, stocks: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """[incident, stock] with each value under the first of its stocks."""
     found = np.zeros((len(solution.step), solution.frq.stocks))
@@ -38,7 +37,7 @@ def _placed(
 
 def _sizes(solution: Solution, size: Size) -> Iterator[Entry]:
     values = np.zeros((len(solution.step), solution.frq.stocks))
-    sampled = recorded_samples(solution, size).any(axis=2)
+    sampled = recorded_samples(solution, size).sum(axis=2) > 0
     for form, p in solution.fitting(f"{size}s"):
         samples = p.cells.samples
         each = np.arange(len(samples))

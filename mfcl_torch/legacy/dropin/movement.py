@@ -32,7 +32,7 @@ def other_forms(frq: Frq, rates: np.ndarray) -> dict[str, np.ndarray]:
     orthogonal, paired = np.zeros_like(rates), np.zeros_like(rates)
     if frq.adjacency.any():
         logs = np.log(rates.clip(min=_LEAST_RATE))
-        orthogonal.flat = _contrasts(len(rates), frq.adjacency.sum(axis=(1, 2))) @ logs.ravel()
+        orthogonal.flat[:] = _contrasts(len(rates), frq.adjacency.sum(axis=(1, 2))) @ logs.ravel()
         route = frq.adjacency[0].cumsum().reshape(frq.regions, -1) - 1  # [from, to]
         later, earlier = np.nonzero(np.tril(frq.adjacency[0]))
         down, up = route[later, earlier], route[earlier, later]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mfcl_converters import InputError, InputWarning, read_par
+from mfcl_converters import InputError, InputWarning, read_doitall, read_par
 from mfcl_torch.legacy.dropin.arguments import parse_call
 
 OBJECTIVE = -12814.45376  # MULTIFAN-CL's, for the small run
@@ -114,3 +114,22 @@ def test_a_script_runs_through_the_shim(small, command):
     script = "mfclo64 sel.frq sel.ini 00.par -makepar"
     subprocess.run(["sh", "-ec", script], env=environment, check=True)
     assert read_par("00.par").compilation_version == 2250
+
+
+def test_every_call_of_a_script_leads_to_the_originals_objective(reference, here, command, legacy):
+    case = reference / "simulated/two-sex"
+    _, *phases = read_doitall(case / "doitall.sh").phases
+    command("legacy", case / "sex.frq", case / "sex.ini", "00.par", "-makepar")
+    for phase in phases:
+        flags = "\n".join(
+            f"{f'sp {s.stock} ' if s.stock else ''}{s.kind} {s.number} {s.value}"
+            for s in phase.flags
+        )
+        result = legacy(case / "sex.frq", phase.input, phase.output, flags)
+    ours, theirs = read_par("final.par"), read_par(case / "final.par")
+    assert result["converged"]
+    # This model has a second minimum, 0.017 below the one at which MULTIFAN-CL stopped.
+    assert -0.02 < ours.array("objective") - theirs.array("objective") < 1e-3
+    assert ours.sections == theirs.sections
+    for name in ("parest_flags", "age_flags", "fish_flags", "region_flags"):
+        assert ours.array(name).tolist() == theirs.array(name).tolist(), name
