@@ -16,11 +16,13 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.processes.recruitment.deviations import Deviations
 from mfcl_torch.processes.recruitment.polynomial import Polynomial
+from mfcl_torch.results.build import objective_of
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.parameter import Parameter
 
 _HELD = ("growth", "weight", "maturity", "natural_mortality", "movement", "selectivity")
 _DROPPED = ("lengths", "weights", "ages", "tag_releases", "tag_recaptures")
+_RAISES = (0.0, 0.25, 0.5, 1.0, 2.0)  # of log recruitment, tried as starts
 _TOKEN_WEIGHT = 0.01  # fits the stock-recruit curve to level recruitment without moving that
 
 
@@ -83,8 +85,27 @@ def production_model(model: Model, deviations: bool) -> Assessment:
     return Assessment(spec, {k: v for k, v in model.data.tables.items() if k not in _DROPPED})
 
 
+def _raised(start: Assessment, by: float) -> Assessment:
+    spec = start.spec.model_copy(deep=True)
+    if isinstance(form := spec.recruitment, Deviations):
+        found = form.log_mean
+        found.value = np.where(
+            found.estimate, np.minimum(found.value + by, found.upper), found.value
+        )
+    elif isinstance(form, Polynomial) and form.coefficients.estimate.any():
+        form.log_base += by
+    return Assessment(spec, start.tables)
+
+
 def _produce(base: Base, deviations: bool, hessian: bool) -> Fit:
-    return refit(base, production_model(base.model(), deviations), hessian=hessian, steered=False)
+    def objective(start: Assessment) -> float:
+        model = Model(start.spec, start.tables, base.device)
+        return float(np.nan_to_num(objective_of(model).value(model.layout.start), nan=np.inf))
+
+    # Without its strong year classes, the stock may start with too few fish for its catches.
+    made = production_model(base.model(), deviations)
+    start = min((_raised(made, by) for by in _RAISES), key=objective)
+    return refit(base, start, hessian=hessian, steered=False)
 
 
 def aspm(
