@@ -87,20 +87,23 @@ stock_series <- function(fit, quantities, stock) {
 # Estimates through time, with any interval, in a colour for each value of the column `group`.
 plot_series <- function(series, quantity, group = NULL) {
   series$group <- in_order(if (is.null(group)) "" else series[[group]])
-  colours <- if (nlevels(series$group) == 1) {
-    scale_discrete_manual(c("colour", "fill"), values = model_colour, guide = "none")
-  }
   label <- if (quantity %in% names(axis_labels)) axis_labels[[quantity]] else quantity
   ggplot(series, aes(.data$time, .data$estimate, colour = .data$group, fill = .data$group)) +
     geom_ribbon(aes(ymin = .data$lower, ymax = .data$upper),
       data = series[is.finite(series$lower + series$upper), ], alpha = 0.2, colour = NA
     ) +
     geom_line(linewidth = 0.7) +
-    colours +
+    one_colour(series$group) +
     expand_limits(y = 0) +
     scale_x_continuous(breaks = whole_breaks) +
     scale_y_continuous(labels = with_commas) +
     labs(x = "Year", y = label, colour = NULL, fill = NULL)
+}
+
+one_colour <- function(groups) {
+  if (nlevels(groups) == 1) {
+    scale_discrete_manual(c("colour", "fill"), values = model_colour, guide = "none")
+  }
 }
 
 whole_breaks <- function(limits) {
@@ -127,11 +130,16 @@ plot_recruitment <- function(fit, stock) {
 plot_selectivity <- function(fit, stock) {
   curves <- of_stock(fit$tables$selectivity, stock)
   curves$curve <- interaction(curves$stock, curves$season, curves$block)
-  several <- c(length(unique(curves$stock)), max(curves$block)) > 1
+  curves$shown <- if (length(unique(curves$stock)) > 1) {
+    in_order(curves$stock)
+  } else {
+    factor(curves$season, labels = paste("Season", sort(unique(curves$season))))
+  }
   ggplot(curves, aes(.data$age, .data$selectivity, group = .data$curve)) +
-    geom_line(aes(colour = in_order(.data$stock), linetype = factor(.data$block))) +
-    facet_wrap(vars(in_order(fishery_label(.data$fishery)))) +
-    guides(colour = if (!several[1]) "none", linetype = if (!several[2]) "none") +
+    geom_line(aes(colour = .data$shown, linetype = factor(.data$block))) +
+    facet_wrap(vars(in_order(fishery_label(.data$fishery))), scales = "free_y") +
+    one_colour(curves$shown) +
+    guides(linetype = if (max(curves$block) == 1) "none" else "legend") +
     scale_x_continuous(breaks = whole_breaks) +
     expand_limits(y = 0) +
     labs(x = "Age class", y = "Selectivity", colour = NULL, linetype = "Time block")

@@ -107,7 +107,7 @@ arrow_package <- function() {
   if (!getOption("mfcltorch.arrow", TRUE)) {
     return(NULL)
   }
-  if (!exists("arrow", session)) {
+  if (!exists("arrow", session, inherits = FALSE)) {
     least <- c(nanoarrow = "0.6.0", arrow = "10.0.0")
     session$arrow <- Find(function(name) {
       requireNamespace(name, quietly = TRUE) && utils::packageVersion(name) >= least[[name]]

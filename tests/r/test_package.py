@@ -62,6 +62,7 @@ def test_the_installed_environment_is_found_in_a_new_session(run_r, library, tmp
     wheel, about = tmp_path / "mfcl_torch-9-py3-none-any.whl", "mfcl_torch-9.dist-info"
     with zipfile.ZipFile(wheel, "w") as archive:
         archive.writestr("mfcl_torch/r/bridge.py", "PROTOCOL = 0\n")
+        archive.writestr("mfcl_torch/__init__.py", "")
         archive.writestr("numpy/__init__.py", "__version__ = '1.26'\n")  # reticulate looks for it
         archive.writestr(f"{about}/METADATA", "Metadata-Version: 2.1\nName: mfcl-torch\nVersion: 9")
         archive.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")

@@ -26,6 +26,11 @@ test_that("integers, NA and labels keep their meaning in a table", {
   }
 })
 
+test_that("tables go as Arrow streams just where a package for them is installed", {
+  installed <- any(c("nanoarrow", "arrow") %in% .packages(all.available = TRUE))
+  expect_identical(pack(awkward)$type, if (installed) "arrow" else "frame")
+})
+
 test_that("settings arrive as TOML would give them", {
   settings <- list(a = 3, b = c(0.5, 2), c = list("x"), d = c(p = 1, q = NA), e = NULL, f = TRUE)
   wanted <- "{'a': 3, 'b': [0.5, 2.0], 'c': ['x'], 'd': {'p': 1, 'q': None}, 'e': None, 'f': True}"
