@@ -34,7 +34,8 @@ def to_numpy(tensor: Tensor) -> np.ndarray:
 
 
 def sum_squares(values: Tensor) -> Tensor:
-    return (values * values).sum()
+    flat = values.flatten()
+    return flat.dot(flat)
 
 
 def soft_floor(values: Tensor, floor: float) -> Tensor:

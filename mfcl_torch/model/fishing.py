@@ -173,6 +173,7 @@ class Fishing:
             mortality=mortality[:, p.stock, :, : p.ages],
             movement=biology.movement,
             fished=self._fished,
+            kernels=state.model.kernels,
         )
         return spec.initial_population.numbers(p, start)
 

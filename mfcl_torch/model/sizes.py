@@ -1,16 +1,44 @@
 """Keys from age to size: how each age class spreads over length or weight bins."""
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from mfcl_torch.dynamics.kernels import Array, compiled
+from mfcl_torch.dynamics.operators import as_array, expanded
 
 _TAPER_FROM, _TAPER_TO = 3.0, 3.03  # in sd
 _TAPER = (35.91908881, 785.858644)  # a cubic that meets the normal density smoothly
 
 
-def midpoint_key(mean: Tensor, sd: Tensor, middles: Tensor) -> Tensor:
+@compiled
+def _tapered(z: Array) -> Array:
+    """The density of `midpoint_key`, and its two derivatives."""
+    found, (square, cube) = np.zeros((3, len(z))), _TAPER
+    for n in range(len(z)):
+        short = abs(z[n]) - _TAPER_TO
+        if abs(z[n]) <= _TAPER_FROM:
+            density = np.exp(-0.5 * z[n] ** 2)
+            found[0, n], found[1, n], found[2, n] = (
+                density,
+                -z[n] * density,
+                (z[n] ** 2 - 1) * density,
+            )
+        elif not short >= 0:
+            found[0, n] = short * short * (square + cube * short)
+            found[1, n] = np.sign(z[n]) * short * (2 * square + 3 * cube * short)
+            found[2, n] = 2 * square + 6 * cube * short
+    return found
+
+
+def midpoint_key(mean: Tensor, sd: Tensor, middles: Tensor, kernels: bool = False) -> Tensor:
     """[..., age, bin] the unscaled normal density at each middle, cut off at three sd."""
     inverse = sd.reciprocal()[..., None]
-    z = ((middles - mean[..., None]) * inverse).abs()
+    z = (middles - mean[..., None]) * inverse
+    if kernels:
+        derivatives = torch.from_numpy(_tapered(as_array(z).ravel()).reshape(3, *z.shape))
+        return expanded(z, derivatives.unbind()) * inverse
+    z = z.abs()
     short = (z - _TAPER_TO).clamp(max=0)
     taper = short * short * (_TAPER[0] + _TAPER[1] * short)
     return (

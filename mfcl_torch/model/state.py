@@ -116,8 +116,11 @@ class State:
             integrated, keys = self.data.spec.growth.binning == "integrated", []
             for number, stock in enumerate(self.biology):
                 points, stretch = self.bin_lengths(size, number, integrated)
-                key = (integrated_key if integrated else midpoint_key)(
-                    stock.slot_mean, stock.slot_sd, points
+                given = (stock.slot_mean, stock.slot_sd, points)
+                key = (
+                    integrated_key(*given)
+                    if integrated
+                    else midpoint_key(*given, self.model.kernels)
                 )
                 keys.append(key if integrated or stretch is None else key * stretch)
             self._keys[size] = stack_stocks(keys, 1, self.data.ages, -2)

@@ -24,7 +24,7 @@ def spline_at(coefficients: Tensor, position: Tensor) -> Tensor:
     index = piece.long()[..., None].expand(-1, -1, 4)
     cubic, square, linear, constant = coefficients.view(-1, pieces, 4).gather(1, index).unbind(-1)
     x = scaled - piece
-    return ((cubic * x + square) * x + linear) * x + constant
+    return constant.addcmul(linear.addcmul(square.addcmul(cubic, x), x), x)
 
 
 def log_mean_exp(values: Tensor) -> Tensor:

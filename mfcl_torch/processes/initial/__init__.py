@@ -25,6 +25,7 @@ class Start:
     mortality: Tensor  # [period, region, age], natural and from known effort
     movement: Tensor  # [matrix, age, to, from]
     fished: bool  # False in the run without fishing
+    kernels: bool = False  # see `Model.kernels`
 
 
 class InitialPopulation(Form):

@@ -6,6 +6,7 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.dynamics.paths import Paths, Plan, diagonals
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.initial import InitialPopulation, Start
 from mfcl_torch.spec.form import Values, register
@@ -73,6 +74,8 @@ class Equilibrium(InitialPopulation):
             "season_at": (np.arange(seasons)[:, None] + age) % seasons,  # [season of birth, age]
             "born": -age % seasons,
             "age": age,
+            "lifetimes": [_lifetime(seasons, len(data.regions), ages) for ages in data.stock_ages],
+            "youngest": 1.0 * (age == 0),
             "identity": np.eye(len(data.regions)),
         }
 
@@ -100,8 +103,16 @@ class Equilibrium(InitialPopulation):
         through = self._transitions(p, start)
         last, age = p.ages - 1, p.age[: p.ages - 1]
         recruits = p.recruited @ start.recruits[1 : p.recruited.shape[1] + 1]  # [season, region]
-        lifetime = _running_products(through[p.season_at[:, :last], age])
-        cohorts = torch.cat([recruits[:, None, :, None], lifetime @ recruits[:, None, :, None]], 1)
+        if start.kernels:
+            born = recruits[..., None] * p.youngest[: p.ages]
+            later = p.lifetimes[p.stock](
+                born, torch.ones_like(born), diagonals(through[:, None]), True
+            )
+            cohorts = (born + later.view_as(born).roll(1, -1)).mT[..., None]
+        else:
+            lifetime = _running_products(through[p.season_at[:, :last], age])
+            born = recruits[:, None, :, None]
+            cohorts = torch.cat([born, lifetime @ born], 1)
         younger = cohorts[p.born[:last], age]  # [age, region, 1]
         cycle, inflow = p.identity, torch.zeros_like(younger[0])
         for season, surviving in enumerate(through[:, last].unbind()):
@@ -112,6 +123,15 @@ class Equilibrium(InitialPopulation):
             inflow = _multifan_inflow(through, younger)
         oldest = torch.linalg.solve_ex(p.identity - cycle, inflow).result
         return torch.cat([younger, oldest[None]]).squeeze(-1).T
+
+
+def _lifetime(seasons: int, regions: int, ages: int) -> Paths:
+    """For the CPU: the fish of each season of birth, at the end of each age but the last."""
+    season, step = np.arange(seasons), np.arange(ages - 1)[:, None] + np.zeros(seasons, dtype=int)
+    last = np.full(seasons, ages - 1)
+    plan = Plan(season, last, last, 0 * step, step > 0, (season + step) % seasons, 0 * step)
+    visits, rows = np.arange(step.size * regions), seasons * regions
+    return Paths(plan, visits, visits % rows, (rows, regions, ages), torch.device("cpu"))
 
 
 def _running_products(matrices: Tensor) -> Tensor:

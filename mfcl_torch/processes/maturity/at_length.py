@@ -52,7 +52,9 @@ class MaturityAtLength(Maturity):
 def _smooth_maximum(values: Tensor) -> Tensor:
     """A running maximum with its corners rounded over 3e-5, so that the peak can move between
     ages. Only the largest few can matter."""
-    top, *rest = values[values.detach().topk(min(4, len(values))).indices.sort().values].unbind()
+    largest = values.detach().topk(min(4, len(values))).indices.sort().values
+    top, *rest = values.index_select(0, largest).unbind()
+    corner = torch.full_like(top, 1e-9**0.5)
     for value in rest:
-        top = (top + value + torch.sqrt(1e-9 + (top - value) ** 2)) / 2
+        top = top.lerp(value, 0.5).add(torch.hypot(top - value, corner), alpha=0.5)
     return top
