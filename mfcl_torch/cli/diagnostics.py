@@ -24,7 +24,7 @@ Hessian = Annotated[bool, typer.Option(help="Work out each run's standard errors
 GrowthSearch = Annotated[
     bool, typer.Option(help="With aged fish, search among the minima in growth in each run.")
 ]
-_SHOWN = {
+_SHOWN: dict[str, dict[str, tuple[str, ...]]] = {
     "jitter": {"runs": ("run", "change", "max_gradient", "status")},
     "retro": {"rho": (), "skill": ()},
     "profile": {"runs": ("run", "value", "objective", "status")},

@@ -24,14 +24,14 @@ def carry(old: Form, old_data: Data, new: Form, new_data: Data) -> None:
             places.append(np.array([place.get(label, -1) for label in after[axis]], dtype=int))
         chosen = np.ix_(*places)
         known = np.ones([len(place) for place in places], dtype=bool)
-        for place in chosen:
-            known &= place >= 0
+        for along in chosen:
+            known &= along >= 0
         for owner, keys in (
             (found, ("value", "estimate", "lower", "upper", "groups")),
             (found.prior, ("mean", "sd", "weight")),
         ):
             for key in keys:
-                if np.ndim(array := getattr(owner, key, None)):
+                if np.ndim(array := getattr(owner, key, 0)):
                     setattr(owner, key, np.broadcast_to(array, shape)[chosen])
         if not known.all():
             found.value, found.estimate = known * found.value, known & found.estimate

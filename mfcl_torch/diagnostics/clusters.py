@@ -92,7 +92,7 @@ class Pool:
 def _main_hidden() -> Iterator[None]:
     """New processes would otherwise run the user's script again, unless it guards against that."""
     main = vars(sys.modules["__main__"])
-    hidden = {key: main[key] for key in ("__file__", "__spec__") if key in main}
+    hidden: dict[str, Any] = {key: main[key] for key in ("__file__", "__spec__") if key in main}
     main.pop("__file__", None)
     main["__spec__"] = None
     try:
@@ -154,6 +154,9 @@ def distribute(
     needs only Dask, and can make it again for the runs of a worker that dies."""
     distributed, dumps = _optional("distributed"), _optional("cloudpickle").dumps
     with ExitStack() as stack:
+        log = logging.getLogger("distributed.client")  # its traces add nothing to our messages
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         client = _connect(stack, where, len(jobs))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")

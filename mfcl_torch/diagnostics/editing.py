@@ -60,6 +60,13 @@ def _multiplied(held: Any, factor: float) -> Any:
     return (value * factor).tolist()
 
 
+def _restore_bounds(parameter: dict[str, Any]) -> None:
+    """A fixed parameter has no bounds; once it is estimated, it takes its form's."""
+    for side in ("lower", "upper"):
+        if isinstance(bound := parameter.get(side), float) and np.isinf(bound):
+            del parameter[side]
+
+
 def _check_fixed(spec: Spec, keys: list[str]) -> None:
     for prefix, form in spec.forms().items():
         for field, found in form.parameters():
@@ -90,6 +97,8 @@ def edited(
             owner, place = _locate(spec, document, key)
             if key in factors and isinstance(owner, dict) and place not in owner:
                 raise ModelError(unknown("key", place, owner))
+            if place == "estimate":
+                _restore_bounds(owner)
             owner[place] = _multiplied(owner[place], value) if key in factors else value
     changed = Assessment(document, tables)
     _check_fixed(changed.spec, [*values, *factors])

@@ -112,9 +112,6 @@ def retro(
         if "hindcast" in run.tables
         for row in run.tables["hindcast"].to_pylist()
     ]
-    for run in converged(done):
-        if "indices_fit" in run.tables and "hindcast" not in run.tables:
-            warn(None, None, f"{run.name}: {run.message}")
     skill = [
         labels | {"mase": _mase(own), "records": len(own)}
         for labels, own in grouped(predictions, "fishery", "stocks")

@@ -17,7 +17,7 @@ from mfcl_torch.diagnostics import clusters
 from mfcl_torch.diagnostics.options import Finished, Options, checked
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import table_of
+from mfcl_torch.diagnostics.rows import grouped, table_of
 from mfcl_torch.diagnostics.shelf import Found, Shelf, folder_of
 from mfcl_torch.diagnostics.worker import Job, Outcome, execute
 from mfcl_torch.hardware import usable_cores
@@ -172,6 +172,10 @@ class Batch:
             ending = "failed" if run.status == FAILED else "did not converge"
             reason = f": {run.message}" if run.message else ""
             warn(None, None, f"the run {run.name} {ending}{reason}")
+        noted = [{"run": run.name, "message": run.message} for run in converged(own) if run.message]
+        for labels, (first, *others) in grouped(noted, "message"):
+            more = f" and {len(others)} more" if others else ""
+            warn(None, None, f"{first['run']}{more}: {labels['message']}")
         found = Diagnostic(head | dict(summary), {k: v for k, v in every.items() if v is not None})
         if self._out is not None:
             found.save(self._out, overwrite=True)

@@ -101,7 +101,7 @@ def test_a_level_can_free_a_parameter_change_a_form_or_swap_data(demo, tmp_path)
     write_csv(demo.assessment.tables["indices"].slice(10), tmp_path / "short.csv")
     (tmp_path / "grid.toml").write_text(
         '[factors.all.levels.new]\ndata.indices = "short.csv"\ngrowth.rate = 0.3\n'
-        "stock_recruit.steepness = { estimate = true, lower = 0.3, upper = 0.99 }\n"
+        "stock_recruit.steepness = { lower = 0.3, estimate = true }\n"
         'natural_mortality = { form = "lorenzen", log_rate = -1.2 }'
     )
     (member,) = members(demo.assessment, tmp_path / "grid.toml")
@@ -109,6 +109,8 @@ def test_a_level_can_free_a_parameter_change_a_form_or_swap_data(demo, tmp_path)
     labels = Model(changed.spec, changed.tables).layout.labels()
     assert {"stock_recruit.steepness", "growth.sd"} <= set(labels)
     assert "growth.rate" not in labels
+    freed = changed.spec.stock_recruit.steepness
+    assert (freed.lower, freed.upper) == (0.3, 0.999)
     assert (changed.spec.natural_mortality.form, len(changed.tables["indices"])) == ("lorenzen", 20)
 
 
@@ -118,7 +120,8 @@ STEEPNESS = '[factors.h]\nkey = "stock_recruit.steepness"\n'
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (STEEPNESS + "values = [0.7, 1.0]", "line 1: h=1: .* must be from 0.201 to 0.999"),
+        (STEEPNESS + "values = [0.7, 1.0]", "line 1: h=1: .*steepness must be"),
+        ("[factors.a.levels.b]\ngrowth.sd_slope = 9", "sd_slope must be from -3 to 3"),
         (STEEPNESS + "values = [0.7, 0.7]", "given twice"),
         (STEEPNESS + "values = [0.7]\nweights = [1, 2]", "2 weights for 1 levels"),
         (STEEPNESS + "values = [0.7]\nweights = [0]", "line 4: .*greater than 0"),

@@ -3,6 +3,7 @@ import json
 import pytest
 
 import mfcl_torch as mt
+from mfcl_converters.errors import warn
 from mfcl_torch import InputError, InputWarning, diagnostics
 from mfcl_torch.diagnostics import restarts, worker
 
@@ -58,6 +59,16 @@ def test_a_run_cut_short_is_not_counted_and_goes_again_with_more_room(demo, tmp_
         found, _ = jitter(demo, tmp_path, runs=1, max_evaluations=3)
     assert (found.summary["not_converged"], found.summary["higher"]) == (["jitter-001"], 0)
     assert jitter(demo, tmp_path, runs=1)[0].summary["same"] == 1
+
+
+def test_the_warnings_of_runs_are_passed_on(demo, monkeypatch):
+    def doubtful(base, **rest):
+        warn(None, None, "too few fish")
+        return demo
+
+    monkeypatch.setattr(restarts, "_restart", doubtful)
+    with pytest.warns(InputWarning, match="jitter-001 and 2 more: too few fish"):
+        jitter(demo, None, runs=3)
 
 
 def test_a_worker_of_another_release_refuses():
