@@ -96,7 +96,7 @@ def to_r(packed: Packed | None) -> Any:
     else:
         numbers = np.frombuffer(packed["data"], _BUFFERS[kind]).astype(_BUFFERS[kind][1:])
         vector = {"double": r.FloatSexpVector, "integer": r.IntSexpVector}.get(kind)
-        value = (vector or r.IntSexpVector).from_memoryview(memoryview(numbers))
+        value = (vector or r.IntSexpVector).from_memoryview(numbers.data)
         value = value if vector else r.baseenv["as.logical"](value)
     if packed.get("names") is not None:
         value.do_slot_assign("names", to_r(packed["names"]))

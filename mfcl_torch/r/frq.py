@@ -199,5 +199,5 @@ def long_table(frq: Any) -> pa.Table:
     cells = pa.concat_tables(parts, promote_options="default").sort_by("row")
     keys = ["year", "month", "week", "fishery", *["stock"] * (header.stocks > 1), "catch", "effort"]
     found = records.select([*keys, "effort_weight"]).take(cells["row"])
-    columns = [*found.columns, *(cells[name] for name in (*sizes, "freq"))]
-    return pa.table(columns, [*keys, "penalty", *sizes, "freq"])
+    values = [*found.columns, *(cells[name] for name in (*sizes, "freq"))]
+    return pa.table(values, [*keys, "penalty", *sizes, "freq"])

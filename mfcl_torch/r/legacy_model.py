@@ -74,10 +74,9 @@ def _staged(folder: Path, frq: Any, tag: Any, companions: StrPath | None) -> Pat
     if companions is not None and not Path(companions).is_dir():
         raise InputError(companions, None, "there is no such folder")
     for target in targets:
+        source = Path(origin).with_name(target.name) if origin else None
         if companions is not None:
             source = _companion(Path(companions), target)
-        else:
-            source = Path(origin).with_name(target.name) if origin else None
         if source is not None and source.is_file():
             _copy(source, target)
     if isinstance(tag, str | Path):
