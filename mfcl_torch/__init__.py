@@ -4,7 +4,7 @@
     fit = mt.fit(mt.load("alb.frq", "09.par"), "results")
     fit.quantities["msy"]
 
-The names here, and those of `mfcl_torch.plugins`, are the public interface.
+The names here are public; docs/contributing.md lists the other public modules.
 """
 
 from importlib import import_module
@@ -14,9 +14,14 @@ from mfcl_converters import InputError, InputWarning
 
 if TYPE_CHECKING:
     from mfcl_torch.assessment import Assessment, load
+    from mfcl_torch.batch.fitting import evaluate_batch, fit_batch
     from mfcl_torch.fitting import evaluate, fit
+    from mfcl_torch.production import fit_production
+    from mfcl_torch.projection import project
+    from mfcl_torch.report import write_report
     from mfcl_torch.results.comparison import compare
     from mfcl_torch.results.fit import Fit, load_fit
+    from mfcl_torch.simulation import simulate
 
 # Imported on first use, so that the command line starts without PyTorch.
 _HOMES = {
@@ -42,9 +47,15 @@ __all__ = [
     "InputWarning",
     "compare",
     "evaluate",
+    "evaluate_batch",
     "fit",
+    "fit_batch",
+    "fit_production",
     "load",
     "load_fit",
+    "project",
+    "simulate",
+    "write_report",
 ]
 
 

@@ -58,8 +58,8 @@ def fit(
     """Estimate the parameters until the largest gradient is below `tolerance`.
 
     With `out`, the fit is saved there, and the same call resumes it after an interruption. A fit
-    that did not converge is still returned: look at its `converged`. Where aged fish give the
-    objective many minima in the growth parameters, `growth_search` looks among them for the lowest.
+    that did not converge is still returned: look at its `converged`. Where the objective has
+    many minima in the growth parameters, `growth_search` looks among them for the lowest.
     """
     check_limits(tolerance, max_evaluations)
     began, folder = time.monotonic(), None if out is None else Path(out)

@@ -8,15 +8,18 @@ import numpy as np
 from mfcl_torch.assessment import Phases
 from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.estimation.derivatives import Objective
-from mfcl_torch.estimation.hopping import Staircase, hop
+from mfcl_torch.estimation.hopping import Neighbourhood, Rugged
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.model import Model
-from mfcl_torch.model.staircase import growth_steps
-from mfcl_torch.model.start import is_cold, rescaled
+from mfcl_torch.model.rugged import growth_steps
+from mfcl_torch.model.start import is_cold, loosened, rescaled
 from mfcl_torch.results.build import objective_of, refuse_undefined
 
 _MOST_HOPS = 6
-_WORTHWHILE = 0.5  # a fall in the objective
+# The last phase's descents with a low weight on catches, and just after it is raised
+_LOOSE, _TIGHTENING = Goal(gradient=0.1), Goal(1e-2, decrease=0.5, evaluations=100)
+# The descents between hops in growth
+_STAIR, _RIPPLE = Goal(1e-2, decrease=0.5), Goal(1e-2, decrease=1e-2, evaluations=50)
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Search:
         self._limit = self._before + (limit or Goal().evaluations)
         self._stage = 0
         self._objective: Objective | None = None
+        self._minimiser: Minimiser | None = None
+        self._places: dict[str, int] = {}
 
     @property
     def evaluations(self) -> int:
@@ -75,60 +80,70 @@ class Search:
         return start
 
     def _descend(self, minimiser: Minimiser, start: np.ndarray, goal: Goal) -> Point:
-        return minimiser.minimise(start, replace(goal, evaluations=self._limit - self.evaluations))
+        left = min(goal.evaluations, self._limit - self.evaluations)
+        return minimiser.minimise(start, replace(goal, evaluations=left))
 
-    def _lowest_stair(self, model: Model, minimiser: Minimiser, start: np.ndarray) -> np.ndarray:
-        """Descend, then hop and descend again while that pays. A model that was given at a minimum
+    def _lowest_minimum(self, model: Model, minimiser: Minimiser, x: np.ndarray) -> np.ndarray:
+        """Descend, then search among the minima in growth. A model that was given at a minimum
         stays there."""
-        stairs, goal = Staircase(*growth_steps(model, start)), Goal(1e-2, _WORTHWHILE)
-        if not len(stairs.places):
-            return start
-        given = minimiser.evaluate(model.layout.start).value
-        point = self._descend(minimiser, start, goal)
-        if not point.value < (given - _WORTHWHILE if len(self._phases) == 1 else np.inf):
-            return point.x
-        assert self._objective is not None
-        for seed in range(_MOST_HOPS):
-            if self.evaluations >= self._limit:
+        rugged, objective = Rugged(*growth_steps(model, x)), self._objective
+        if not len(rugged.places) or objective is None:
+            return x
+        aged, given = len(model.data.aged.count), minimiser.evaluate(model.layout.start).value
+        point = self._descend(minimiser, x, _STAIR if aged else Goal(1e-2))
+        fell = point.value < (given - _STAIR.decrease if len(self._phases) == 1 else np.inf)
+        for seed in range(_MOST_HOPS if fell else 0):
+            if (left := self._limit - self.evaluations) <= 0:
                 break
-            before = point
-            x = hop(
-                self._objective,
-                point.x,
-                point.gradient,
-                minimiser.refresh() if minimiser.hessian is None else minimiser.hessian,
-                stairs,
-                seed,
-                self._limit - self.evaluations,
-                lambda: self.tell(minimiser.best, "growth search"),
-            )
-            point = self._descend(minimiser, x, goal)
-            if before.value - point.value < _WORTHWHILE:
+            hessian = minimiser.refresh() if minimiser.hessian is None else minimiser.hessian
+            near = Neighbourhood(objective, point, hessian, rugged)
+            if not aged:
+                return near.restart(lambda start: self._descend(minimiser, start, _RIPPLE))
+            x = near.evolve(seed, left, lambda: self.tell(minimiser.best, "growth search"))
+            before, point = point, self._descend(minimiser, x, _STAIR)
+            if before.value - point.value < _STAIR.decrease:
                 break
         return point.x
 
+    def _take_up(self, model: Model, start: np.ndarray | None) -> tuple[Minimiser, np.ndarray]:
+        """A minimiser that inherits the last one's Hessian, and its start."""
+        self._before, self._objective = self.evaluations, self._objective_of(model)
+        minimiser, labels = Minimiser(self._objective, self._report), model.layout.labels()
+        start = self._start(model, minimiser) if start is None else start
+        hessian = None if self._minimiser is None else self._minimiser.hessian
+        if hessian is not None and self.evaluations < self._limit:
+            places = np.array([self._places.get(label, -1) for label in labels], dtype=int)
+            minimiser.inherit(hessian, places, start)
+        self._minimiser, self._places = minimiser, {label: n for n, label in enumerate(labels)}
+        return minimiser, start
+
+    def _last_phase(self, model: Model, goal: Goal) -> Point:
+        unfinished = self._stage >= self._checkpoint.finished
+        loose = loosened(model) if unfinished and (self._stage or is_cold(model)) else model
+        minimiser, x = self._take_up(loose, None)
+        if loose is not model:
+            minimiser, x = self._take_up(model, self._descend(minimiser, x, _LOOSE).x)
+            x = self._descend(minimiser, x, _TIGHTENING).x
+            if self.evaluations < self._limit:
+                minimiser.refresh()
+        if self._growth_search and unfinished:
+            x = self._lowest_minimum(model, minimiser, x)
+        return self._descend(minimiser, x, goal)
+
     def run(self, final: Goal) -> tuple[Model, Point]:
-        known: list[str] = []
-        hessian = None
         for stage, (model, keep) in enumerate(self._phases):
-            self._stage, last = stage, stage == len(self._phases) - 1
-            if self._stage < self._checkpoint.finished and not last:
-                keep(model.layout.values(np.array(self._checkpoint.points[self._stage])))
+            self._stage = stage
+            if stage == len(self._phases) - 1:
+                point = self._last_phase(model, final)
+            elif stage < self._checkpoint.finished:
+                keep(model.layout.values(np.array(self._checkpoint.points[stage])))
                 continue
-            self._before, self._objective = self.evaluations, self._objective_of(model)
-            minimiser, labels = Minimiser(self._objective, self._report), model.layout.labels()
-            start = self._start(model, minimiser)
-            if hessian is not None and self.evaluations < self._limit:
-                places = {label: place for place, label in enumerate(known)}
-                earlier = np.array([places.get(label, -1) for label in labels], dtype=int)
-                minimiser.inherit(hessian, earlier, start)
-            if last and self._growth_search and self._stage >= self._checkpoint.finished:
-                start = self._lowest_stair(model, minimiser, start)
-            point = self._descend(minimiser, start, final if last else _rough_goal(len(start)))
+            else:
+                minimiser, x = self._take_up(loosened(model), None)
+                point = self._descend(minimiser, x, _rough_goal(len(x)))
             refuse_undefined(model, point)
-            self._checkpoint.record(self._stage, point.x, self.evaluations, finished=True)
+            self._checkpoint.record(stage, point.x, self.evaluations, finished=True)
             keep(model.layout.values(point.x))
-            known, hessian = labels, minimiser.hessian
         return model, point
 
     def hessian(self, point: Point) -> np.ndarray:

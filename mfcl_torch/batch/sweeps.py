@@ -70,4 +70,5 @@ class TorchBatchSweeps(_BatchSweeps):
             vars(sweeps).update(tree_unflatten(leaves, self._tree))
             return tuple(found[0] for found in sweeps.apply(transposed, *(r[None] for r in rows)))
 
-        return torch.vmap(one)(self._tensors, numbers, levels)
+        by_numbers, by_level = torch.vmap(one)(self._tensors, numbers, levels)
+        return by_numbers, by_level

@@ -1,13 +1,22 @@
 """The `mfcl-torch` command. Commands import the engine when they run, so that `--help` and
 `convert` start without PyTorch."""
 
-import importlib
-import pkgutil
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from mfcl_torch.cli import (
+    diagnostics,
+    files,
+    fitting,
+    legacy,
+    models,
+    production,
+    projection,
+    report,
+    simulation,
+)
 from mfcl_torch.cli.output import guarded
 
 app = typer.Typer(
@@ -38,17 +47,28 @@ def _options(
     pass
 
 
-for _module in pkgutil.iter_modules(__path__):
-    try:
-        _found = importlib.import_module(f"{__name__}.{_module.name}")
-    except Exception as _error:
-        typer.echo(f"cli/{_module.name}.py does not import: {_error!r}", err=True)
-        continue
-    for _command in getattr(_found, "COMMANDS", ()):
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command)
-        else:
-            app.command(**getattr(_found, "SETTINGS", {}).get(_command.__name__, {}))(guarded(_command))
+for _command in (
+    fitting.demo,
+    models.init,
+    fitting.fit,
+    fitting.evaluate,
+    report.report,
+    fitting.compare,
+    projection.project,
+    diagnostics.grid,
+    simulation.simulate,
+    production.production,
+    production.production_experiment,
+    models.plugins,
+    fitting.benchmark,
+    files.convert,
+    files.export,
+    legacy.flags,
+    legacy.shim,
+):
+    app.command()(guarded(_command))
+app.command(context_settings={"ignore_unknown_options": True})(guarded(legacy.legacy))
+app.add_typer(diagnostics.diagnose)
 
 
 def main() -> None:

@@ -228,5 +228,3 @@ diagnose = typer.Typer(
 for _command in (jitter, retro, profile, aspm, selftest):
     diagnose.command()(guarded(_running(_command)))
 diagnose.command()(guarded(job_script))
-
-COMMANDS = (diagnose, grid)

@@ -35,6 +35,3 @@ def export(
 ) -> None:
     """Write Arrow tables back as legacy files."""
     emit_files(mfcl_converters.export(tables, out, overwrite=overwrite), as_json)
-
-
-COMMANDS = (convert, export)

@@ -65,7 +65,7 @@ def fit(
     tolerance: Annotated[float, typer.Option(help="The largest gradient to end with.")] = 1e-4,
     max_evaluations: Annotated[int | None, typer.Option(min=1, help="Stop after these.")] = None,
     growth_search: Annotated[
-        bool, typer.Option(help="With aged fish, search among the minima in growth.")
+        bool, typer.Option(help="Search among the minima in growth, if it has many.")
     ] = True,
     mfcl_version: options.Version = None,
     overwrite: options.Overwrite = False,
@@ -152,6 +152,3 @@ def compare(
     shown = ("parameters", "delta_aic", "degrees_of_freedom", "p_value", "bayes_factor", "evidence")
     lines = [(row["name"], f"{row['objective']:.3f}", *(row[key] for key in shown)) for row in rows]
     emit({"fits": rows}, as_json, lambda: columns([("fit", "objective", *shown), *lines]))
-
-
-COMMANDS = (demo, evaluate, fit, compare, benchmark)

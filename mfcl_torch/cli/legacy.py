@@ -72,7 +72,3 @@ def flags(
     else:
         found = explain.set_flags(read_par(par))
         emit({"flags": found}, as_json, lambda: map(explain.describe, found))
-
-
-COMMANDS = (legacy, shim, flags)
-SETTINGS = {"legacy": {"context_settings": {"ignore_unknown_options": True}}}

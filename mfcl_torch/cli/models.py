@@ -55,6 +55,3 @@ def plugins(
 
     forms = catalogue() if name is None else describing.matching(catalogue(), name)
     emit({"plugins": forms}, as_json, lambda: describing.as_text(forms))
-
-
-COMMANDS = (init, plugins)

@@ -124,6 +124,3 @@ def production_experiment(
 
     result = run_experiment(sets, seed, progress, device=device, threads=threads)
     emit(result, as_json, lambda: _experiment_table(result))
-
-
-COMMANDS = (production, production_experiment)

@@ -170,6 +170,3 @@ def project(
         start, out, **request, overwrite=overwrite, device=device, threads=threads
     )
     emit(result.summary, as_json, lambda: _describe(result.summary, out))
-
-
-COMMANDS = (project,)

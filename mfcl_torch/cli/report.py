@@ -27,6 +27,3 @@ def report(
     files = write_report(fits, out or fits[0] / "report", title=title, overwrite=overwrite)
     result = {"report": str(files[0]), "files": [str(file) for file in files]}
     emit(result, as_json, lambda: [f"the report is {files[0]}"])
-
-
-COMMANDS = (report,)

@@ -87,6 +87,3 @@ def simulate(
     files = folders.write_sets(targets, write, overwrite)
     result = {"seed": seed, "folders": list(map(str, targets)), "files": list(map(str, files))}
     emit(result, as_json, lambda: map(str, targets))
-
-
-COMMANDS = (simulate,)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath
-from mfcl_torch.projection.folder import Results
+from mfcl_torch.results.folder import Results
 
 KINDS = ("jitter", "retro", "profile", "aspm", "selftest", "grid")
 

@@ -1,4 +1,4 @@
-"""A search without derivatives over the few parameters in which the objective is a staircase."""
+"""Searches among the many minima that lie along a few of the parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,74 +8,80 @@ import scipy.optimize
 import torch
 
 from mfcl_torch.estimation.derivatives import Objective
+from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.estimation.uncertainty import on_bounds
 
 _MEMBERS_EACH, _GENERATIONS = 4, 40
 _SPREAD, _REACH = 0.5, 3.0  # of the first members, and of the search, in steps
+_NUDGES = (0.08, 0.04, 0.02, 0.01) * 4  # in steps
 
 
 @dataclass(frozen=True)
-class Staircase:
+class Rugged:
     places: np.ndarray
     """Which parameters."""
     steps: np.ndarray
-    """For each, a change that crosses a stair or two."""
+    """For each, a change that crosses many minima."""
 
 
-def _directions(hessian: np.ndarray, stairs: Staircase, held: np.ndarray) -> np.ndarray:
-    """[parameter, stair] each step, with the move in the other parameters that best offsets it."""
-    found = np.zeros((len(hessian), len(stairs.places)))
-    found[stairs.places, np.arange(len(stairs.places))] = stairs.steps
-    rest = np.setdiff1d(np.flatnonzero(~held), stairs.places)
-    block = torch.from_numpy(np.nan_to_num(hessian[np.ix_(rest, rest)]))
-    pull = torch.from_numpy(np.nan_to_num(hessian[rest]) @ found)
-    for damping in 10.0 ** np.arange(0, 7):
-        factor, failed = torch.linalg.cholesky_ex(block + damping * torch.eye(len(rest)))
-        if not failed:
-            found[rest] = -torch.cholesky_solve(pull, factor).numpy()
-            break
-    return found
+class Neighbourhood:
+    """The points around a minimum: the rugged parameters move by so many steps, and the others by
+    what best offsets that."""
 
+    def __init__(
+        self, objective: Objective, centre: Point, hessian: np.ndarray, rugged: Rugged
+    ) -> None:
+        self._objective, self._centre, self._size = objective, centre, len(rugged.places)
+        self._directions = np.zeros((len(hessian), self._size))
+        self._directions[rugged.places, np.arange(self._size)] = rugged.steps
+        held = on_bounds(centre.x, centre.gradient, objective.lower, objective.upper)
+        rest = np.setdiff1d(np.flatnonzero(~held), rugged.places)
+        block = torch.from_numpy(np.nan_to_num(hessian[np.ix_(rest, rest)]))
+        pull = torch.from_numpy(np.nan_to_num(hessian[rest]) @ self._directions)
+        for damping in 10.0 ** np.arange(0, 7):
+            factor, failed = torch.linalg.cholesky_ex(block + damping * torch.eye(len(rest)))
+            if not failed:
+                self._directions[rest] = -torch.cholesky_solve(pull, factor).numpy()
+                break
 
-def hop(
-    objective: Objective,
-    x: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-    stairs: Staircase,
-    seed: int,
-    evaluations: int,
-    heartbeat: Callable[[], None],
-) -> np.ndarray:
-    """The lowest point that differential evolution finds near the minimum `x`; at worst, `x`."""
-    held = on_bounds(x, gradient, objective.lower, objective.upper)
-    directions, count = _directions(hessian, stairs, held), len(stairs.places)
+    def _moved(self, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return (x + self._directions @ steps).clip(self._objective.lower, self._objective.upper)
 
-    def place(steps: np.ndarray) -> np.ndarray:
-        return (x + directions @ steps).clip(objective.lower, objective.upper)
+    def evolve(self, seed: int, evaluations: int, heartbeat: Callable[[], None]) -> np.ndarray:
+        """For stairs, which have no gradient: the lowest point that differential evolution finds.
+        At worst it is the centre."""
 
-    def value(steps: np.ndarray) -> float:
-        heartbeat()
-        found = objective.value(place(steps))
-        return found if np.isfinite(found) else np.inf
+        def value(steps: np.ndarray) -> float:
+            heartbeat()
+            found = self._objective.value(self._moved(self._centre.x, steps))
+            return found if np.isfinite(found) else np.inf
 
-    random = np.random.default_rng(seed)
-    members = _SPREAD * random.standard_normal((max(_MEMBERS_EACH * count, 20), count))
-    members[0] = 0
-    generations = min(_GENERATIONS, evaluations // len(members) - 1)
-    if generations < 1:
-        return x
-    result = scipy.optimize.differential_evolution(
-        value,
-        [(-_REACH, _REACH)] * count,
-        strategy="currenttobest1bin",
-        maxiter=generations,
-        tol=0,
-        atol=1.0,
-        mutation=(0.4, 0.9),
-        recombination=0.9,
-        seed=random,
-        polish=False,
-        init=members,
-    )
-    return place(result.x)
+        random, count = np.random.default_rng(seed), max(_MEMBERS_EACH * self._size, 20)
+        members = _SPREAD * random.standard_normal((count, self._size))
+        members[0] = 0
+        generations = min(_GENERATIONS, evaluations // count - 1)
+        if generations < 1:
+            return self._centre.x
+        result = scipy.optimize.differential_evolution(
+            value,
+            [(-_REACH, _REACH)] * self._size,
+            strategy="currenttobest1bin",
+            maxiter=generations,
+            tol=0,
+            atol=1.0,
+            mutation=(0.4, 0.9),
+            recombination=0.9,
+            seed=random,
+            polish=False,
+            init=members,
+        )
+        return self._moved(self._centre.x, result.x)
+
+    def restart(self, descend: Callable[[np.ndarray], Point]) -> np.ndarray:
+        """For ripples: the lowest end of several descents, each from near the best so far."""
+        random, best = np.random.default_rng(0), self._centre
+        for nudge in _NUDGES:
+            some = random.permutation(self._size) <= self._size // 2
+            found = descend(self._moved(best.x, nudge * some * random.standard_normal(self._size)))
+            best = found if found.value < best.value else best
+        return best.x

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
-import torch
 
 from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective
@@ -118,13 +118,13 @@ class Minimiser:
     def _heartbeat(self) -> None:
         self._report(self.best, "Hessian")
 
-    def _curvature(self, u: np.ndarray, gradient: np.ndarray) -> torch.Tensor:
+    def _curvature(self, u: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """The Hessian in the unbounded coordinates."""
         assert self.hessian is not None
         _, slope, bend = self._coordinates.bounded(u)
-        curvature = np.nan_to_num(self.hessian) * slope * slope[:, None]
+        curvature = np.nan_to_num(self.hessian, posinf=0, neginf=0) * slope * slope[:, None]
         curvature[np.diag_indices_from(curvature)] += np.abs(gradient * bend)
-        return torch.from_numpy(curvature)
+        return curvature
 
     def _leave_bounds(self) -> None:
         released = self._coordinates.released(self.best.x, self.best.gradient)
@@ -171,16 +171,16 @@ class Minimiser:
         damping = 1e-6
         while damping < 1e5 and self.best.max_gradient >= goal.gradient:
             curvature = self._curvature(self._coordinates.free(self.best.x), self.best.gradient)
-            curvature.diagonal().add_(damping)
-            factor, failed = torch.linalg.cholesky_ex(curvature)
+            curvature[np.diag_indices_from(curvature)] += damping
+            factor, failed = scipy.linalg.lapack.dpotrf(curvature)
             while (
                 not failed
                 and self.best.max_gradient >= goal.gradient / 10
                 and self._objective.evaluations < last
             ):
                 u = self._coordinates.free(self.best.x)
-                slope = torch.from_numpy(self.best.gradient * self._coordinates.bounded(u)[1])
-                step = torch.cholesky_solve(slope[:, None], factor)[:, 0].numpy()
+                slope = self.best.gradient * self._coordinates.bounded(u)[1]
+                step = scipy.linalg.cho_solve((factor, False), slope, check_finite=False)
                 point = self.evaluate(self._coordinates.bounded(u - step)[0])
                 if (
                     point.value > self.best.value + self.best.noise

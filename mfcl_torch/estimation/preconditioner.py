@@ -1,29 +1,27 @@
 """Coordinates in which a Hessian is round: a matrix S with S S' near its inverse."""
 
+import contextlib
+
 import numpy as np
-import scipy.linalg.blas
-import torch
-from torch import Tensor
+import scipy.linalg
 
 
 class Preconditioner:
     """The identity, without a Hessian. Downhill directions are turned up, and all are damped."""
 
-    def __init__(self, hessian: Tensor | None = None, damping: float = 0.0) -> None:
+    def __init__(self, hessian: np.ndarray | None = None, damping: float = 0.0) -> None:
         self._upper: np.ndarray | None = None
         self._matrix: np.ndarray | None = None
         if hessian is None:
             return
-        hessian.diagonal().add_(damping)
-        factor, failed = torch.linalg.cholesky_ex(hessian, upper=True)
-        if not failed:
-            self._upper = np.asfortranarray(factor.numpy())
+        hessian[np.diag_indices_from(hessian)] += damping
+        with contextlib.suppress(np.linalg.LinAlgError):
+            self._upper = np.asfortranarray(scipy.linalg.cholesky(hessian, check_finite=False))
             return
-        scale = (hessian.diagonal().abs() + damping).rsqrt()
-        values, vectors = torch.linalg.eigh(hessian * scale * scale[:, None])
+        scale = (abs(hessian.diagonal()) + damping) ** -0.5
+        values, vectors = scipy.linalg.eigh(hessian * scale * scale[:, None], driver="evd")
         vectors *= scale[:, None]
-        floor = damping * (vectors**2).sum(0)
-        self._matrix = (vectors * torch.maximum(values.abs(), floor).rsqrt()).numpy()
+        self._matrix = vectors / np.sqrt(np.maximum(abs(values), damping * (vectors**2).sum(0)))
 
     def __call__(self, vector: np.ndarray, transposed: bool = False) -> np.ndarray:
         if self._upper is not None:

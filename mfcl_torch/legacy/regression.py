@@ -40,7 +40,7 @@ def _catchability(run: Run, chosen: np.ndarray, known: np.ndarray) -> Settings:
             for other in members[values[members] != values[first]][:1]:
                 flags.refuse("fish", number, "it must be the same throughout its group", other)
         own = np.isin(fishery, members)
-        shape = (degree[first], seasonal[first])
+        shape = (int(degree[first]), bool(seasonal[first]))
         count = orthonormal_terms(fishery[own], time[own], known[own], *shape).shape[1]
         if not flags.fish(29).any():  # it goes on estimating the terms that it has dropped
             run.idle += min(asked[first], known[own].sum()) - count

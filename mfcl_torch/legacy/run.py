@@ -9,6 +9,7 @@ import numpy as np
 
 from mfcl_converters import Frq, InputError, Par, read_frq, read_ini, read_par
 from mfcl_converters.errors import warn
+from mfcl_converters.ini import NEWEST_VERSION
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.flags import Flags, Place
@@ -178,6 +179,11 @@ def read_run(frq_path: Path, start: Path, version: str | None = None) -> Run:
         )
         curves = np.ones((frq.model_fisheries, 2), dtype=int)
         run = Run(frq, start, stated or versions.CURRENT, flags, starting_values(frq, ini), curves)
+        if stated is None and (ini.version or 0) < NEWEST_VERSION:
+            run.note(
+                "its layout is an old one, but flags are read as MULTIFAN-CL 2.2.7.6 reads them; "
+                "to repeat a run of an older version, give --mfcl-version"
+            )
     _fill_defaults(run)
     return run
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mfcl_converters import FlagSetting
 from mfcl_torch.legacy.flags import Flags
 from mfcl_torch.legacy.run import Run
-from mfcl_torch.legacy.startup import startup_steps, take_step
+from mfcl_torch.legacy.startup import flatten_collapsed_splines, startup_steps, take_step
 from mfcl_torch.legacy.translate import Translation, translate
 
 
@@ -18,10 +18,13 @@ class Schedule:
     def __init__(self, run: Run, calls: Sequence[Sequence[FlagSetting]]) -> None:
         self._run, flags = run, copy.deepcopy(run.flags)
         self._phases: list[Flags] = []
+        self._starting: set[int] = set()  # the start-up steps that another follows
         for settings in calls:
             for setting in settings:
                 flags.apply(setting)
-            for step in startup_steps(flags) or [{}]:
+            for number, step in enumerate(startup_steps(flags) or [{}]):
+                if number:
+                    self._starting.add(len(self._phases) - 1)
                 take_step(flags, step)
                 flags.check()
                 if self._phases and self._phases[-1].effective() == flags.effective():
@@ -48,6 +51,8 @@ class Schedule:
     def translations(self) -> Iterator[Translation]:
         """Each starts from the values that were stored in the one before."""
         run = self._fresh_run()
-        for flags in self._phases:
+        for number, flags in enumerate(self._phases):
             run.flags = copy.deepcopy(flags)
             yield translate(run)
+            if number in self._starting and number < len(self) - 1:
+                flatten_collapsed_splines(run)

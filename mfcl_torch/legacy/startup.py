@@ -6,10 +6,12 @@ little of the catches, the second frees them, and the last has the final flags.
 """
 
 from mfcl_torch.legacy.flags import Flags
+from mfcl_torch.legacy.run import Run
 
 Step = dict[str, dict[int, int]]
 
 _GROWTH_LEFT_ON = {0: (12, 13, 15), 2: (12, 13, 15), 6: (15,), 7: ()}
+_COLLAPSED = -10.0  # a log selectivity
 
 
 def startup_steps(flags: Flags) -> list[Step]:
@@ -46,3 +48,11 @@ def take_step(flags: Flags, step: Step) -> None:
     for kind, values in step.items():
         flags.set(kind, values)
     flags.fitted = True
+
+
+def flatten_collapsed_splines(run: Run) -> None:
+    """A start-up step fits so badly that it can drive a spline's nodes to where they select
+    nothing, and so have no gradient to bring them back. The next step starts those curves anew."""
+    estimated = (run.flags.arrays["fish"][:, [57 - 1, 48 - 1]] == [3, 1]).all(axis=1)
+    nodes = run.values["selectivity"]  # [fishery, season, block, node]
+    nodes[estimated[:, None, None] & (nodes.min(axis=-1) < _COLLAPSED)] = 0

@@ -43,7 +43,7 @@ class Model:
             keep_freed_memory()
         self.spec = spec = completed(spec, tables)
         self.data = data = Data(spec, tables)
-        self.layout = Layout(data, phase)
+        self.phase, self.layout = phase, Layout(data, phase)
         self.binder = Binder(data, self.layout, device)
         self.forms = {
             p: form for p, form in spec.forms().items() if not isinstance(form, Selectivity)

@@ -1,13 +1,15 @@
-"""A sensible overall scale for a model that has not been fitted yet."""
+"""Help for a model that is far from its optimum: a sensible scale, and a looser fit to catches."""
 
 import numpy as np
 import torch
 
+from mfcl_torch.likelihoods.catch import TotalCatch
 from mfcl_torch.model.model import Model
 from mfcl_torch.tensors import to_numpy
 
 _HARVEST_OF_DEATHS = 0.15  # the catch, as a share of natural deaths, that a start aims at
 _ROUNDS = 8
+_LOOSE_CATCH_WEIGHT = 50.0
 
 
 def _places(model: Model, name: str) -> np.ndarray | None:
@@ -82,3 +84,16 @@ def rescaled(model: Model) -> np.ndarray:
                     np.broadcast_to(np.log(np.divide(*totals))[chosen].clip(-8, 3), places.shape),
                 )
     return x
+
+
+def loosened(model: Model) -> Model:
+    """The same parameters under a lower weight on catches, if that is high. A high one makes a
+    narrow, curved valley, along which any minimiser creeps."""
+    terms = [form for form in model.spec.likelihood if isinstance(form, TotalCatch)]
+    if not any(np.any(form.weight > 4 * _LOOSE_CATCH_WEIGHT) for form in terms):
+        return model
+    spec = model.spec.model_copy(deep=True)
+    for form in spec.likelihood:
+        if isinstance(form, TotalCatch):
+            form.weight = np.asarray(np.minimum(form.weight, _LOOSE_CATCH_WEIGHT))
+    return Model(spec, model.data.tables, model.device, model.phase)

@@ -12,8 +12,8 @@ from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval, on_bounds
 from mfcl_torch.production.likelihood import Evaluation, Likelihood, Values
-from mfcl_torch.projection.folder import Results
 from mfcl_torch.results.derived import Derived, long_table
+from mfcl_torch.results.folder import Results
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _WORDS = {

@@ -17,12 +17,12 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
-from mfcl_torch.projection.folder import Results
 from mfcl_torch.projection.outlook import Outlook
 from mfcl_torch.projection.records import Table, end_of, year_of
 from mfcl_torch.projection.settings import Noise, Scenario, checked
 from mfcl_torch.projection.tables import Tabulator
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.folder import Results
 from mfcl_torch.spec.base import Section
 
 _DEFAULT_YEARS = 10

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from mfcl_torch.estimation import preconditioner
 from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective, jacobian
-from mfcl_torch.estimation.hopping import Staircase, hop
+from mfcl_torch.estimation.hopping import Neighbourhood, Rugged
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 
 
@@ -87,7 +87,7 @@ def test_unbounded_coordinates_go_there_and_back_with_the_right_slopes():
 @pytest.mark.parametrize("downhill", [0.0, 1.5, 1e4])
 def test_the_preconditioner_inverts_a_sound_hessian_and_descends_on_any(downhill):
     hessian = stiff_matrix(8, 1e4) - downhill * np.eye(8)
-    mapped = preconditioner.Preconditioner(torch.tensor(hessian), 1e-12)
+    mapped = preconditioner.Preconditioner(hessian.copy(), 1e-12)
     inverse = np.array([mapped(mapped(row, True)) for row in np.eye(8)])
     assert_allclose(inverse, inverse.T, atol=1e-9 * abs(inverse).max())
     assert np.linalg.eigvalsh(inverse).min() > 0
@@ -102,6 +102,15 @@ def test_a_hop_goes_down_stairs_that_descent_cannot_see():
     function = objective(stairs, 2)
     stuck = Minimiser(function).minimise(np.array([0.2, 0.0]), Goal())
     assert stuck.value == pytest.approx(0, abs=1e-8)
-    hessian, staircase = function.hessian(stuck.x), Staircase(np.array([0]), np.array([1.0]))
-    x = hop(function, stuck.x, stuck.gradient, hessian, staircase, 0, 1000, lambda: None)
+    rugged = Rugged(np.array([0]), np.array([1.0]))
+    x = Neighbourhood(function, stuck, function.hessian(stuck.x), rugged).evolve(0, 999, tuple)
     assert function.value(x) == pytest.approx(1.5**2 - 30, abs=1)
+
+
+def test_restarts_find_the_lowest_of_some_ripples():
+    function = objective(lambda x: x[0] ** 2 - (2 * np.pi * x[0]).cos() + (x[1] - x[0]) ** 2, 2)
+    minimiser, rugged = Minimiser(function), Rugged(np.array([0]), np.array([40.0]))
+    stuck = minimiser.minimise(np.array([0.95, 0.95]), Goal())
+    assert stuck.value > -0.1
+    near = Neighbourhood(function, stuck, minimiser.refresh(), rugged)
+    assert_allclose(near.restart(lambda x: minimiser.minimise(x, Goal())), 0, atol=1e-4)

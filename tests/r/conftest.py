@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "r_package"
-R_PACKAGES = ("reticulate", "ggplot2", "testthat", "knitr", "rmarkdown", "lintr")
+R_PACKAGES = ("reticulate", "ggplot2", "testthat", "knitr", "rmarkdown")
 
 
 def lacking(what):

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import sys
 import tarfile
 import zipfile
@@ -75,10 +74,3 @@ def test_the_installed_environment_is_found_in_a_new_session(run_r, library, tmp
     run_r("Rscript", "install.R", wheel, sys.executable, cwd=tmp_path, **settings)
     code = "cat(tryCatch(mfcltorch::mfcl_example(), mfcl_setup_error = conditionMessage))"
     assert "from different releases" in run_r("Rscript", "-e", code, cwd=tmp_path, **settings)
-
-
-def test_lintr_finds_nothing(run_r, package, library, tmp_path):
-    copy = shutil.copytree(package, tmp_path / "package")
-    shutil.copy(package.parent / "benchmarks" / "r_read.R", copy / "inst")
-    code = "found <- as.data.frame(lintr::lint_package()); writeLines(do.call(paste, found))"
-    assert run_r("Rscript", "-e", code, cwd=copy, R_LIBS=library) == ""

@@ -20,7 +20,6 @@ from mfcl_torch.search import Progress, Search
 
 _START_UP = Goal(gradient=1e-2, decrease=0.5, evaluations=3000)
 _TIGHTEST = -4  # MULTIFAN-CL scales its gradients down, so this is stricter than its own -6
-_COLLAPSED = -10.0  # a log selectivity
 _ROOM_TO_SEARCH = 1000  # the evaluations that a search among the minima in growth needs
 
 
@@ -55,14 +54,6 @@ class Outcome:
         return f"{ending} after {self.evaluations} evaluations: {found}"
 
 
-def _flatten_collapsed_splines(run: Run) -> None:
-    """A start-up step fits so badly that it can drive a spline's nodes to where they select
-    nothing, and so have no gradient to bring them back. The next step starts those curves anew."""
-    estimated = (run.flags.arrays["fish"][:, [57 - 1, 48 - 1]] == [3, 1]).all(axis=1)
-    nodes = run.values["selectivity"]  # [fishery, season, block, node]
-    nodes[estimated[:, None, None] & (nodes.min(axis=-1) < _COLLAPSED)] = 0
-
-
 class _Steps(Phases):
     """`run` is that of the latest step, and takes its estimates."""
 
@@ -74,11 +65,9 @@ class _Steps(Phases):
         return len(self._steps)
 
     def __iter__(self) -> Iterator[tuple[Model, Keep]]:
-        for step, translation in enumerate(self._steps.translations(), 1):
+        for translation in self._steps.translations():
             self.run = translation.run
             yield Model(translation.spec, translation.tables, self._device), translation.store
-            if step < len(self):
-                _flatten_collapsed_splines(self.run)
 
 
 def _tolerance(flags: Flags) -> float:

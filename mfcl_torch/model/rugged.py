@@ -1,5 +1,5 @@
-"""Where the objective is a staircase. The midpoint key is cut off at three sd, so an aged fish
-that lies further from its mean length costs a fixed amount, and gives no gradient to follow."""
+"""Where the objective has many minima. The midpoint key is cut off at three sd, so the objective
+ripples as growth moves the cut-off past a bin, and falls by a stair as it takes in an aged fish."""
 
 import numpy as np
 import torch
@@ -12,10 +12,10 @@ _NUDGE = 1e-5
 
 
 def growth_steps(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places of the growth parameters that move the cut-off past aged fish, and the change in
-    each that moves it by one sd. Both are empty where the objective is smooth."""
+    """The places of the growth parameters that move the cut-off, and the change in each that
+    moves it by one sd. Both are empty where the objective is smooth."""
     places = [np.zeros(0, dtype=int)]
-    if len(model.data.aged.count) and model.spec.growth.binning == "midpoint":
+    if model.spec.growth.binning == "midpoint":
         for name, block in model.layout.blocks.items():
             own = np.unique(block.position[block.estimated])
             if name.startswith("growth.") and len(own) <= _MOST_IN_A_BLOCK:
