@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,15 +12,18 @@ from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.hopping import Neighbourhood, Rugged
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.model import Model
-from mfcl_torch.model.rugged import growth_steps
+from mfcl_torch.model.rugged import growth_steps, pulled, strays
 from mfcl_torch.model.start import is_cold, loosened, rescaled
 from mfcl_torch.results.build import objective_of, refuse_undefined
 
-_MOST_HOPS = 6
+_MOST_EVOLUTIONS, _MOST_FAILURES = 6, 2
+_RELEASE = 10.0  # the most that is gained by letting go of a fish that was drawn in
+_FAR = 100.0  # after a descent of this much, the neighbourhood is a new one
 # The last phase's descents with a low weight on catches, and just after it is raised
 _LOOSE, _TIGHTENING = Goal(gradient=0.1), Goal(1e-2, decrease=0.5, evaluations=100)
 # The descents between hops in growth
 _STAIR, _RIPPLE = Goal(1e-2, decrease=0.5), Goal(1e-2, decrease=1e-2, evaluations=50)
+_PULLING = Goal(1e-2, decrease=0.1, evaluations=120)
 
 
 @dataclass(frozen=True)
@@ -92,18 +96,43 @@ class Search:
         aged, given = len(model.data.aged.count), minimiser.evaluate(model.layout.start).value
         point = self._descend(minimiser, x, _STAIR if aged else Goal(1e-2))
         fell = point.value < (given - _STAIR.decrease if len(self._phases) == 1 else np.inf)
-        for seed in range(_MOST_HOPS if fell else 0):
-            if (left := self._limit - self.evaluations) <= 0:
-                break
+        if not fell or self.evaluations >= self._limit:
+            return point.x
+
+        def around(centre: Point) -> Neighbourhood:
             hessian = minimiser.refresh() if minimiser.hessian is None else minimiser.hessian
-            near = Neighbourhood(objective, point, hessian, rugged)
-            if not aged:
-                return near.restart(lambda start: self._descend(minimiser, start, _RIPPLE))
-            x = near.evolve(seed, left, lambda: self.tell(minimiser.best, "growth search"))
-            before, point = point, self._descend(minimiser, x, _STAIR)
-            if before.value - point.value < _STAIR.decrease:
+            return Neighbourhood(objective, centre, hessian, rugged)
+
+        def briefly(start: np.ndarray) -> Point:
+            return self._descend(minimiser, start, _RIPPLE)
+
+        if not aged:
+            return around(around(point).walk(briefly, _RIPPLE.decrease)).restart(briefly)
+        for seed in range(_MOST_EVOLUTIONS):
+            left = self._limit - self.evaluations
+            x = around(point).evolve(seed, left, lambda: self.tell(minimiser.best, "growth search"))
+            found, point = minimiser.evaluate(x), self._descend(minimiser, x, _STAIR)
+            if found.value - point.value < _FAR:
                 break
-        return point.x
+        return self._take_in_strays(model, minimiser, point).x
+
+    def _take_in_strays(self, model: Model, minimiser: Minimiser, best: Point) -> Point:
+        """Draw each aged fish that is just beyond the cut-off inside it, and keep what pays."""
+        tried, failures, hessian = set[int](), 0, minimiser.hessian
+        while failures < _MOST_FAILURES and self.evaluations + _PULLING.evaluations < self._limit:
+            if (cell := next((c for c in strays(model, best.x) if c not in tried), None)) is None:
+                break
+            tried.add(cell)
+            drawn = replace(objective_of(model), function=partial(pulled, model, cell))
+            puller = Minimiser(drawn, lambda *_: self.tell(minimiser.best, "growth search"))
+            puller.hessian = hessian
+            found = minimiser.evaluate(puller.minimise(best.x, _PULLING).x)
+            self._before += drawn.evaluations
+            if found.value < best.value + _RELEASE:
+                found = self._descend(minimiser, found.x, _PULLING)
+            paid = found.value < best.value - _STAIR.decrease
+            best, failures = (found, 0) if paid else (best, failures + 1)
+        return best
 
     def _take_up(self, model: Model, start: np.ndarray | None) -> tuple[Minimiser, np.ndarray]:
         """A minimiser that inherits the last one's Hessian, and its start."""
@@ -126,7 +155,8 @@ class Search:
             x = self._descend(minimiser, x, _TIGHTENING).x
             if self.evaluations < self._limit:
                 minimiser.refresh()
-        if self._growth_search and unfinished:
+        shows = len(model.data.aged.count) or goal.gradient <= _RIPPLE.gradient  # stairs always do
+        if self._growth_search and unfinished and shows:
             x = self._lowest_minimum(model, minimiser, x)
         return self._descend(minimiser, x, goal)
 

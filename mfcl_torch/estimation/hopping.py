@@ -14,6 +14,8 @@ from mfcl_torch.estimation.uncertainty import on_bounds
 _MEMBERS_EACH, _GENERATIONS = 4, 40
 _SPREAD, _REACH = 0.5, 3.0  # of the first members, and of the search, in steps
 _NUDGES = (0.08, 0.04, 0.02, 0.01) * 4  # in steps
+_STRIDES = (3.0, -3.0, 7.0, -7.0)  # in standard errors, along each of the three flattest directions
+_LEAST_CURVATURE = 5.0  # keeps a stride within the reach
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Neighbourhood:
             if not failed:
                 self._directions[rest] = -torch.cholesky_solve(pull, factor).numpy()
                 break
+        self._curvature = self._directions.T @ np.nan_to_num(hessian) @ self._directions
 
     def _moved(self, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return (x + self._directions @ steps).clip(self._objective.lower, self._objective.upper)
@@ -85,3 +88,17 @@ class Neighbourhood:
             found = descend(self._moved(best.x, nudge * some * random.standard_normal(self._size)))
             best = found if found.value < best.value else best
         return best.x
+
+    def walk(self, descend: Callable[[np.ndarray], Point], gain: float) -> Point:
+        """For the minima along a ridge: descend from strides along the flattest directions, and go
+        on from any end that is lower by `gain`."""
+        values, vectors = np.linalg.eigh(self._curvature)
+        ridges = (vectors / np.sqrt(abs(values) + _LEAST_CURVATURE)).T
+        strides = [stride * ridge for ridge in ridges[:3] for stride in _STRIDES]
+        best, failures = self._centre, 0
+        for _ in range(4 * len(strides)):
+            found = descend(self._moved(best.x, strides[failures]))
+            best, failures = (found, 0) if found.value < best.value - gain else (best, failures + 1)
+            if failures == len(strides):
+                break
+        return best

@@ -7,6 +7,7 @@ from pydantic.fields import FieldInfo
 
 from mfcl_torch.native.settings import plain
 from mfcl_torch.native.writing import summary
+from mfcl_torch.projection.rules import load_rules
 from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form, registered
 from mfcl_torch.spec.parameter import Parameter
@@ -22,6 +23,7 @@ def catalogue() -> list[dict[str, Any]]:
     `parameters` and `options`. A bound or default that does not exist is None. A parameter or
     option is `common` if the form takes it unchanged from its kind.
     """
+    load_rules()
     order = list(Spec.model_fields)
     kinds = sorted(registered(), key=lambda kind: [*order, kind].index(kind))
     return [_entry(form) for kind in kinds for _, form in sorted(registered()[kind].items())]
@@ -38,7 +40,9 @@ def is_repeated(kind: str) -> bool:
 
 
 def heading(kind: str) -> str:
-    """What heads a form of this kind in model.toml."""
+    """What heads a form of this kind in model.toml, or in a projection's scenario."""
+    if kind not in Spec.model_fields:
+        return "[scenarios.NAME.rule]"
     return f"[[{kind}]]" if is_repeated(kind) else f"[{kind}]"
 
 

@@ -114,3 +114,16 @@ def test_restarts_find_the_lowest_of_some_ripples():
     assert stuck.value > -0.1
     near = Neighbourhood(function, stuck, minimiser.refresh(), rugged)
     assert_allclose(near.restart(lambda x: minimiser.minimise(x, Goal())), 0, atol=1e-4)
+
+
+def test_a_walk_follows_a_ridge_from_one_minimum_to_the_next():
+    def ridge(x):
+        return x[0] ** 2 + 1e3 * (x[1] - x[0]) ** 2 - 20 * (x[0].detach() > 2)
+
+    function = objective(lambda x: ridge(x) + 4 * (x[2] - x[0]) ** 2, 3)
+    minimiser, rugged = Minimiser(function), Rugged(np.array([0, 1]), np.ones(2))
+    stuck = minimiser.minimise(np.full(3, 0.1), Goal())
+    assert stuck.value == pytest.approx(0, abs=1e-8)
+    near = Neighbourhood(function, stuck, minimiser.refresh(), rugged)
+    found = near.walk(lambda x: minimiser.minimise(x, Goal(evaluations=50)), 0.5)
+    assert found.value == pytest.approx(2**2 - 20, abs=1)

@@ -37,6 +37,7 @@ TABLES = {
     }
 }
 BUILT_IN = [f"{e['kind']} {e['name']}" for e in catalogue() if e["origin"] == "built in"]
+BUILT_IN.remove("harvest_rule hockey_stick")  # it is no part of an objective
 
 
 @pytest.mark.parametrize("label", BUILT_IN)

@@ -83,7 +83,8 @@ def reference():
         yield from section(f"`{title}`", described)
     yield "## Forms"
     yield "Each kind starts with the keys that all its forms take. A key with axes is a parameter."
-    for part in parts([form for form in catalogue() if form["origin"] == BUILT_IN]):
+    built_in = [form for form in catalogue() if form["origin"] == BUILT_IN]
+    for part in parts([form for form in built_in if form["kind"] in Spec.model_fields]):
         title = re.sub(r"^[^(]*[^ (]", r"`\g<0>`", part.title)
         yield from (f"{'###' if part.is_kind else '####'} {title}", prose(part.doc))
         yield key_table(part.keys)

@@ -51,12 +51,17 @@ class _Function(HarvestRule):
         return self.function({name: np.copy(value)[()] for name, value in status.items()})
 
 
+def load_rules() -> None:
+    """Register those that are built in."""
+    for module in pkgutil.iter_modules(__path__, __name__ + "."):
+        importlib.import_module(module.name)
+
+
 def make_rule(given: Any) -> Any:
     """From a form's settings, a function, or settings that hold a `function`."""
     if callable(given):
         given = {"function": given}
     if isinstance(given, dict) and "function" in given:
         return _Function.model_validate(given)
-    for module in pkgutil.iter_modules(__path__, __name__ + "."):
-        importlib.import_module(module.name)
+    load_rules()
     return make_form(HarvestRule, given)
