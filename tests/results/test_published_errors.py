@@ -38,15 +38,17 @@ def test_albacore(reference, folder):
 
 def test_swordfish(reference):
     run = reference / "swordfish-2021"
-    fit = mt.evaluate(mt.load(run / "swo.frq", run / "16.par"), hessian=True)
+    # Its .par is 0.001 off this model's minimum, where the errors differ by up to 3.3%.
+    fit = mt.fit(mt.load(run / "swo.frq", run / "16.par"))
     errors = {label.strip(): se for label, se in printed_errors(run / "swo.var")}
     whole = [row for row in fit.tables["series"].to_pylist() if row["region"] is None]
     for name, quantity in {
         "rbio": "biomass",
         "adult_rbio": "spawning_biomass",
         "ln_abs_recr": "recruitment",
-        "ln_F/Fmsy": "f_fmsy",
+        "F/Fmsy": "f_fmsy",
     }.items():
-        found = np.array([r["se"] / r["estimate"] for r in whole if r["quantity"] == quantity])
+        rows = [row for row in whole if row["quantity"] == quantity]
+        found = np.array([r["se"] / (1 if "/" in name else r["estimate"]) for r in rows])
         assert len(found) == 68
         assert_allclose(found, [errors[f"{name}({n + 1})"] for n in range(68)], 0.03, err_msg=name)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mfcl_torch as mt
 from mfcl_converters import InputError, InputWarning, read_doitall, read_par
 from mfcl_torch.legacy.dropin.arguments import parse_call
 
@@ -128,8 +129,14 @@ def test_every_call_of_a_script_leads_to_the_originals_objective(reference, here
         result = legacy(case / "sex.frq", phase.input, phase.output, flags)
     ours, theirs = read_par("final.par"), read_par(case / "final.par")
     assert result["converged"]
-    # This model has a second minimum, 0.017 below the one at which MULTIFAN-CL stopped.
-    assert -0.02 < ours.array("objective") - theirs.array("objective") < 1e-3
+    # The growth search finds a lower ripple than the one at which MULTIFAN-CL stopped.
+    assert ours.array("objective") < theirs.array("objective") + 1e-3
+    written, original = (
+        mt.evaluate(mt.load(case / "sex.frq", par)) for par in ("final.par", case / "final.par")
+    )
+    assert written.objective == pytest.approx(ours.array("objective"), abs=1e-6)
+    biomass = (fit.quantities["sb_recent"]["estimate"] for fit in (written, original))
+    assert next(biomass) == pytest.approx(next(biomass), rel=0.01)
     assert ours.sections == theirs.sections
     for name in ("parest_flags", "age_flags", "fish_flags", "region_flags"):
         assert ours.array(name).tolist() == theirs.array(name).tolist(), name
