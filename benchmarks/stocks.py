@@ -13,8 +13,8 @@ from mfcl_torch.model import Model
 from mfcl_torch.timing import time_model
 
 
-def copies(one: mt.Assessment, count: int) -> mt.Assessment:
-    """Unlinked species, each with the parameters and the data of `one`."""
+def copies(one: mt.Assessment, count: int, pooled: bool) -> mt.Assessment:
+    """Species that each have the parameters of `one`, and its data either each or together."""
     names = [f"species{number + 1}" for number in range(count)]
     spec = one.spec.model_copy(deep=True)
     spec.stocks = [spec.stocks[0].model_copy(update={"species": name}) for name in names]
@@ -30,18 +30,18 @@ def copies(one: mt.Assessment, count: int) -> mt.Assessment:
         return rest.append_column("stocks", pa.array([name] * len(table), pa.string()))
 
     tables = {
-        key: pa.concat_tables(of(table, name) for name in names)
+        key: pa.concat_tables(of(table, name) for name in ([""] if pooled else names))
         for key, table in one.tables.items()
     }
     return mt.Assessment(spec, tables)
 
 
 def time_stocks(one: mt.Assessment) -> None:
-    for count in (1, 8):
-        model = copies(one, count)
+    for count, pooled in ((1, True), (8, True), (8, False)):
+        model = copies(one, count, pooled)
         found = time_model(model, "cpu", 1)
         print(
-            f"{count} stocks: {found['parameters']} parameters, "
+            f"{count} stocks, {'pooled' if pooled else 'apart'}: {found['parameters']} parameters, "
             f"objective {mt.evaluate_batch([model])['objective'][0].as_py():.4f}, "
             f"gradient {1000 * found['gradient_seconds']:.1f} ms",
             flush=True,
