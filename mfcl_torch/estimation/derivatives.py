@@ -86,7 +86,6 @@ class Objective:
     cells: int = 1000
     """The size of the largest array on the tape."""
     evaluations: int = 0
-    hessian_columns: int = 0
 
     @property
     def column_cost(self) -> float:
@@ -115,7 +114,6 @@ class Objective:
         self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
     ) -> np.ndarray:
         """[column, parameter]"""
-        self.hessian_columns += len(columns)
         point = to_tensor(x, self.device).requires_grad_()
         value = self.function(point, 2)
         if not value.requires_grad:

@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from mfcl_converters import FlagSetting, InputError
+from mfcl_converters import FlagSetting, InputError, Par
 
 T = TypeVar("T")
 Place = tuple[Path | None, int | None]
@@ -151,3 +151,16 @@ class Flags:
             for number in np.flatnonzero(array.any(axis=0)).tolist()
             if look_up(kind, number + 1).status != "no effect"
         ]
+
+
+def flag_arrays(par: Par) -> dict[str, np.ndarray]:
+    """By kind, [owner, flag]."""
+    return {
+        "parest": par.parest_flags,
+        "age": par.age_flags,
+        "fish": par.fish_flags,
+        "tag": par.tag_flags,
+        "species": par.species_flags,
+        "region": par.region_flags.T.copy(),
+        "season": par.array("season_flags").T.copy(),
+    }

@@ -12,7 +12,7 @@ from mfcl_converters.errors import warn
 from mfcl_converters.ini import NEWEST_VERSION
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy import versions
-from mfcl_torch.legacy.flags import Flags, Place
+from mfcl_torch.legacy.flags import Flags, Place, flag_arrays
 from mfcl_torch.legacy.makepar import starting_flags, starting_values
 from mfcl_torch.spec.parameter import Parameter, Prior
 
@@ -143,15 +143,7 @@ def _from_par(frq: Frq, par: Par, version: versions.Version) -> Run:
     )
     values["selectivity"][fishery, season, block] = rows
     values.setdefault("maturity_at_length", np.zeros((par.stocks, frq.model_length_bins)))
-    arrays = {
-        "parest": par.parest_flags,
-        "age": par.age_flags,
-        "fish": par.fish_flags,
-        "tag": par.tag_flags,
-        "species": par.species_flags,
-        "region": par.region_flags.T.copy(),
-        "season": par.array("season_flags").T.copy(),
-    }
+    arrays = flag_arrays(par)
     places: dict[str, list[Place]] = {
         kind: [
             (par.path, par.line_of(f"{kind}_flags", 0 if kind in ("region", "season") else n))

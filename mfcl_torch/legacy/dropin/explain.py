@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mfcl_converters import Par
-from mfcl_torch.legacy.flags import flag_table, look_up
+from mfcl_torch.legacy.flags import flag_arrays, flag_table, look_up
 
 _OWNERS = {"fish": "fishery", "tag": "tag group", "region": "region", "season": "season"}
 _INTRODUCTION = """\
@@ -33,18 +33,9 @@ def _spans(numbers: np.ndarray) -> str:
 
 def set_flags(par: Par) -> list[dict[str, Any]]:
     """Each flag that is not 0, with its `values` for every stock, fishery, tag group or region."""
-    arrays = {
-        "parest": par.parest_flags,
-        "age": par.age_flags,
-        "fish": par.fish_flags,
-        "tag": par.tag_flags,
-        "species": par.species_flags,
-        "region": par.region_flags.T,
-        "season": par.array("season_flags").T,
-    }
     return [
         {"kind": kind, "number": number, "values": values, **look_up(kind, number)._asdict()}
-        for kind, array in arrays.items()
+        for kind, array in flag_arrays(par).items()
         for number, values in enumerate(array.T.tolist(), 1)
         if any(values)
     ]
