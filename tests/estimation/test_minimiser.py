@@ -86,13 +86,15 @@ def test_unbounded_coordinates_go_there_and_back_with_the_right_slopes():
 
 @pytest.mark.parametrize("downhill", [0.0, 1.5, 1e4])
 def test_the_preconditioner_inverts_a_sound_hessian_and_descends_on_any(downhill):
-    hessian = stiff_matrix(8, 1e4) - downhill * np.eye(8)
-    mapped = preconditioner.Preconditioner(hessian.copy(), 1e-12)
+    """The last Hessian is singular. The damping keeps the inverse's eigenvalues within 1e8 of one
+    another, so that rounding cannot decide the sign of the least."""
+    hessian, damping = stiff_matrix(8, 1e4) - downhill * np.eye(8), 1e-3
+    mapped = preconditioner.Preconditioner(hessian.copy(), damping)
     inverse = np.array([mapped(mapped(row, True)) for row in np.eye(8)])
     assert_allclose(inverse, inverse.T, atol=1e-9 * abs(inverse).max())
-    assert np.linalg.eigvalsh(inverse).min() > 0
+    assert np.linalg.eigvalsh(inverse).min() > 1e-5
     if not downhill:
-        assert_allclose(inverse @ hessian, np.eye(8), atol=1e-8)
+        assert_allclose(inverse @ (hessian + damping * np.eye(8)), np.eye(8), atol=1e-8)
 
 
 def test_a_hop_goes_down_stairs_that_descent_cannot_see():
