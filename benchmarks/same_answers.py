@@ -19,6 +19,7 @@ import pyarrow as pa
 TOLERANCE = 1e-9
 CPU = {"device": "cpu", "threads": 1}
 NO_STEP = {"tolerance": 1e15, "max_evaluations": 1, **CPU}
+PROCESSES = ("recruitment", "effort", "catchability", "growth")
 SCENARIOS = {
     "effort": {"effort": 1.2},
     "catch": {"catch": 0.9},
@@ -47,8 +48,7 @@ def answers(model):
     return {
         "evaluation": lambda: fit.tables,
         "simulation": simulated,
-        "new recruits": lambda: simulated("recruitment"),
-        "new fishing": lambda: simulated("effort", "catchability"),
+        **{f"new {name}": lambda name=name: simulated(name) for name in PROCESSES},
         **{f"projection {name}": lambda name=name: projected(name) for name in SCENARIOS},
         "peels": lambda: diagnostics.retro(fit, peels=2, workers=1, **NO_STEP).tables,
         "production check": lambda: diagnostics.aspm(fit, workers=1, **NO_STEP).tables,

@@ -57,8 +57,8 @@ def test_a_batch_gives_each_models_objective_and_gradient(method, kernels):
         "weights-cobb-douglas/biomass-only.par",
     ],
 )
-def test_legacy_runs_batch(reference, par):
-    folder = reference / "simulated" / par.partition("/")[0]
+def test_legacy_runs_batch(simulated, par):
+    folder = simulated / par.partition("/")[0]
     with warnings.catch_warnings(action="ignore"):
         run = mt.load(next(folder.glob("*.frq")), folder.parent / par)
     assert_as_alone(Program([Model(run.spec, run.tables) for _ in range(2)]), [0, 1], 1e-3)

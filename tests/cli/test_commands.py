@@ -78,7 +78,7 @@ def test_a_truncated_file_exits_2(tmp_path):
 
 
 def test_a_par_from_another_model_exits_2():
-    other = TESTS / "converters/data/selectivity-forms/final.par"
+    other = TESTS / "data_files/selectivity-forms/final.par"
     assert "final.par" in run("evaluate", FRQ, other, status=2)["error"]
 
 

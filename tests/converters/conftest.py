@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 SMALL_FRQ = """\
@@ -70,11 +68,6 @@ def small_frq():
 
 
 @pytest.fixture(scope="session")
-def data():
-    return Path(__file__).parent / "data"
-
-
-@pytest.fixture(scope="session")
 def content():
     """What a file's tables hold, apart from comments and line numbers."""
 
@@ -88,3 +81,10 @@ def content():
         }
 
     return content
+
+
+@pytest.fixture(scope="session")
+def run_files(simulated):
+    """The files of one small run."""
+    names = ("final.par", "plot-final.par.rep", "sel.frq", "sel.ini", "selblocks.dat")
+    return [simulated / "selectivity-forms" / name for name in names]

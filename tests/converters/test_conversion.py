@@ -9,9 +9,9 @@ from mfcl_converters import InputError, convert, read_frq, read_par, read_table
 
 
 @pytest.mark.parametrize("file_format", ["parquet", "arrow"])
-def test_round_trip(data, tmp_path, file_format):
-    folder = data / "selectivity-forms"
-    written = convert(sorted(folder.iterdir()), tmp_path / "my tables", file_format)
+def test_round_trip(simulated, run_files, tmp_path, file_format):
+    folder = simulated / "selectivity-forms"
+    written = convert(run_files, tmp_path / "my tables", file_format)
     assert sorted(written) == sorted((tmp_path / "my tables").iterdir())
     tables = {path.stem: read_table(path) for path in written}
     for file in (read_frq(folder / "sel.frq"), read_par(folder / "final.par")):
@@ -21,21 +21,21 @@ def test_round_trip(data, tmp_path, file_format):
     assert tables["sel.ini.values"].schema.metadata[b"mfcl.format"] == b"ini.values"
 
 
-def test_ini_finds_the_frq_beside_it(data, write, tmp_path):
-    assert len(convert([data / "two-sex-tags/sex.ini"], tmp_path / "out")) == 4
+def test_ini_finds_the_frq_beside_it(simulated, write, tmp_path):
+    assert len(convert([simulated / "two-sex-tags/sex.ini"], tmp_path / "out")) == 4
     with pytest.raises(InputError, match=r"depends on a .frq"):
         convert([write("alone/a.ini", "1003")], tmp_path / "out")
 
 
-def test_par_is_known_by_its_first_line(data, write, tmp_path):
-    path = write("hessian", (data / "two-sex-tags/final.par").read_bytes())
+def test_par_is_known_by_its_first_line(simulated, write, tmp_path):
+    path = write("hessian", (simulated / "two-sex-tags/final.par").read_bytes())
     assert read_table(convert(path, tmp_path)[0], "par.header")["stocks"].to_pylist() == [2]
 
 
-def test_bad_input_writes_nothing(data, write, tmp_path):
-    frq = data / "two-sex-tags/sex.frq"
+def test_bad_input_writes_nothing(simulated, write, tmp_path):
+    frq = simulated / "two-sex-tags/sex.frq"
     for other, message in [
-        (data / "selectivity-forms/final.par", "made from another .frq"),
+        (simulated / "selectivity-forms/final.par", "made from another .frq"),
         (write("notes.txt", "hello"), "cannot be converted"),
         (write("sex.frq", "1"), "share a name"),
     ]:

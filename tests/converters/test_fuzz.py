@@ -63,8 +63,8 @@ def damage(text, words, rng):
 
 @pytest.mark.filterwarnings("ignore::mfcl_converters.InputWarning")
 @pytest.mark.parametrize("kind", KINDS)
-def test_damaged_files(kind, data, write, small_frq, reports):
-    sexes = data / "two-sex-tags"
+def test_damaged_files(kind, simulated, write, small_frq, reports):
+    sexes = simulated / "two-sex-tags"
     frq = converters.read_frq(
         write("a.frq", small_frq) if kind == "age_length" else sexes / "sex.frq"
     )
@@ -72,7 +72,7 @@ def test_damaged_files(kind, data, write, small_frq, reports):
         "frq": [small_frq, (sexes / "sex.frq").read_text()],
         "ini": [(sexes / "sex.ini").read_text()],
         "par": [(sexes / "final.par").read_text()],
-        "rep": [(data / "selectivity-forms/plot-final.par.rep").read_text()],
+        "rep": [(simulated / "selectivity-forms/plot-final.par.rep").read_text()],
         "age_length": ["2\n1 1\n" + "1990 2 1 1\n0 1\n2 0\n0 0\n" * 2],
         "doitall": [SCRIPT],
         "tag": [(sexes / "sex.tag").read_text()],

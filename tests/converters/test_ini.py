@@ -62,9 +62,9 @@ def test_mean_length_constraints(write, frq):
     assert ini.array("mean_length_constraints").tolist() == [[3, 1, 2, 40, 50, 100, 100]]
 
 
-def test_two_sexes_keep_their_own_biology(data, write, content):
-    frq = read_frq(data / "two-sex-tags/sex.frq")
-    ini = read_ini(data / "two-sex-tags/sex.ini", frq)
+def test_two_sexes_keep_their_own_biology(simulated, write, content):
+    frq = read_frq(simulated / "two-sex-tags/sex.frq")
+    ini = read_ini(simulated / "two-sex-tags/sex.ini", frq)
     assert ini.array("length_weight").tolist() == [[1.55e-05, 2.96], [1.1e-05, 3.05]]
     assert ini.array("growth", stock=2)[1].tolist() == [208, 120, 260]
     assert ini.array("reporting_rates").shape == (7, 8)

@@ -9,13 +9,15 @@ from mfcl_converters import InputError, read_frq, read_par
 
 
 @pytest.fixture(scope="module")
-def sexes(data):
-    return read_par(data / "two-sex-tags/final.par", read_frq(data / "two-sex-tags/sex.frq"))
+def sexes(simulated):
+    return read_par(
+        simulated / "two-sex-tags/final.par", read_frq(simulated / "two-sex-tags/sex.frq")
+    )
 
 
 @pytest.fixture(scope="module")
-def text(data):
-    return (data / "selectivity-forms/final.par").read_text()
+def text(simulated):
+    return (simulated / "selectivity-forms/final.par").read_text()
 
 
 def test_sizes_and_flags(sexes):
@@ -63,8 +65,8 @@ def test_tables_hold_every_number_of_the_file(sexes):
     assert sorted(kept + sizes) == sorted(written)
 
 
-def test_selectivity_curves_are_labelled(data):
-    par = read_par(data / "selectivity-forms/final.par")
+def test_selectivity_curves_are_labelled(simulated):
+    par = read_par(simulated / "selectivity-forms/final.par")
     assert par.index("selectivity").tolist()[3:] == [[4, 1, 1], [5, 1, 1], [5, 1, 2], [6, 1, 1]]
     assert par.tag_flags.shape == (0, 10)
     assert par.species_flags.shape == (1, 10)
@@ -164,14 +166,16 @@ def test_truncation_never_loses_or_changes_a_parameter(write, text):
     ],
 )
 @pytest.mark.filterwarnings("ignore::mfcl_converters.InputWarning")
-def test_par_of_a_changed_frq(data, write, change, message):
-    frq = read_frq(write("sel.frq", change((data / "selectivity-forms/sel.frq").read_text())))
+def test_par_of_a_changed_frq(simulated, write, change, message):
+    frq = read_frq(write("sel.frq", change((simulated / "selectivity-forms/sel.frq").read_text())))
     with pytest.raises(
         InputError, match=f"{message}.* in sel.frq; this .par was made from another"
     ):
-        read_par(data / "selectivity-forms/final.par", frq)
+        read_par(simulated / "selectivity-forms/final.par", frq)
 
 
-def test_par_of_another_model(data):
+def test_par_of_another_model(simulated):
     with pytest.raises(InputError, match=r"stocks: 1 here, but 2 in sex.frq"):
-        read_par(data / "selectivity-forms/final.par", read_frq(data / "two-sex-tags/sex.frq"))
+        read_par(
+            simulated / "selectivity-forms/final.par", read_frq(simulated / "two-sex-tags/sex.frq")
+        )

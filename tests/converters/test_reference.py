@@ -55,10 +55,10 @@ def test_fisheries_with_one_incident_keep_their_rows(reference):
     assert [row.size for row in rows[:5]] == [211, 211, 0, 167, 130]
 
 
-def test_reports_of_several_stocks(reference):
-    species = read_rep(reference / "simulated/two-species/plot-final.par.rep")
+def test_reports_of_several_stocks(simulated):
+    species = read_rep(simulated / "two-species/plot-final.par.rep")
     assert species.array("msy").tolist() == [7524, 18140]
-    sexes = read_rep(reference / "simulated/two-sex/plot-final.par.rep")
+    sexes = read_rep(simulated / "two-sex/plot-final.par.rep")
     assert sexes.array("msy", stock=2) == 10940
     assert sexes.array("steepness", stock=2) == 0.8
 

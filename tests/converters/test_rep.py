@@ -5,8 +5,8 @@ from mfcl_converters import InputError, read_rep
 
 
 @pytest.fixture(scope="module")
-def text(data):
-    return (data / "selectivity-forms/plot-final.par.rep").read_text()
+def text(simulated):
+    return (simulated / "selectivity-forms/plot-final.par.rep").read_text()
 
 
 def test_values(write, text):

@@ -35,7 +35,7 @@ def test_values_of_the_small_reports(write, reports):
     assert (caught["region"], caught["month"], caught["observed"]) == (2, 5, [0, 1])
 
 
-def test_convert_and_export(write, reports, data, tmp_path):
+def test_convert_and_export(write, reports, simulated, tmp_path):
     names = {
         "size_fit": "length.fit",
         "catch_rep": "catch-old.rep",
@@ -44,7 +44,7 @@ def test_convert_and_export(write, reports, data, tmp_path):
         "tag_report": "temporary_tag_report_q0",
     }
     paths = {kind: write(name, reports[kind]) for kind, name in names.items()}
-    paths["rep"] = data / "selectivity-forms/plot-final.par.rep"
+    paths["rep"] = simulated / "selectivity-forms/plot-final.par.rep"
     convert(paths.values(), tmp_path / "tables")
     assert read_table(tmp_path / "tables/a.var.header.parquet")["frq"].to_pylist() == ["a.frq"]
     export(tmp_path / "tables", tmp_path / "back")
@@ -53,12 +53,12 @@ def test_convert_and_export(write, reports, data, tmp_path):
         assert values(read(tmp_path / "back" / path.name)) == values(read(path))
 
 
-def test_plot_report_keeps_the_originals_headings(data, tmp_path):
+def test_plot_report_keeps_the_originals_headings(simulated, tmp_path):
     def headings(path):
         rows = (row.split() for row in path.read_text().split("\n") if row.startswith("#"))
         return [[word for word in row if not word[-1].isdigit()] for row in rows]
 
-    path = data / "selectivity-forms/plot-final.par.rep"
+    path = simulated / "selectivity-forms/plot-final.par.rep"
     written = converters.write_rep(converters.read_rep(path), tmp_path / "a.rep")
     assert headings(written) == headings(path)
 
@@ -85,12 +85,13 @@ def test_faults(write, reports, kind, old, new, message):
         ("size_fit", "swordfish-2021/length.fit"),
         ("catch_rep", "swordfish-2021/catch.rep"),
         ("var", "swordfish-2021/swo.var"),
-        ("components", "simulated/tags-catch-errors/test_plot_output"),
-        ("rep", "simulated/two-species-tags/plot-final.par.rep"),
-        ("rep", "simulated/projection/plot-final.par.rep"),
+        ("components", "tags-catch-errors/test_plot_output"),
+        ("rep", "two-species-tags/plot-final.par.rep"),
+        ("rep", "projection/plot-final.par.rep"),
     ],
 )
-def test_reference_reports_read_back_the_same(reference, tmp_path, kind, name):
+def test_reference_reports_read_back_the_same(request, simulated, tmp_path, kind, name):
     read, save = (getattr(converters, f"{verb}_{kind}") for verb in ("read", "write"))
-    first = read(reference / name)
+    home = simulated if (simulated / name).exists() else request.getfixturevalue("reference")
+    first = read(home / name)
     assert values(read(save(first, tmp_path / "file"))) == values(first)

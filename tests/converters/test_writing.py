@@ -82,8 +82,8 @@ def changed(file, table, column, values):
 
 
 @pytest.mark.parametrize("name", ["sex.ini", "final.par"])
-def test_random_values_in_sections(name, data, content, tmp_path):
-    folder, kind = data / "two-sex-tags", name[-3:]
+def test_random_values_in_sections(name, simulated, content, tmp_path):
+    folder, kind = simulated / "two-sex-tags", name[-3:]
     frq, rng = read_frq(folder / "sex.frq"), np.random.default_rng(1)
     read, save = (getattr(converters, f"{verb}_{kind}") for verb in ("read", "write"))
     file = read(folder / name, frq)
@@ -97,13 +97,13 @@ def test_random_values_in_sections(name, data, content, tmp_path):
         assert back["flags"] == content(file)["flags"]
 
 
-def test_par_has_the_comment_lines_and_rows_of_the_original(data, tmp_path):
+def test_par_has_the_comment_lines_and_rows_of_the_original(simulated, tmp_path):
     def outline(path):
         rows = (row.split() for row in path.read_text().split("\n") if row.strip())
         kinds = ([w for w in r if not w[-1].isdigit()] if "#" in r[0] else len(r) for r in rows)
         return [(kind, len(list(run))) for kind, run in groupby(kinds)]
 
-    for path in data.glob("*/final.par"):
+    for path in simulated.glob("*/final.par"):
         written = converters.write_par(read_par(path), tmp_path / "a.par", overwrite=True)
         assert outline(written) == outline(path)
 
@@ -144,18 +144,19 @@ def test_bad_tables_write_nothing(table, column, values, message, write, small_f
     assert not list(tmp_path.glob("out/*"))
 
 
-def test_ini_sections_must_fit_its_version(data, tmp_path):
-    folder = data / "two-sex-tags"
+def test_ini_sections_must_fit_its_version(simulated, tmp_path):
+    folder = simulated / "two-sex-tags"
     ini = read_ini(folder / "sex.ini", read_frq(folder / "sex.frq"))
     with pytest.raises(InputError, match="version 1006 has no section tag_flags"):
         converters.write_ini(changed(ini, "header", "version", [1006]), tmp_path / "a.ini")
 
 
-def test_export(data, content, tmp_path):
-    folder, back = data / "two-sex-tags", tmp_path / "back again"
-    convert(sorted(folder.iterdir()), tmp_path / "tables", "arrow")
+def test_export(simulated, content, tmp_path):
+    folder, back = simulated / "two-sex-tags", tmp_path / "back again"
+    files = [folder / name for name in ("final.par", "sex.frq", "sex.ini", "sex.tag")]
+    convert(files, tmp_path / "tables", "arrow")
     written = export(tmp_path / "tables", back)
-    assert [path.name for path in written] == sorted(path.name for path in folder.iterdir())
+    assert [path.name for path in written] == [path.name for path in files]
     assert content(read_tag(back / "sex.tag")) == content(read_tag(folder / "sex.tag"))
     with pytest.raises(InputError, match="already exists"):
         export(tmp_path / "tables", back)

@@ -33,10 +33,8 @@ class Case:
 def find(request, label):
     """`label` is a case's name and its .par. It skips if that needs an absent reference folder."""
     name, par = label.split()
-    if (HERE / name / par).is_file():
-        return Case(HERE / name, HERE / name / par)
-    reference = request.getfixturevalue("reference")
-    folder = reference / name if (reference / name).is_dir() else reference / "simulated" / name
+    home = HERE if (HERE / name).is_dir() else request.getfixturevalue("reference")
+    folder = home / name
     return Case(folder, folder / par)
 
 

@@ -132,8 +132,8 @@ def test_polynomial_recruitment_starts_from_the_same_recruits(basis):
 
 
 @pytest.mark.filterwarnings("ignore::mfcl_torch.InputWarning")
-def test_a_peel_of_a_tagged_stock_has_no_later_tags(reference):
-    folder = reference / "simulated" / "tags-catch-conditioned"
+def test_a_peel_of_a_tagged_stock_has_no_later_tags(simulated):
+    folder = simulated / "tags-catch-conditioned"
     given = mt.load(folder / "tag.frq", folder / "final.par")
     model = Model(given.spec, given.tables)
     last_release = pc.max(model.data.tables["tag_releases"]["year"]).as_py()

@@ -79,7 +79,7 @@ MODELS = {
     "legacy conditioned": partial(
         legacy, "data_files/two-sex-catch-conditioned", "rough/rough.par"
     ),
-    "legacy selectivity": partial(legacy, "converters/data/selectivity-forms", "final.par"),
+    "legacy selectivity": partial(legacy, "data_files/selectivity-forms", "final.par"),
 }
 
 

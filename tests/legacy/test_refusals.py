@@ -93,7 +93,7 @@ def test_a_flag_in_a_script_is_refused_at_its_line(tmp_path, setting, message):
     [
         (FRQ, OTHER / "rough/rough.par"),
         (OTHER / "sex.frq", PAR),
-        (FRQ, HERE.parent / "converters/data/selectivity-forms/final.par"),
+        (FRQ, HERE.parent / "data_files/selectivity-forms/final.par"),
         (FRQ, OTHER / "sex.ini"),
     ],
 )

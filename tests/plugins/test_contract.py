@@ -4,7 +4,8 @@ import pytest
 import torch
 
 from mfcl_torch.plugins import ModelError, NaturalMortality, Parameter, parameter, register
-from mfcl_torch.plugins.contract import ContractError, check_form
+from mfcl_torch.plugins.contract import check_form
+from mfcl_torch.plugins.probes import ContractError
 from mfcl_torch.spec.form import registered
 
 

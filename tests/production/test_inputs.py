@@ -58,8 +58,8 @@ def test_a_fleet_with_no_sample_borrows_a_weight_aloud():
     assert series.catch == pytest.approx(np.full((6, 2), 3 * 1e-5 * 35**3))
 
 
-def test_a_frq_gives_what_its_full_model_does(reference):
-    case = reference / "simulated" / "projection"
+def test_a_frq_gives_what_its_full_model_does(simulated):
+    case = simulated / "projection"
     series = to_series(reading.from_frq(case / "proj.frq", None), None, False)
     frq = read_frq(case / "proj.frq")
     assert series.year.tolist() == list(range(1990, 2002))

@@ -18,8 +18,8 @@ from projection.projected import column
 
 
 @pytest.fixture
-def case(reference):
-    return reference / "simulated" / "projection"
+def case(simulated):
+    return simulated / "projection"
 
 
 @pytest.mark.parametrize("place", range(4))
@@ -45,8 +45,8 @@ def first_numbers(case):
     return rows.reshape(4, 1, 2, 9)
 
 
-def test_the_original_s_simulations_start_from_fish_that_have_already_moved(reference):
-    case = reference / "simulated" / "projection-stochastic"
+def test_the_original_s_simulations_start_from_fish_that_have_already_moved(simulated):
+    case = simulated / "projection-stochastic"
     assessment = mt.load(case / "proj.frq", case / "sim.par")
     model = Model(assessment.spec, assessment.tables)
     state = model.state(model.layout.start)
@@ -55,12 +55,12 @@ def test_the_original_s_simulations_start_from_fish_that_have_already_moved(refe
 
 
 @pytest.mark.parametrize(("rounded", "close"), [(False, 5e-4), (True, 2e-5)])
-def test_the_same_draws_give_the_same_simulations(reference, monkeypatch, rounded, close):
+def test_the_same_draws_give_the_same_simulations(simulated, monkeypatch, rounded, close):
     """MULTIFAN-CL passes its draws through a file, with log recruits to three decimals."""
     if rounded:
         exact = Recruits.at
         monkeypatch.setattr(Recruits, "at", lambda *a: exact(*a).log().round(decimals=3).exp())
-    case = reference / "simulated" / "projection-stochastic"
+    case = simulated / "projection-stochastic"
     draws = np.loadtxt(case / "simyears", skiprows=1, dtype=int)
     noise = {"recruitment_draws": draws, "numbers_draws": first_numbers(case)}
     result = mt.project(

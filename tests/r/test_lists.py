@@ -11,7 +11,7 @@ from mfcl_converters import InputError, read_frq, read_ini, read_par, read_tag
 from mfcl_torch.r import frq, ini, par, rep, tag
 from mfcl_torch.r.wire import pack, unpack
 
-DATA = Path(__file__).parents[1] / "converters" / "data"
+DATA = Path(__file__).parents[1] / "data_files"
 TWO_SEX = DATA / "two-sex-tags"
 
 
@@ -47,15 +47,14 @@ def inputs(folder):
     ]
 
 
-@pytest.mark.parametrize("case", ["two-sex-tags", "selectivity-forms"])
+@pytest.mark.parametrize("case", ["two-sex-tags", "two-species-tags", "selectivity-forms"])
 def test_every_value_survives_reading_and_writing(case, tmp_path):
     for path in inputs(DATA / case):
         assert_survives(path, tmp_path)
 
 
-@pytest.mark.parametrize("case", ["swordfish-2021", "simulated/two-species-tags"])
-def test_every_value_of_other_runs_survives(reference, case, tmp_path):
-    for path in inputs(reference / case):
+def test_every_value_of_a_published_run_survives(reference, tmp_path):
+    for path in inputs(reference / "swordfish-2021"):
         assert_survives(path, tmp_path)
 
 

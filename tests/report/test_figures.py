@@ -165,8 +165,8 @@ def test_many_fisheries_run_to_a_second_picture(evaluated, contents):
 
 
 @pytest.mark.filterwarnings("ignore::mfcl_converters.InputWarning")
-def test_tag_figures_hold_every_recapture(reference, contents):
-    case = reference / "simulated/tags-catch-conditioned"
+def test_tag_figures_hold_every_recapture(simulated, contents):
+    case = simulated / "tags-catch-conditioned"
     fit = mt.evaluate(mt.load(case / "tag.frq", case / "final.par"), threads=1)
     found, recaptures = contents(fit), fit.tables["tag_recaptures_fit"].to_pylist()
     given = fit.assessment.tables["tag_recaptures"]["count"].to_numpy().sum()

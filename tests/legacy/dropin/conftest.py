@@ -1,13 +1,10 @@
 import json
 import shutil
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from mfcl_torch.cli import app
-
-DATA = Path(__file__).parents[2] / "converters" / "data"
 
 
 @pytest.fixture
@@ -20,9 +17,10 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def small(here):
+def small(here, simulated):
     """A working folder with a small run of MULTIFAN-CL: sel.frq, sel.ini, final.par, its report."""
-    shutil.copytree(DATA / "selectivity-forms", here, dirs_exist_ok=True)
+    for name in ("sel.frq", "sel.ini", "selblocks.dat", "final.par", "plot-final.par.rep"):
+        shutil.copy(simulated / "selectivity-forms" / name, here)
     return here
 
 

@@ -117,8 +117,8 @@ def test_a_script_runs_through_the_shim(small, command):
     assert read_par("00.par").compilation_version == 2250
 
 
-def test_every_call_of_a_script_leads_to_the_originals_objective(reference, here, command, legacy):
-    case = reference / "simulated/two-sex"
+def test_every_call_of_a_script_leads_to_the_originals_objective(simulated, here, command, legacy):
+    case = simulated / "two-sex"
     _, *phases = read_doitall(case / "doitall.sh").phases
     command("legacy", case / "sex.frq", case / "sex.ini", "00.par", "-makepar")
     for phase in phases:

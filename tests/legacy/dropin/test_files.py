@@ -34,8 +34,8 @@ def assert_same_report(ours, theirs):
         assert found == pytest.approx(expected, rel=3e-3, abs=slack), name
 
 
-def test_first_par_of_every_simulated_case(reference, here, command):
-    frqs = sorted(reference.glob("simulated/*/*.frq"))
+def test_first_par_of_every_simulated_case(simulated, here, command):
+    frqs = sorted(simulated.glob("*/*.frq"))
     assert len(frqs) >= 13
     for frq in frqs:
         command("legacy", frq, frq.with_suffix(".ini"), "00.par", "-makepar")
@@ -59,8 +59,8 @@ def _terms(path):
 @pytest.mark.parametrize(
     "name", ["albacore-1998", "tags-catch-errors", "tags-catch-conditioned", "projection"]
 )
-def test_reports_away_from_the_optimum(reference, here, legacy, name):
-    case = reference / "simulated" / name
+def test_reports_away_from_the_optimum(simulated, here, legacy, name):
+    case = simulated / name
     legacy(next(case.glob("*.frq")), case / "rough/rough.par", "e.par", REPORTS)
     assert_same_report(read_rep("plot-e.par.rep"), read_rep(case / "rough/plot-rough.par.rep"))
     for ours, theirs in zip(
@@ -72,8 +72,8 @@ def test_reports_away_from_the_optimum(reference, here, legacy, name):
         ), ours
 
 
-def test_two_species_with_tags(reference, here, legacy):
-    case = reference / "simulated/two-species-tags"
+def test_two_species_with_tags(simulated, here, legacy):
+    case = simulated / "two-species-tags"
     legacy(case / "spp.frq", case / "rough/rough.par", "e.par", REPORTS)
     ours, theirs = read_rep("plot-e.par.rep"), read_rep(case / "rough/plot-rough.par.rep")
     for name in ("numbers_at_age", "mean_weight_at_age", "observed_tag_returns"):
@@ -102,13 +102,13 @@ def test_size_fits_and_catches(reference, here, legacy):
                 assert abs(found - expected).max() < 4e-3 * abs(expected).max(), (name, column)
 
 
-def test_variances(reference, small, legacy):
+def test_variances(simulated, small, legacy):
     legacy("sel.frq", "final.par", "h.par", "1 145 3")
     assert "using sel.hes.npz" in legacy("sel.frq", "final.par", "h.par", "1 145 4")["notes"]
     assert not Path("h.par").exists()
     ours, theirs = (
         read_var(folder / "sel.var").tables["quantities"].to_pylist()
-        for folder in (small, reference / "simulated/selectivity-forms")
+        for folder in (small, simulated / "selectivity-forms")
     )
     for found, expected in zip(ours, theirs, strict=True):
         assert found["label"] == expected["label"]
@@ -129,8 +129,8 @@ def test_the_short_list_passes_to_the_next_call_but_stale_work_does_not(small, l
     assert Path("neigenvalues").read_text().split() == ["0", "232"]
 
 
-def test_the_originals_draws_give_its_simulations(reference, here, legacy):
-    case = reference / "simulated/projection-stochastic"
+def test_the_originals_draws_give_its_simulations(simulated, here, legacy):
+    case = simulated / "projection-stochastic"
     run = json.loads((case / "expected.json").read_text())["runs"][0]
     call = (case / "proj.frq", case / "final.par", "sim.par", "1 1 1  2 20 4")
     assert "parest flag 145 at 8" in legacy(*call, status=2)["error"]
@@ -142,8 +142,8 @@ def test_the_originals_draws_give_its_simulations(reference, here, legacy):
     assert read_par("sim.par").age_flags[0, 20 - 1] == 4
 
 
-def test_our_draws_repeat_past_recruitments(reference, here, legacy):
-    case = reference / "simulated/projection-stochastic"
+def test_our_draws_repeat_past_recruitments(simulated, here, legacy):
+    case = simulated / "projection-stochastic"
     files = case / "proj.frq", case / "final.par", "sim.par"
     legacy(*files, "1 145 8  2 20 30  1 232 3  1 233 6")
     drawn = np.loadtxt("simyears", skiprows=1, dtype=int)
