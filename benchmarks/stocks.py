@@ -9,8 +9,8 @@ import pyarrow as pa
 
 import mfcl_torch as mt
 from mfcl_torch import examples
+from mfcl_torch.fitting.timing import time_model
 from mfcl_torch.model import Model
-from mfcl_torch.timing import time_model
 
 
 def copies(one: mt.Assessment, count: int, pooled: bool) -> mt.Assessment:

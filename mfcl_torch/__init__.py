@@ -14,8 +14,8 @@ from mfcl_converters import InputError, InputWarning
 
 if TYPE_CHECKING:
     from mfcl_torch.assessment import Assessment, load
-    from mfcl_torch.batch.fitting import evaluate_batch, fit_batch
     from mfcl_torch.fitting import evaluate, fit
+    from mfcl_torch.fitting.batch.fitting import evaluate_batch, fit_batch
     from mfcl_torch.production import fit_production
     from mfcl_torch.projection import project
     from mfcl_torch.report import write_report
@@ -32,8 +32,8 @@ _HOMES = {
     "Fit": "results.fit",
     "load_fit": "results.fit",
     "compare": "results.comparison",
-    "evaluate_batch": "batch.fitting",
-    "fit_batch": "batch.fitting",
+    "evaluate_batch": "fitting.batch.fitting",
+    "fit_batch": "fitting.batch.fitting",
     "project": "projection",
     "simulate": "simulation",
     "fit_production": "production",

@@ -14,15 +14,15 @@ from mfcl_converters import InputError, read_doitall
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError
+from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
 from mfcl_torch.legacy.run import read_run
-from mfcl_torch.legacy.schedule import Schedule
 from mfcl_torch.legacy.script import calls_from
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model
 from mfcl_torch.results import store
 from mfcl_torch.spec.base import explain
-from mfcl_torch.spec.spec import Spec
 
 Keep = Callable[[Mapping[str, np.ndarray]], None]
 """Takes a phase's estimates, from which the next one starts."""
@@ -38,7 +38,7 @@ class Assessment:
         except ValidationError as error:
             raise ModelError(explain(error)[1]) from None
         self.tables: Tables = {name: _as_table(name, table) for name, table in tables.items()}
-        self._legacy: tuple[Schedule, str] | None = None
+        self._legacy: tuple[LegacyPhases, str] | None = None
         self._future: Future | None = None
 
     def __repr__(self) -> str:
@@ -53,7 +53,7 @@ def _as_table(name: str, given: Any) -> pa.Table:
         raise ModelError(f"the {name} data are not a table: {error}") from None
 
 
-def from_schedule(schedule: Schedule) -> Assessment:
+def from_schedule(schedule: LegacyPhases) -> Assessment:
     last = schedule.last()
     assessment = Assessment(last.spec, last.tables)
     assessment._legacy = (schedule, _content(assessment))
@@ -82,7 +82,7 @@ def load(
         run = read_run(path, start, mfcl_version)
         calls = [] if doitall is None else calls_from(read_doitall(doitall), path, start)
         history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
-        assessment = from_schedule(Schedule(history, flags))
+        assessment = from_schedule(LegacyPhases(history, flags))
         assessment._future = future
         return assessment
     if path.suffix.lower() in (".frq", ".par", ".ini"):

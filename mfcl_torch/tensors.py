@@ -87,3 +87,17 @@ class Groups:
 
     def join(self, blocks: Tensor) -> Tensor:
         return blocks.flatten(0, 1).index_select(0, self._place)
+
+
+def stack_stocks(
+    parts: list[Tensor], axis: int, ages: int, age_axis: int = -1, fill: float = 0.0
+) -> Tensor:
+    """Join stocks along a new `axis`, filling out those with fewer ages."""
+    padding = (0, 0) * (-age_axis - 1)
+    filled = [
+        torch.nn.functional.pad(part, (*padding, 0, missing), value=fill)
+        if (missing := ages - part.shape[age_axis])
+        else part
+        for part in parts
+    ]
+    return filled[0].unsqueeze(axis) if len(filled) == 1 else torch.stack(filled, axis)

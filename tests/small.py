@@ -8,7 +8,7 @@ import pyarrow as pa
 import torch
 
 from mfcl_torch.model import Model
-from mfcl_torch.spec.spec import Spec
+from mfcl_torch.model.spec import Spec
 
 YEARS = range(2000, 2006)
 RECRUITS, M = 1e5, 0.3

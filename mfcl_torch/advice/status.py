@@ -7,8 +7,8 @@ import numpy as np
 from torch import Tensor
 
 from mfcl_converters.errors import warn
-from mfcl_torch.advice.equilibrium import Equilibrium
 from mfcl_torch.advice.unfished import unfished
+from mfcl_torch.advice.yield_curve import YieldCurve
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.state import State
@@ -53,7 +53,7 @@ class Status:
     def __init__(self, state: State) -> None:
         self.state, self.data = state, state.data
         self.units = units_of(state.data)
-        self.equilibrium = Equilibrium(state)
+        self.yield_curve = YieldCurve(state)
         # The state keeps its curves, so make them now, on the tape, before any search without one.
         self._curves = state.curves if state.data.spec.stock_recruit is not None else {}
         self._peaks: dict[tuple[int, ...], Tensor | None] = {}
@@ -66,7 +66,7 @@ class Status:
     def _catch(self) -> tuple[Tensor, Tensor]:
         """[step, stock, age] in numbers, and [step, region, stock] in tonnes."""
         data, numbers, regions = self.data, self.state.catch_at_age(), len(self.data.regions)
-        step = to_tensor(data.timeline.step[data.incidents.period], numbers.device)
+        step = to_tensor(data.incidents.step, numbers.device)
         cell = step * regions + to_tensor(data.incidents.region, numbers.device)
         tonnes = sum_by(cell, (numbers * self.state.weight()).sum(-1), data.steps * regions)
         return sum_by(step, numbers, data.steps), tonnes.view(data.steps, regions, -1)
@@ -84,7 +84,7 @@ class Status:
         if not self._curves:
             return None
         if (key := tuple(stocks)) not in self._peaks:
-            self._peaks[key] = self.equilibrium.best_multiplier(stocks)
+            self._peaks[key] = self.yield_curve.best_multiplier(stocks)
             if self._peaks[key] is None:
                 names = ", ".join(self.data.stocks[stock] for stock in stocks)
                 warn(None, None, f"the yield curve of {names} has no peak, so there is no MSY")
@@ -129,7 +129,7 @@ class Status:
         return found
 
     def _add_reference_points(self, figures: Figures, unit: Unit, multiplier: Tensor) -> None:
-        single, outcome = figures.single, self.equilibrium.at(multiplier)
+        single, outcome = figures.single, self.yield_curve.at(multiplier)
         single |= self._yield(multiplier, unit.stocks)
         single["b_msy"] = outcome.biomass[0, unit.stocks].sum()
         single["sb_msy"] = outcome.spawning_biomass[0, unit.spawner]
@@ -142,7 +142,7 @@ class Status:
                 figures.series[ratio + suffix] = figures.series[name] / divisor
 
     def _yield(self, multiplier: Tensor, stocks: list[int]) -> dict[str, Tensor]:
-        msy = self.equilibrium.at(multiplier).catch[0, stocks].sum()
+        msy = self.yield_curve.at(multiplier).catch[0, stocks].sum()
         yearly = msy * self.data.timeline.steps_per_year
         return {"msy": msy, "msy_per_year": yearly, "f_multiplier": multiplier[0]}
 

@@ -8,13 +8,13 @@ from torch import Tensor
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.state import State
-from mfcl_torch.processes.stock_recruit import Anchors, Curve
+from mfcl_torch.processes.stock_recruit import Anchors, FittedCurve
 from mfcl_torch.spec.form import Values
 
 _SETTLED, _DERIVATIVES_SETTLED = 1e-9, 1e-4  # relative changes in recruitment
 
 
-def _as_known(curve: Curve) -> Curve:
+def _as_known(curve: FittedCurve) -> FittedCurve:
     """The same curve and predictions, off the tape."""
 
     def constant(values: object) -> dict[str, Tensor]:
@@ -26,7 +26,7 @@ def _as_known(curve: Curve) -> Curve:
     return known
 
 
-def _recruit_scale(curves: dict[int, Curve], other: State) -> Tensor:
+def _recruit_scale(curves: dict[int, FittedCurve], other: State) -> Tensor:
     """[step, stock] the curve's recruits at the other run's spawning biomass over the fitted."""
     scales = {}
     for stock, curve in curves.items():
@@ -59,7 +59,7 @@ def unfished(state: State) -> tuple[State, State]:
         else:
             raise ModelError("recruitment without fishing does not settle")
 
-    def taped(curves: dict[int, Curve]) -> State:
+    def taped(curves: dict[int, FittedCurve]) -> State:
         scale = settled
         for _ in range(max(taped_rounds, 1) if torch.is_grad_enabled() else 0):
             scale = _recruit_scale(curves, state.variant(fishing, scale))

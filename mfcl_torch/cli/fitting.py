@@ -132,7 +132,7 @@ def benchmark(
 ) -> None:
     """Time a gradient and a Hessian column, warm, at changing parameter values."""
     assessment = load_model(model, None, mfcl_version)
-    from mfcl_torch.timing import time_model
+    from mfcl_torch.fitting.timing import time_model
 
     result = time_model(assessment, device, threads)
     emit(result, as_json, lambda: columns(list(result.items())))

@@ -10,9 +10,9 @@ from mfcl_converters import read_par
 from mfcl_torch.cli import options
 from mfcl_torch.cli.output import emit, emit_files
 from mfcl_torch.cli.progress import progress_display
-from mfcl_torch.legacy.dropin import explain
-from mfcl_torch.legacy.dropin.arguments import parse_call
-from mfcl_torch.legacy.dropin.shim import write_shim
+from mfcl_torch.dropin import explain
+from mfcl_torch.dropin.arguments import parse_call
+from mfcl_torch.dropin.shim import write_shim
 
 
 def _read_input() -> str:
@@ -34,8 +34,8 @@ def legacy(
 ) -> None:
     """Take mfclo64's arguments and write its files, replacing earlier ones as it does."""
     call = parse_call(arguments, _read_input)
+    from mfcl_torch.dropin.command import execute
     from mfcl_torch.hardware import computing
-    from mfcl_torch.legacy.dropin.command import execute
 
     with computing(device.value, threads) as chosen, progress_display() as progress:
         result = execute(call, mfcl_version, chosen, progress)

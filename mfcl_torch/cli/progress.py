@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 if TYPE_CHECKING:
-    from mfcl_torch.search import Progress
+    from mfcl_torch.fitting.search import Progress
 
 _SECONDS_BETWEEN_LINES = 15.0
 

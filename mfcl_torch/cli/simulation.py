@@ -57,7 +57,8 @@ def simulate(
         raise InputError(None, None, "--parquet applies only to --format native")
     source = options.load_model(model, doitall, mfcl_version)
     from mfcl_torch import fitting, native, simulation
-    from mfcl_torch.simulation import folders, legacy_files
+    from mfcl_torch.legacy.writing.files import write_legacy
+    from mfcl_torch.simulation import folders
 
     targets = folders.replicate_folders(out, replicates)
     folders.protect(model, targets)
@@ -77,7 +78,7 @@ def simulate(
             threads=threads,
         )
         if file_format == FileFormat.legacy:
-            legacy_files.write_legacy(made, folder, run)
+            write_legacy(made.spec, made.tables, folder, run)
         else:
             native.write_model(made.spec, made.tables, folder, "parquet" if parquet else "csv")
         if truth is None or redraw:

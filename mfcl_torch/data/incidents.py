@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfcl_torch.data.tables import Rows
-from mfcl_torch.data.timeline import WEEKS, weeks_since_year_zero
+from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.spec.structure import Reference, Stock
@@ -53,14 +53,14 @@ def stock_masks(rows: Rows, stocks: list[Stock]) -> np.ndarray:
 
 def incident_keys(rows: Rows, fisheries: list[str]) -> np.ndarray:
     """[row] a number that orders incidents by fishery, then date."""
-    weeks = weeks_since_year_zero(rows["year"], rows["month"], rows["week"])
-    return find_rows(rows, "fishery", fisheries) * _ALL_WEEKS + weeks
+    return find_rows(rows, "fishery", fisheries) * _ALL_WEEKS + rows.dates()
 
 
 class Incidents:
     """Every fishery and date that has a catch or an index record, by fishery and then date."""
 
     period: np.ndarray
+    step: np.ndarray
 
     def __init__(self, keys: np.ndarray, fisheries: list[str], fishery_region: np.ndarray) -> None:
         self._keys = np.unique(keys)

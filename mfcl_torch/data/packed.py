@@ -15,7 +15,7 @@ from mfcl_torch.spec.base import unknown
 from mfcl_torch.spec.structure import Reference, Stock
 
 if TYPE_CHECKING:
-    from mfcl_torch.spec.spec import Spec
+    from mfcl_torch.model.spec import Spec
 
 _MOST_STEPS = 20_000  # far beyond any assessment; a mistyped year must not take all memory
 
@@ -51,6 +51,7 @@ class Data:
             raise ModelError(f"the records run from {found.year.min()} to {found.year.max()}")
         self.timeline = Timeline(spec.time, found.absolute, found.region, len(self.regions))
         found.period = self.timeline.period_of(found.absolute)
+        found.step = self.timeline.step[found.period]
         self.steps = self.timeline.steps
         if self.steps < 3 * spec.time.steps_per_year:
             raise ModelError("the records must span at least three years")

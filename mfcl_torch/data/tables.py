@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfcl_converters import InputError
+from mfcl_torch.data.timeline import weeks_since_year_zero
 from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import unknown
 
@@ -106,6 +107,10 @@ class Rows:
         """A numeric column; missing values are NaN."""
         values = self.table[key].to_numpy()
         return values.astype(int) if values.dtype.kind == "i" else values
+
+    def dates(self) -> np.ndarray:
+        """[row] in weeks since year zero."""
+        return weeks_since_year_zero(self["year"], self["month"], self["week"])
 
     def refuse(self, row: int, cause: str) -> NoReturn:
         if self._lines is None:

@@ -17,9 +17,9 @@ from pydantic import Field
 
 from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath, warn
-from mfcl_torch.diagnostics.settings_file import SettingsFile
-from mfcl_torch.diagnostics.worker import Job, Outcome
+from mfcl_torch.diagnostics.worker import Job, JobResult
 from mfcl_torch.errors import ModelError
+from mfcl_torch.native.settings_file import SettingsFile
 from mfcl_torch.spec.base import Section
 
 INSTALL = 'install it with: pip install "mfcl-torch[cluster]"'
@@ -141,15 +141,15 @@ def _connect(stack: ExitStack, where: int | str | Pool, runs: int) -> Any:
     return client
 
 
-def _lost(error: BaseException) -> Outcome:
+def _lost(error: BaseException) -> JobResult:
     if isinstance(error, _optional("distributed").KilledWorker):
-        return Outcome(None, "each worker that tried it died, perhaps for want of memory")
-    return Outcome(None, f"the worker could not run it ({error!r})")
+        return JobResult(None, "each worker that tried it died, perhaps for want of memory")
+    return JobResult(None, f"the worker could not run it ({error!r})")
 
 
 def distribute(
-    execute: Callable[[Job], Outcome], jobs: Sequence[Job], where: int | str | Pool
-) -> Iterator[tuple[Job, Outcome]]:
+    execute: Callable[[Job], JobResult], jobs: Sequence[Job], where: int | str | Pool
+) -> Iterator[tuple[Job, JobResult]]:
     """Each job's outcome as it ends. The model travels as bytes within a task, so the scheduler
     needs only Dask, and can make it again for the runs of a worker that dies."""
     distributed, dumps = _optional("distributed"), _optional("cloudpickle").dumps

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.diagnostics.refitting import Base
+from mfcl_torch.diagnostics.refitting import BaseFit
 from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
@@ -48,7 +48,7 @@ class _Constraint:
         return torch.stack(terms).sum() + gap * (self.multiplier + self.weight * gap / 2)
 
 
-def fit_at(base: Base, quantity: Callable[[State], Tensor], value: float) -> Fit:
+def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> Fit:
     """Its objective leaves the constraint out; its gradient is that along the constraint."""
     began, model, fitting = time.monotonic(), base.model(), base.fitting
     plain, x = objective_of(model), model.layout.start

@@ -11,8 +11,8 @@ from mfcl_torch.data.tables import COLUMNS
 from mfcl_torch.diagnostics.targets import declared_bounds
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.model.defaults import completed
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.spec.base import unknown
-from mfcl_torch.spec.spec import Spec
 
 DATA = "data."
 

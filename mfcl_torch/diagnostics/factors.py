@@ -14,10 +14,10 @@ from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data.tables import COLUMNS
 from mfcl_torch.diagnostics.editing import DATA, edited, flattened
-from mfcl_torch.diagnostics.settings_file import SettingsFile
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.native import read_data_file
+from mfcl_torch.native.settings_file import SettingsFile
 from mfcl_torch.spec.base import Section
 
 _MOST_MEMBERS = 10_000

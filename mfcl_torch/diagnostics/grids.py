@@ -11,10 +11,10 @@ from mfcl_torch.diagnostics import mixture
 from mfcl_torch.diagnostics.editing import edited
 from mfcl_torch.diagnostics.factors import members
 from mfcl_torch.diagnostics.options import Options, finite
-from mfcl_torch.diagnostics.refitting import Base, refit
+from mfcl_torch.diagnostics.refitting import BaseFit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import table_of
-from mfcl_torch.diagnostics.running import CONVERGED, Batch, Run, converged
+from mfcl_torch.diagnostics.running import CONVERGED, FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.results import store
@@ -22,7 +22,7 @@ from mfcl_torch.results.fit import Fit, load_fit
 
 
 def _member(
-    base: Base,
+    base: BaseFit,
     values: Mapping[str, Any],
     multipliers: Mapping[str, float],
     hessian: bool,
@@ -47,7 +47,9 @@ def _as_source(model: Fit | Assessment | StrPath) -> Fit | Assessment:
     return model
 
 
-def _warn_of_gaps(runs: Sequence[Run], rows: Sequence[mixture.Row], hessian: bool) -> list[str]:
+def _warn_of_gaps(
+    runs: Sequence[FinishedRun], rows: Sequence[mixture.Row], hessian: bool
+) -> list[str]:
     """Give the models that enter a probability with no estimation error."""
     counted = [row for row in rows if row["quantity"] in ("sb_sbf0", "sb_sbmsy", "f_fmsy")]
     bare = list(dict.fromkeys(row["run"] for row in counted if not row["has_error"]))
@@ -78,10 +80,10 @@ def grid(
     the probabilities leave out estimation uncertainty."""
     if not finite("limit", limit, 0) < 1:
         raise ModelError(f"limit is {limit:g}, but must be a share of unfished biomass, below 1")
-    batch = Batch("grid", _as_source(model), out, options, ("kobe_errors",))
+    run_set = RunSet("grid", _as_source(model), out, options, ("kobe_errors",))
     settings = {"hessian": bool(hessian), "growth_search": bool(growth_search)}
-    every = members(batch.base.assessment, factors)
-    done = batch.run(
+    every = members(run_set.base.assessment, factors)
+    done = run_set.run(
         [
             Job(
                 one.name,
@@ -119,4 +121,4 @@ def grid(
         "status": status,
         "distribution": distribution,
     }
-    return batch.result(done, {"weight": float}, summary, tables)
+    return run_set.result(done, {"weight": float}, summary, tables)

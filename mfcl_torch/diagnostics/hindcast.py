@@ -9,7 +9,6 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.diagnostics.carrying import carry
-from mfcl_torch.diagnostics.peeling import dates
 from mfcl_torch.diagnostics.rows import table_of
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.index import Index
@@ -87,7 +86,7 @@ def _one_year_on(peel: "State", whole: "State") -> "State":
     for row, step, catch in zip(_taken(whole, False), steps, every.catches["catch"], strict=True):
         if data.steps <= step < data.steps + year:
             later.append(row if np.isnan(catch) else row | {"catch": catch})
-    ahead = every.timeline.step_of(dates(every, "indices")) - data.steps
+    ahead = every.timeline.step_of(every.rows("indices").dates()) - data.steps
     indices = every.tables["indices"].filter((ahead >= 0) & (ahead < year))
     tables = {
         "catches": pa.Table.from_pylist(_taken(peel, by_effort) + later),

@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.advice.status import Status
-from mfcl_torch.diagnostics.refitting import Base
+from mfcl_torch.diagnostics.refitting import BaseFit
 from mfcl_torch.diagnostics.rows import grouped, table_of
-from mfcl_torch.diagnostics.running import Run
+from mfcl_torch.diagnostics.running import FinishedRun
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 
@@ -22,7 +22,7 @@ QUANTILES = {"q025": 0.025, "q10": 0.1, "median": 0.5, "q90": 0.9, "q975": 0.975
 _TINY_SD = 1e-12  # of a model that enters as its estimate
 
 
-def kobe_errors(base: Base, fit: Fit) -> pa.Table:
+def kobe_errors(base: BaseFit, fit: Fit) -> pa.Table:
     """By stock, the sd of log(SB/SBmsy * F/Fmsy), which gives the correlation of the two."""
     stocks: list[str] = []
 
@@ -42,7 +42,7 @@ def kobe_errors(base: Base, fit: Fit) -> pa.Table:
     return table_of(found, stock=str, sd=float)
 
 
-def estimates(runs: Sequence[Run]) -> list[Row]:
+def estimates(runs: Sequence[FinishedRun]) -> list[Row]:
     """A row for each model, stock and quantity: its `weight`, and the `mean` and `sd` of its log.
     A ratio takes the error of its joint form, which counts the reference point's too."""
     found = []

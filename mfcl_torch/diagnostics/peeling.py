@@ -6,23 +6,18 @@ import pyarrow.compute as pc
 
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data import Data
+from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.data.incidents import find_rows
-from mfcl_torch.data.timeline import WEEKS, weeks_since_year_zero
+from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.diagnostics.carrying import carry, keep_entries
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.composition import SizeLikelihood
 from mfcl_torch.likelihoods.index import Index
-from mfcl_torch.model.layout import spread_parameter
+from mfcl_torch.likelihoods.tags.term import Tags
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.processes.catchability.constant import ConstantCatchability
 from mfcl_torch.processes.recruitment.polynomial import EFFECTS, Polynomial, Trend
-from mfcl_torch.spec.spec import Spec
-from mfcl_torch.tags.likelihood import Tags
-
-
-def dates(data: Data, name: str) -> np.ndarray:
-    rows = data.rows(name)
-    return weeks_since_year_zero(rows["year"], rows["month"], rows["week"])
 
 
 def tables_until(data: Data, steps: int) -> dict[str, pa.Table]:
@@ -32,15 +27,18 @@ def tables_until(data: Data, steps: int) -> dict[str, pa.Table]:
     within = data.timeline.step_of(data.incidents.absolute) < steps
     present[data.incidents.fishery[within]] = True
     for name in tables.keys() - {"covariates"}:
-        kept = data.timeline.step_of(dates(data, name)) < steps
+        kept = data.timeline.step_of(data.rows(name).dates()) < steps
         if name == "tag_releases":
-            kept &= dates(data, name) <= data.incidents.absolute[within].max()
+            kept &= data.rows(name).dates() <= data.incidents.absolute[within].max()
         tables[name] = tables[name].filter(kept)
     if "tag_recaptures" in tables:
         released = pc.field("release").isin(tables["tag_releases"]["release"].combine_chunks())
         tables["tag_recaptures"] = tables["tag_recaptures"].filter(released)
     for name, blank in (("catches", {"catch": 0.0, "effort": 0.0}), ("indices", {"index": None})):
-        fishery, date = find_rows(data.rows(name), "fishery", data.fisheries), dates(data, name)
+        fishery, date = (
+            find_rows(data.rows(name), "fishery", data.fisheries),
+            data.rows(name).dates(),
+        )
         for absent in np.setdiff1d(fishery, fishery[data.timeline.step_of(date) < steps]):
             if name == "indices" and present[absent]:
                 continue

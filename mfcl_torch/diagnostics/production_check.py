@@ -7,10 +7,10 @@ import numpy as np
 from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Options
-from mfcl_torch.diagnostics.refitting import Base, as_fit, refit
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import grouped, table_of
-from mfcl_torch.diagnostics.running import Batch, converged, stacked
+from mfcl_torch.diagnostics.running import RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
@@ -97,7 +97,7 @@ def _raised(start: Assessment, by: float) -> Assessment:
     return Assessment(spec, start.tables)
 
 
-def _produce(base: Base, deviations: bool, hessian: bool) -> Fit:
+def _produce(base: BaseFit, deviations: bool, hessian: bool) -> Fit:
     def objective(start: Assessment) -> float:
         model = Model(start.spec, start.tables, base.device)
         return float(np.nan_to_num(objective_of(model).value(model.layout.start), nan=np.inf))
@@ -117,8 +117,8 @@ def aspm(
 ) -> Diagnostic:
     """Refit to catches, effort and indices alone, with biology and selectivity held: once with
     level recruitment, and once with its deviations. `hessian` adds standard errors."""
-    batch = Batch("aspm", as_fit(fit), out, options, ("indices_fit",))
-    model = batch.base.model()
+    run_set = RunSet("aspm", as_fit(fit), out, options, ("indices_fit",))
+    model = run_set.base.model()
     if "indices" not in model.data.tables and model.spec.catch.method != "errors":
         raise ModelError("the production-model check needs an index, or catches fitted from effort")
     production_model(model, False)
@@ -126,7 +126,7 @@ def aspm(
         Job(name, _produce, {"deviations": deviations, "hessian": bool(hessian)})
         for name, deviations in (("aspm", False), ("aspm_deviations", True))
     ]
-    every = [batch.base_run(), *batch.run(jobs)]
+    every = [run_set.base_run(), *run_set.run(jobs)]
     fitted, errors = stacked(converged(every), "indices_fit"), []
     for labels, own in grouped(
         [] if fitted is None else fitted.to_pylist(), "run", "fishery", "stocks"
@@ -141,4 +141,4 @@ def aspm(
         run.name: {name: found["estimate"] for name, found in run.summary["quantities"].items()}
         for run in converged(every)
     }
-    return batch.result(every, {}, {"index_error": errors, "quantities": quantities}, tables)
+    return run_set.result(every, {}, {"index_error": errors, "quantities": quantities}, tables)

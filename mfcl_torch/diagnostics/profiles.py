@@ -11,11 +11,11 @@ from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.diagnostics import targets
 from mfcl_torch.diagnostics.constrained import fit_at
 from mfcl_torch.diagnostics.options import Options, finite, whole
-from mfcl_torch.diagnostics.refitting import Base, as_fit, refit, restarted
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit, restarted
 from mfcl_torch.diagnostics.restarts import SAME_OPTIMUM
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import table_of
-from mfcl_torch.diagnostics.running import Batch, Run, converged
+from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.targets import Element
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
@@ -29,7 +29,7 @@ _ERRORS_EACH_WAY, _SHARE_EACH_WAY = 3.0, 0.2  # the default span, with a standar
 _POINTS = 15
 
 
-def _point(base: Base, target: Target, value: float) -> Fit:
+def _point(base: BaseFit, target: Target, value: float) -> Fit:
     if isinstance(target, Element):
         return refit(base, restarted(base, target.fixed_at(base.model(), value)))
     return fit_at(base, target, value)
@@ -83,8 +83,8 @@ def _values(given: Any, points: Any, lower: Any, upper: Any, span: Sequence[floa
     return sorted({float(f"{value:.10g}") for value in found})
 
 
-def _changes(runs: Sequence[Run], best: Run) -> list[dict[str, Any]]:
-    def parts(run: Run) -> dict[tuple[str, str | None], float]:
+def _changes(runs: Sequence[FinishedRun], best: FinishedRun) -> list[dict[str, Any]]:
+    def parts(run: FinishedRun) -> dict[tuple[str, str | None], float]:
         found: Any = Counter({("total", None): run.summary["objective"]})
         for row in run.tables["components"].to_pylist():
             found[row["component"], None] += row["value"]
@@ -102,7 +102,7 @@ def _changes(runs: Sequence[Run], best: Run) -> list[dict[str, Any]]:
     ]
 
 
-def _limit(outwards: Sequence[Run]) -> float | None:
+def _limit(outwards: Sequence[FinishedRun]) -> float | None:
     """Where the objective has first risen by 1.92 from the first run's. The root of the rise is
     nearly straight, so that is what is interpolated."""
     rise = np.array([run.summary["objective"] for run in outwards])
@@ -130,8 +130,8 @@ def profile(
     The target is a parameter ("growth.rate"), a quantity ("msy"), the mean of a series ("biomass")
     over all years or over `year`, or a function of the state as `Fit.derive` takes.
     """
-    batch = Batch("profile", fit := as_fit(fit), out, options)
-    model, year = batch.base.model(), None if year is None else whole("year", year, 0)
+    run_set = RunSet("profile", fit := as_fit(fit), out, options)
+    model, year = run_set.base.model(), None if year is None else whole("year", year, 0)
     held = _resolve(fit, model, target, stock, year)
     name = target if isinstance(target, str) else "a function of the state"
     estimate, *span = _span(fit, model, held)
@@ -143,7 +143,7 @@ def profile(
     elif chosen[0] <= 0:
         raise ModelError(f"the values of {name} must be above 0")
     jobs = [Job(f"at-{v:.10g}", _point, {"target": held, "value": v}, {"value": v}) for v in chosen]
-    every = [batch.base_run(value=estimate), *batch.run(jobs)]
+    every = [run_set.base_run(value=estimate), *run_set.run(jobs)]
     counted = sorted(converged(every), key=lambda run: run.columns["value"])
     summary = {"target": name, "stock": stock, "year": year, "estimate": estimate}
     summary |= dict.fromkeys(("best", "lower", "upper"))
@@ -163,4 +163,4 @@ def profile(
         if free and gain > SAME_OPTIMUM:
             warn(None, None, f"at {best:.6g} the objective is {gain:.3g} lower than the base fit's")
     table = table_of(changes, run=str, value=float, component=str, fishery=str, change=float)
-    return batch.result(every, {"value": float}, summary, {"profile": table})
+    return run_set.result(every, {"value": float}, summary, {"profile": table})

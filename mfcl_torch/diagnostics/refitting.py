@@ -14,15 +14,15 @@ from mfcl_torch.diagnostics.options import Fitting
 from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
+from mfcl_torch.fitting.search import Search
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.results.build import Effort, build_fit
 from mfcl_torch.results.fit import Fit, load_fit
-from mfcl_torch.search import Search
-from mfcl_torch.spec.spec import Spec
 
 
 @dataclass(frozen=True)
-class Base:
+class BaseFit:
     """All that a worker is sent, besides the few arguments of each run."""
 
     assessment: Assessment
@@ -44,7 +44,7 @@ class Base:
 
 
 Task = Callable[..., Fit]
-"""One run: it takes a Base and its own arguments."""
+"""One run: it takes a BaseFit and its own arguments."""
 
 
 def as_fit(given: Fit | StrPath) -> Fit:
@@ -57,10 +57,10 @@ def as_fit(given: Fit | StrPath) -> Fit:
     return fit
 
 
-def base_of(source: Fit | Assessment, fitting: Fitting) -> Base:
+def base_of(source: Fit | Assessment, fitting: Fitting) -> BaseFit:
     """A fit is already near each run's optimum, so its runs go without phases."""
     if isinstance(source, Assessment):
-        return Base(Assessment(source.spec, source.tables), [], None, fitting)
+        return BaseFit(Assessment(source.spec, source.tables), [], None, fitting)
     spec = source.assessment.spec.model_copy(deep=True)
     for _, found in spec.parameters():
         found.phase = 1
@@ -68,10 +68,10 @@ def base_of(source: Fit | Assessment, fitting: Fitting) -> Base:
     if "hessian" in source.tables and labels:
         rows = source.tables["hessian"]["row"].combine_chunks().flatten().to_numpy()
         hessian = rows.reshape(len(labels), -1)
-    return Base(Assessment(spec, source.assessment.tables), labels, hessian, fitting)
+    return BaseFit(Assessment(spec, source.assessment.tables), labels, hessian, fitting)
 
 
-def restarted(base: Base, spec: Spec) -> Assessment:
+def restarted(base: BaseFit, spec: Spec) -> Assessment:
     return Assessment(spec, base.assessment.tables)
 
 
@@ -85,7 +85,7 @@ class _Steered(Search):
 
 
 def refit(
-    base: Base,
+    base: BaseFit,
     assessment: Assessment,
     *,
     hessian: bool = False,

@@ -7,9 +7,9 @@ import scipy.stats
 
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.diagnostics.options import Options, finite, whole
-from mfcl_torch.diagnostics.refitting import Base, as_fit, refit, restarted
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit, restarted
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.running import Batch, converged
+from mfcl_torch.diagnostics.running import RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.results.fit import Fit
@@ -31,7 +31,7 @@ def scattered(layout: Layout, spread: float, random: np.random.Generator) -> np.
     return (x + sd * drawn).clip(layout.lower, layout.upper)
 
 
-def _restart(base: Base, seed: int, number: int, spread: float, growth_search: bool) -> Fit:
+def _restart(base: BaseFit, seed: int, number: int, spread: float, growth_search: bool) -> Fit:
     model = base.model()
     start = scattered(model.layout, spread, np.random.default_rng([seed, number]))
     spec = model.spec.with_values(model.layout.values(start))
@@ -55,9 +55,11 @@ def jitter(
         "growth_search": bool(growth_search),
     }
     numbers = range(1, whole("runs", runs, 1, 10_000) + 1)
-    batch = Batch("jitter", fit := as_fit(fit), out, options)
-    done = batch.run([Job(f"jitter-{n:03d}", _restart, {**settings, "number": n}) for n in numbers])
-    every = [batch.base_run(), *done]
+    run_set = RunSet("jitter", fit := as_fit(fit), out, options)
+    done = run_set.run(
+        [Job(f"jitter-{n:03d}", _restart, {**settings, "number": n}) for n in numbers]
+    )
+    every = [run_set.base_run(), *done]
     ended = [run for run in every if run.summary]
     for run in ended:
         run.columns["change"] = run.summary["objective"] - fit.objective
@@ -75,4 +77,4 @@ def jitter(
         "best": best.name,
         "best_change": best.columns["change"],
     }
-    return batch.result(every, {"change": float}, summary, {})
+    return run_set.result(every, {"change": float}, summary, {})

@@ -10,10 +10,10 @@ from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.diagnostics import hindcast
 from mfcl_torch.diagnostics.options import Options, whole
 from mfcl_torch.diagnostics.peeling import peeled
-from mfcl_torch.diagnostics.refitting import Base, as_fit, refit
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import grouped, table_of
-from mfcl_torch.diagnostics.running import Batch, Run, converged, stacked
+from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
@@ -24,7 +24,7 @@ _QUANTITIES = ("spawning_biomass", "biomass", "recruitment", "f", "sb_sbf0")
 _FEWEST_YEARS = 3
 
 
-def _peel(base: Base, years: int, hessian: bool, growth_search: bool) -> Fit:
+def _peel(base: BaseFit, years: int, hessian: bool, growth_search: bool) -> Fit:
     model = base.model()
     fit = refit(
         base,
@@ -42,7 +42,7 @@ def _peel(base: Base, years: int, hessian: bool, growth_search: bool) -> Fit:
     return fit
 
 
-def _series(run: Run) -> dict[tuple[str, str], dict[tuple[int, int], float]]:
+def _series(run: FinishedRun) -> dict[tuple[str, str], dict[tuple[int, int], float]]:
     found = defaultdict[tuple[str, str], dict[tuple[int, int], float]](dict)
     for row in run.tables["series"].to_pylist():
         if row["quantity"] in _QUANTITIES:
@@ -50,7 +50,9 @@ def _series(run: Run) -> dict[tuple[str, str], dict[tuple[int, int], float]]:
     return found
 
 
-def _departures(base: Run, peels: Sequence[Run], steps_per_year: int) -> list[dict[str, Any]]:
+def _departures(
+    base: FinishedRun, peels: Sequence[FinishedRun], steps_per_year: int
+) -> list[dict[str, Any]]:
     """Each peel's mean over its last year, against the base's over the same steps."""
     rows, reference = [], _series(base)
     for run in peels:
@@ -85,8 +87,8 @@ def retro(
     **options: Unpack[Options],
 ) -> Diagnostic:
     """Refit without the last 1 to `peels` years of data; `hessian` adds standard errors."""
-    batch = Batch("retro", as_fit(fit), out, options, ("indices_fit", "hindcast"))
-    timeline = batch.base.model().data.timeline
+    run_set = RunSet("retro", as_fit(fit), out, options, ("indices_fit", "hindcast"))
+    timeline = run_set.base.model().data.timeline
     per_year, last_year = timeline.steps_per_year, int(timeline.year[-1])
     if (count := whole("peels", peels, 1)) > timeline.steps // per_year - _FEWEST_YEARS:
         raise ModelError(f"{count} peels would leave fewer than {_FEWEST_YEARS} years of data")
@@ -100,7 +102,7 @@ def retro(
         )
         for n in range(1, count + 1)
     ]
-    done, base = batch.run(jobs), batch.base_run(peel=0, last_year=last_year)
+    done, base = run_set.run(jobs), run_set.base_run(peel=0, last_year=last_year)
     departures = _departures(base, converged(done), per_year)
     rho = [
         labels | {"rho": float(np.mean([row["departure"] for row in own])), "peels": len(own)}
@@ -125,4 +127,4 @@ def retro(
         "indices_fit": stacked([base, *done], "indices_fit"),
     }
     summary = {**settings, "rho": rho, "skill": skill}
-    return batch.result([base, *done], {"peel": int, "last_year": int}, summary, tables)
+    return run_set.result([base, *done], {"peel": int, "last_year": int}, summary, tables)

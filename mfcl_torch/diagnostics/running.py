@@ -18,8 +18,8 @@ from mfcl_torch.diagnostics.options import Finished, Options, checked
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import grouped, table_of
-from mfcl_torch.diagnostics.shelf import Found, Shelf, folder_of
-from mfcl_torch.diagnostics.worker import Job, Outcome, execute
+from mfcl_torch.diagnostics.saved_runs import Found, SavedRuns, folder_of
+from mfcl_torch.diagnostics.worker import Job, JobResult, execute
 from mfcl_torch.hardware import usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.tensors import choose_device
@@ -31,7 +31,7 @@ _MEASURES = {"objective": float, "max_gradient": float, "evaluations": int, "sec
 
 
 @dataclass(frozen=True)
-class Run:
+class FinishedRun:
     """What is held in memory of a finished run."""
 
     name: str
@@ -47,7 +47,7 @@ class Run:
         return CONVERGED if self.summary["converged"] else NOT_CONVERGED
 
 
-def stacked(runs: Sequence[Run], name: str) -> pa.Table | None:
+def stacked(runs: Sequence[FinishedRun], name: str) -> pa.Table | None:
     parts = [
         table.add_column(0, "run", pa.array([run.name] * len(table), pa.string()))
         for run in runs
@@ -62,7 +62,7 @@ def _all_regions(table: pa.Table) -> pa.Table:
     return table.replace_schema_metadata(None)
 
 
-class Batch:
+class RunSet:
     """The runs of one diagnostic. `more` names the tables of each that it needs."""
 
     def __init__(
@@ -81,12 +81,14 @@ class Batch:
         self._pool = None if cluster is None else clusters.Pool(cluster)
         self._reused = 0
 
-    def _run(self, name: str, columns: dict[str, Any], message: str, found: Found | None) -> Run:
+    def _run(
+        self, name: str, columns: dict[str, Any], message: str, found: Found | None
+    ) -> FinishedRun:
         summary, tables = found or ({}, {})
         wanted = {key: _all_regions(tables[key]) for key in self._wanted if key in tables}
-        return Run(name, columns, message, summary, wanted)
+        return FinishedRun(name, columns, message, summary, wanted)
 
-    def base_run(self, **columns: Any) -> Run:
+    def base_run(self, **columns: Any) -> FinishedRun:
         assert isinstance(self._source, Fit)
         return self._run(BASE, columns, "", (self._source.summary, self._source.tables))
 
@@ -101,7 +103,7 @@ class Batch:
             return 1
         return workers
 
-    def _outcomes(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
+    def _outcomes(self, jobs: Sequence[Job]) -> Generator[tuple[Job, JobResult], None, None]:
         call, where = partial(execute, self.base, version("mfcl-torch")), self._where(len(jobs))
         if where == 1:
             choose_device(self.base.fitting.device)
@@ -109,13 +111,15 @@ class Batch:
         elif jobs:
             yield from clusters.distribute(call, jobs, where)
 
-    def run(self, jobs: Sequence[Job]) -> list[Run]:
+    def run(self, jobs: Sequence[Job]) -> list[FinishedRun]:
         """In the order of `jobs`. A failed run is not kept, so the next call tries it again."""
-        runs, shelf = dict[str, Run](), None
+        runs, saved = dict[str, FinishedRun](), None
         if self._out is not None:
-            shelf = Shelf(self._out, self._kind, self.base, self._options.get("overwrite", False))
+            saved = SavedRuns(
+                self._out, self._kind, self.base, self._options.get("overwrite", False)
+            )
             for job in jobs:
-                if (kept := shelf.find(job, self._wanted)) is not None:
+                if (kept := saved.find(job, self._wanted)) is not None:
                     runs[job.name] = self._run(
                         job.name, job.columns, kept[0]["run"]["message"], kept
                     )
@@ -124,8 +128,8 @@ class Batch:
         with closing(self._outcomes(missing)) as outcomes:
             for job, outcome in outcomes:
                 fit = outcome.fit
-                if shelf is not None and fit is not None:
-                    shelf.keep(job, fit, outcome.message)
+                if saved is not None and fit is not None:
+                    saved.keep(job, fit, outcome.message)
                 found = None if fit is None else (fit.summary, fit.tables)
                 runs[job.name] = run = self._run(job.name, job.columns, outcome.message, found)
                 if progress is not None:
@@ -134,7 +138,7 @@ class Batch:
 
     def result(
         self,
-        runs: Sequence[Run],
+        runs: Sequence[FinishedRun],
         columns: Mapping[str, type],
         summary: Mapping[str, Any],
         tables: Mapping[str, pa.Table | None],
@@ -182,5 +186,5 @@ class Batch:
         return found
 
 
-def converged(runs: Sequence[Run]) -> list[Run]:
+def converged(runs: Sequence[FinishedRun]) -> list[FinishedRun]:
     return [run for run in runs if run.status == CONVERGED]

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.diagnostics.options import Options, whole
-from mfcl_torch.diagnostics.refitting import Base, as_fit, refit
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import grouped, table_of
-from mfcl_torch.diagnostics.running import Batch, Run, converged
+from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.fitting import evaluate
 from mfcl_torch.results.fit import Fit
@@ -28,7 +28,7 @@ _MEASURES = {
 }  # fmt: skip
 
 
-def _replicate(base: Base, hessian: bool, growth_search: bool, **drawing: Any) -> Fit:
+def _replicate(base: BaseFit, hessian: bool, growth_search: bool, **drawing: Any) -> Fit:
     hardware: dict[str, Any] = {"device": base.fitting.device, "threads": base.fitting.threads}
     made = simulate(base.assessment, **drawing, **hardware)
     truth = evaluate(made.truth, **hardware)
@@ -38,7 +38,7 @@ def _replicate(base: Base, hessian: bool, growth_search: bool, **drawing: Any) -
     return fit
 
 
-def _errors(runs: Sequence[Run], name: str) -> list[dict[str, Any]]:
+def _errors(runs: Sequence[FinishedRun], name: str) -> list[dict[str, Any]]:
     """Relative, but for parameters, of which many are logarithms or deviations."""
     rows, keys = [], _KEYS[name]
     for run in runs:
@@ -100,9 +100,11 @@ def selftest(
     settings = {**drawing, "hessian": bool(hessian), "growth_search": bool(growth_search)}
     numbers = range(1, whole("replicates", replicates, 1, 10_000) + 1)
     more = ("parameters", *(f"true_{name}" for name in _KEYS))
-    batch = Batch("selftest", as_fit(fit), out, options, more)
-    simulate(batch.base.assessment, **drawing, device="cpu", threads=1)  # refuse now what all would
-    done = batch.run(
+    run_set = RunSet("selftest", as_fit(fit), out, options, more)
+    simulate(
+        run_set.base.assessment, **drawing, device="cpu", threads=1
+    )  # refuse now what all would
+    done = run_set.run(
         [Job(f"replicate-{n:03d}", _replicate, {**settings, "replicate": n}) for n in numbers]
     )
     errors = {name: _errors(converged(done), name) for name in _KEYS}
@@ -114,4 +116,4 @@ def selftest(
         "parameter_performance": _performance(errors["parameters"], "parameters"),
     }
     summary = {**settings, "performance": tables["performance"].to_pylist()}
-    return batch.result([batch.base_run(), *done], {}, summary, tables)
+    return run_set.result([run_set.base_run(), *done], {}, summary, tables)

@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.advice.status import JOINT, Figures, Status
+from mfcl_torch.data.blocks import ParameterBlock
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
-from mfcl_torch.model.layout import Block
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.spec.form import Form
-from mfcl_torch.spec.spec import Spec
 
 
 def declared_bounds(form: Form, field: str) -> tuple[float, float]:
@@ -31,7 +31,7 @@ class Element:
     name: str
     flat: int
 
-    def tied(self, block: Block) -> np.ndarray:
+    def tied(self, block: ParameterBlock) -> np.ndarray:
         same = block.value == block.value.flat[self.flat]
         return same & (block.leader == block.leader.flat[self.flat])
 

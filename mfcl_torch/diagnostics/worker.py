@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from mfcl_converters import InputError, InputWarning
-from mfcl_torch.diagnostics.refitting import Base, Task
+from mfcl_torch.diagnostics.refitting import BaseFit, Task
 from mfcl_torch.hardware import computing
 from mfcl_torch.results.fit import Fit
 
@@ -25,15 +25,15 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     fit: Fit | None
     message: str
     """Why it failed, or the warnings that it gave."""
 
 
-def execute(base: Base, release: str, job: Job) -> Outcome:
+def execute(base: BaseFit, release: str, job: Job) -> JobResult:
     if (own := version("mfcl-torch")) != release:
-        return Outcome(None, f"the worker has mfcl-torch {own}, but needs {release}")
+        return JobResult(None, f"the worker has mfcl-torch {own}, but needs {release}")
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)
@@ -41,10 +41,10 @@ def execute(base: Base, release: str, job: Job) -> Outcome:
             with computing(base.fitting.device, base.fitting.threads) as device:
                 fit = job.task(replace(base, device=device), **job.arguments)
         except InputError as error:
-            return Outcome(None, str(error))
+            return JobResult(None, str(error))
         except Exception as error:
             if os.environ.get("MFCL_TORCH_DEBUG"):
                 raise
-            return Outcome(None, f"a fault in mfcl-torch or a plugin ({error!r})")
+            return JobResult(None, f"a fault in mfcl-torch or a plugin ({error!r})")
     message = "; ".join(dict.fromkeys(str(warning.message) for warning in caught))
-    return Outcome(Fit(fit.assessment, fit.summary, fit.tables), message)
+    return JobResult(Fit(fit.assessment, fit.summary, fit.tables), message)

@@ -9,7 +9,7 @@ from torch import Tensor
 from mfcl_torch.dynamics.implicit import InverseJacobian
 from mfcl_torch.dynamics.kernels import Array, compiled
 from mfcl_torch.dynamics.operators import Links, as_array, expanded
-from mfcl_torch.dynamics.paths import Paths, Plan, diagonals
+from mfcl_torch.dynamics.paths import Itinerary, Paths, diagonals
 from mfcl_torch.dynamics.sweeps import NumbaSweeps
 from mfcl_torch.dynamics.system import LEAST_MORTALITY, Rates, Schedule, Trajectory, capped
 from mfcl_torch.tensors import to_tensor
@@ -38,7 +38,7 @@ def _carrier(schedule: Schedule, targets: np.ndarray, moving: bool, device: torc
     matrix = np.where(
         moving & (schedule.matrix[period] >= 0), schedule.matrix[period] * stocks + stock, -1
     )
-    plan = Plan(
+    itinerary = Itinerary(
         origin=before,
         length=2 * (period > 0),
         oldest=schedule.plus_group[stock],
@@ -48,7 +48,7 @@ def _carrier(schedule: Schedule, targets: np.ndarray, moving: bool, device: torc
         youngest=np.stack([none, none]),
     )
     rows = np.arange(len(period) * regions)
-    return Paths(plan, len(rows) + rows, rows, (len(rows), regions, ages), device)
+    return Paths(itinerary, len(rows) + rows, rows, (len(rows), regions, ages), device)
 
 
 @compiled

@@ -10,7 +10,9 @@ import numpy as np
 
 from mfcl_torch.dynamics.kernels import Array, compiled
 
-STRAYS = 1e-6  # fish of each age that MULTIFAN-CL spreads to every region as it moves tags
+MULTIFAN_SEEPAGE = (
+    1e-6  # fish of each age that MULTIFAN-CL spreads to every region as it moves tags
+)
 u = np.uint64  # an unsigned index lets a loop be vectorised
 
 
@@ -69,7 +71,7 @@ def _over_regions(out: Array, o: int, a: Array, i: int, regions: int, ages: int)
 @compiled
 def follow(
     depth: int,
-    plan: tuple[Array, ...],
+    itinerary: tuple[Array, ...],
     shape: tuple[int, int, int],
     floor: float,
     fed: bool,
@@ -79,10 +81,10 @@ def follow(
 ) -> tuple[Array, Array, Array, Array]:
     """At depth 0, the rows collected. At depth 1, the slopes of weights @ rows in the start,
     survival and movement that are `given`. At depth 2, the change in all four."""
-    origin, length, oldest, survives, older, matrix, youngest, first_target, target = plan
+    origin, length, oldest, survives, older, matrix, youngest, first_target, target = itinerary
     (start, survival, movement), (dstart, dsurvival, dmovement) = given, changes
     (rows, regions, ages), steps, second = shape, len(older), depth == 2
-    size, spread = regions * ages, regions * STRAYS
+    size, spread = regions * ages, regions * MULTIFAN_SEEPAGE
     collected = np.zeros(rows * ages * (depth != 1))
     by_start, by_survival = (
         np.zeros(len(start) * (depth > 0)),
@@ -143,7 +145,7 @@ def follow(
                 _over_regions(total, at, after, at, regions, ages)
                 for n in range(size):
                     c = u(at + n)
-                    moved[c] = after[c] + STRAYS
+                    moved[c] = after[c] + MULTIFAN_SEEPAGE
                     after[c] = moved[c] * total[c] / (total[c] + spread)
                 for r in range(regions):
                     for n in range(top + 1 - youngest[step, member]):

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from mfcl_torch.dynamics import path_kernel
 from mfcl_torch.dynamics.operators import Kernel, as_array
-from mfcl_torch.dynamics.path_kernel import STRAYS
+from mfcl_torch.dynamics.path_kernel import MULTIFAN_SEEPAGE
 from mfcl_torch.tensors import to_tensor
 
 
-class Plan(NamedTuple):
+class Itinerary(NamedTuple):
     """In each step a member survives (but for the first), then ages, then moves."""
 
     origin: np.ndarray  # [member], its place in the start
@@ -60,12 +60,12 @@ class Paths:
     """A visit is a step, member and region, numbered in that order. The numbers at age of each of
     the `visits` are added to the row beside it in `targets`.
 
-    With a `floor`, each movement also spreads strays as MULTIFAN-CL does, and adds the floor. If
+    With a `floor`, each movement also adds MULTIFAN-CL's seepage, and adds the floor. If
     `fed`, the start is shaped like the survival, and its fish join the survivors of every step."""
 
     def __init__(
         self,
-        plan: Plan,
+        itinerary: Itinerary,
         visits: np.ndarray,
         targets: np.ndarray,
         shape: tuple[int, int, int],
@@ -74,46 +74,55 @@ class Paths:
         fed: bool = False,
     ) -> None:
         """`shape` is the number of rows, regions and ages."""
-        steps, members = plan.older.shape
+        steps, members = itinerary.older.shape
         self.shape, self.floor, self.fed = tuple(map(int, shape)), floor, fed
         per_step = members * shape[1]
-        reached = visits // per_step < plan.length[visits % per_step // shape[1]]
+        reached = visits // per_step < itinerary.length[visits % per_step // shape[1]]
         order = np.flatnonzero(reached)[np.argsort(visits[reached], kind="stable")]
         visits, targets = visits[order], targets[order]
         first = np.searchsorted(visits, np.arange(steps * per_step + 1))
-        self.arrays = tuple(np.array(a, dtype=np.int64, order="C") for a in (*plan, first, targets))
+        self.arrays = tuple(
+            np.array(a, dtype=np.int64, order="C") for a in (*itinerary, first, targets)
+        )
         self._counts = np.diff(first[::per_step]).tolist()
-        self._plan = SimpleNamespace(**{k: to_tensor(v, device) for k, v in plan._asdict().items()})
+        self._itinerary = SimpleNamespace(
+            **{k: to_tensor(v, device) for k, v in itinerary._asdict().items()}
+        )
         self._visits, self._targets = (to_tensor(a, device) for a in (visits % per_step, targets))
-        self._ageing, self._moving = plan.older.sum(axis=1), (plan.matrix >= 0).sum(axis=1)
+        self._ageing, self._moving = (
+            itinerary.older.sum(axis=1),
+            (itinerary.matrix >= 0).sum(axis=1),
+        )
 
     def __call__(self, start: Tensor, survival: Tensor, movement: Tensor, kernels: bool) -> Tensor:
         """[row, age] from `start` and `survival` [..., region, age], and `diagonals`."""
         if kernels:
             return _Follow.apply(self, start, survival, movement)
-        plan, (rows, regions, ages) = self._plan, self.shape
-        age, oldest = torch.arange(ages, device=start.device), plan.oldest[:, None, None]
+        itinerary, (rows, regions, ages) = self._itinerary, self.shape
+        age, oldest = torch.arange(ages, device=start.device), itinerary.oldest[:, None, None]
         start = start.reshape(-1, regions, ages)
-        numbers = start.index_select(0, plan.origin)
+        numbers = start.index_select(0, itinerary.origin)
         survival, read = survival.reshape(survival.numel() // (regions * ages), regions, ages), []
         for step, visits in enumerate(self._visits.split(self._counts)):
             if step:
-                numbers = numbers * survival.index_select(0, plan.survives[step])
+                numbers = numbers * survival.index_select(0, itinerary.survives[step])
             if step and self.fed:
-                numbers = numbers + start.index_select(0, plan.survives[step])
+                numbers = numbers + start.index_select(0, itinerary.survives[step])
             if self._ageing[step]:
                 shifted = torch.nn.functional.pad(numbers[..., :-1], (1, 0))
                 aged = shifted * (age <= oldest) + numbers * (age == oldest)
-                numbers = torch.where(plan.older[step, :, None, None], aged, numbers)
+                numbers = torch.where(itinerary.older[step, :, None, None], aged, numbers)
             if self._moving[step]:
-                matrix = plan.matrix[step]
+                matrix = itinerary.matrix[step]
                 sources = torch.cat([numbers, numbers[:, :-1]], 1)
                 sources = torch.stack([sources[:, k : k + regions] for k in range(regions)], 1)
                 moved = (movement.index_select(0, matrix.clamp(min=0)) * sources).sum(1)
                 if self.floor:
                     total = moved.sum(1, keepdim=True)
-                    live = (age >= plan.youngest[step, :, None, None]) & (age <= oldest)
-                    moved = (moved + STRAYS) * (total / (total + regions * STRAYS))
+                    live = (age >= itinerary.youngest[step, :, None, None]) & (age <= oldest)
+                    moved = (moved + MULTIFAN_SEEPAGE) * (
+                        total / (total + regions * MULTIFAN_SEEPAGE)
+                    )
                     moved = torch.where(live, moved + self.floor, moved)
                 numbers = torch.where(matrix[:, None, None] >= 0, moved, numbers)
             read.append(numbers.flatten(0, 1).index_select(0, visits))

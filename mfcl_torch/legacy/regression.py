@@ -5,9 +5,9 @@ import numpy as np
 from mfcl_converters import InputError
 from mfcl_torch.legacy.biology import Settings
 from mfcl_torch.legacy.run import Run
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.processes.catchability.polynomial import orthonormal_terms
 from mfcl_torch.spec.parameter import Prior
-from mfcl_torch.spec.spec import Spec
 
 _SECTION = "effort_regression"
 _DISTRIBUTIONS = {1: "cauchy_mixture", 2: "normal_mixture", 3: "student"}

@@ -14,8 +14,8 @@ from mfcl_torch.legacy.regression import hold_all_else, regression
 from mfcl_torch.legacy.run import Origin, Run
 from mfcl_torch.legacy.selectivity import selectivity
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.spec.base import explain
-from mfcl_torch.spec.spec import Spec
 from mfcl_torch.tensors import to_numpy
 
 _READ_FOR_EACH_STOCK = {"parest": (121,), "age": (33, 82, 83, 84, 85, 94, 95)}

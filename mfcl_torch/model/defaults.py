@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 from mfcl_torch.data.incidents import find
 from mfcl_torch.data.tables import Rows, Tables
 from mfcl_torch.errors import ModelError, within
-from mfcl_torch.spec.spec import Spec
+from mfcl_torch.model.spec import Spec
 
 _FITTED_BY = {
     "lengths": {"form": "robust_normal", "samples": "lengths"},

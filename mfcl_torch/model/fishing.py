@@ -13,12 +13,11 @@ from mfcl_torch.dynamics.fused import Catches, Fused
 from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, scatter
 from mfcl_torch.errors import ModelError
-from mfcl_torch.model.biology import stack_stocks
 from mfcl_torch.processes.catchability import LEAST_EFFORT, levelled
 from mfcl_torch.processes.catchability.biomass_power import BiomassPower
 from mfcl_torch.processes.initial import Start
 from mfcl_torch.spec.form import Values
-from mfcl_torch.tensors import sum_by, to_tensor
+from mfcl_torch.tensors import stack_stocks, sum_by, to_tensor
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State

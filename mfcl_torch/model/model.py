@@ -18,10 +18,10 @@ from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.model.memory import keep_freed_memory
 from mfcl_torch.model.selection import Selection
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.selectivity import Selectivity
 from mfcl_torch.spec.form import Terms
-from mfcl_torch.spec.spec import Spec
 from mfcl_torch.tensors import sum_squares, take, to_tensor
 
 

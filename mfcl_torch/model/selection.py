@@ -10,11 +10,10 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.model.binding import Binder
-from mfcl_torch.model.biology import stack_stocks
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.processes.selectivity import LOG_NONE, Curves, LengthSelectivity, Selectivity
 from mfcl_torch.spec.form import Terms, Values
-from mfcl_torch.tensors import to_tensor
+from mfcl_torch.tensors import stack_stocks, to_tensor
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
@@ -27,7 +26,7 @@ _UNSEEN = 1e-30  # keeps a ratio defined for an age class that lies outside ever
 
 
 @dataclass(frozen=True)
-class Curve:
+class SelectivityCurve:
     fishery: int
     season: int
     block: int
@@ -36,9 +35,9 @@ class Curve:
     options: dict[str, Any]
 
 
-def _list_curves(data: Data) -> tuple[list[Curve], np.ndarray]:
+def _list_curves(data: Data) -> tuple[list[SelectivityCurve], np.ndarray]:
     """Each fishery's curves, and [incident] the one that applies."""
-    incidents, curves = data.incidents, list[Curve]()
+    incidents, curves = data.incidents, list[SelectivityCurve]()
     curve_of = np.full(len(incidents), -1)
     for prefix, form in data.spec.forms().items():
         if not isinstance(form, Selectivity):
@@ -65,11 +64,11 @@ def _list_curves(data: Data) -> tuple[list[Curve], np.ndarray]:
                 block = np.searchsorted(form.breaks, incidents.year[own], "right")
                 curve_of[own] = len(curves) + season_of[incidents.month[own]] * blocks + block
                 for season, block in np.ndindex(len(seasons), blocks):
-                    curves.append(Curve(fishery, season, block, prefix, form, mine))
+                    curves.append(SelectivityCurve(fishery, season, block, prefix, form, mine))
     return curves, curve_of
 
 
-def _likeness(curve: Curve, layout: Layout) -> str:
+def _likeness(curve: SelectivityCurve, layout: Layout) -> str:
     """Curves with the same likeness can be evaluated together."""
     form = curve.form
     apart = {*_BY_FISHERY, "fisheries", "seasons", "breaks", "covariate", *form.declarations()}
@@ -82,7 +81,12 @@ class _Batch:
     and slot."""
 
     def __init__(
-        self, curves: list[Curve], data: Data, layout: Layout, binder: Binder, device: torch.device
+        self,
+        curves: list[SelectivityCurve],
+        data: Data,
+        layout: Layout,
+        binder: Binder,
+        device: torch.device,
     ) -> None:
         self.form = curves[0].form
         if isinstance(self.form, LengthSelectivity) and data.spec.length_bins is None:
@@ -189,7 +193,7 @@ class Selection:
         environment = np.zeros(len(row))
         for name in {curve.form.covariate for curve in curves if curve.form.covariate}:
             own = np.array([curve.form.covariate == name for curve in self.curves])[curve_of]
-            step = data.timeline.step[data.incidents.period]
+            step = data.incidents.step
             environment[own] = data.covariate(name)[step, data.incidents.region][own]
         self.environment = to_tensor(environment, device) if environment.any() else None
 

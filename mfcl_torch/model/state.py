@@ -10,13 +10,13 @@ from torch import Tensor
 
 from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import Rates, Trajectory, gather
-from mfcl_torch.model.biology import Biology, stack_stocks
+from mfcl_torch.model.biology import Biology
 from mfcl_torch.model.fishing import Fishing, Population
 from mfcl_torch.model.sizes import integrated_key, midpoint_key
 from mfcl_torch.processes.catchability import Catchability
-from mfcl_torch.processes.stock_recruit import Curve, survivorship
+from mfcl_torch.processes.stock_recruit import FittedCurve, survivorship
 from mfcl_torch.spec.form import Terms
-from mfcl_torch.tensors import Groups
+from mfcl_torch.tensors import Groups, stack_stocks
 
 if TYPE_CHECKING:
     from mfcl_torch.model.model import Model
@@ -214,7 +214,7 @@ class State:
         return self.spawning_biomass_by_region.sum(-1)
 
     @cached_property
-    def curves(self) -> dict[int, Curve]:
+    def curves(self) -> dict[int, FittedCurve]:
         """The stock-recruit curve of each stock that spawns."""
         form, curves = self.data.spec.stock_recruit, {}
         assert form is not None
@@ -223,7 +223,7 @@ class State:
             if self.data.spawns[p.stock]:
                 survivors = survivorship(stock.natural_mortality, _PLUS_GROUP_SLACK)
                 per_recruit = survivors @ (stock.maturity * stock.step_weight[0])
-                curves[p.stock] = Curve(
+                curves[p.stock] = FittedCurve(
                     form, p, spawners[:, p.stock], recruits[:, p.stock], per_recruit
                 )
         return curves

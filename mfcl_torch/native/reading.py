@@ -12,6 +12,7 @@ from mfcl_converters import InputError
 from mfcl_converters.errors import warn
 from mfcl_converters.text import read_text
 from mfcl_torch.data.tables import COLUMNS, Tables
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.native.arrays import axis_names, read_array
 from mfcl_torch.native.csv_reading import composed
 from mfcl_torch.native.data_files import read_data_file
@@ -21,7 +22,6 @@ from mfcl_torch.native.versions import upgraded
 from mfcl_torch.native.writing import parameter_axes
 from mfcl_torch.spec.base import Section, explain, unknown
 from mfcl_torch.spec.form import Form
-from mfcl_torch.spec.spec import Spec
 
 _FILE_KEYS = ("format_version", "data")
 

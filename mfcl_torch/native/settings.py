@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_torch.native.sharing import STOCK_LABELS
+from mfcl_torch.data.blocks import STOCK_LABELS
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form
 from mfcl_torch.spec.parameter import Parameter, Prior
-from mfcl_torch.spec.spec import Spec
 
 NONE = {"none": True}  # TOML has no null, and a key that is left out takes its default
 

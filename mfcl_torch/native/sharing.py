@@ -7,11 +7,10 @@ import numpy as np
 
 from mfcl_converters import InputError, InputWarning
 from mfcl_torch.data import Data
+from mfcl_torch.data.blocks import STOCK_LABELS, ParameterBlock, tie_groups
 from mfcl_torch.data.tables import Tables
-from mfcl_torch.model.layout import Block, Layout, _ties
-from mfcl_torch.spec.spec import Spec
-
-STOCK_LABELS = ("sex", "stock", "species")
+from mfcl_torch.model.layout import Layout
+from mfcl_torch.model.spec import Spec
 
 
 def with_groups_as_shares(spec: Spec, tables: Tables) -> Spec:
@@ -41,7 +40,7 @@ def _leaders(ties: np.ndarray) -> np.ndarray:
     return first[group]
 
 
-def _as_share(block: Block, usual: list[str], data: Data) -> list[str] | None:
+def _as_share(block: ParameterBlock, usual: list[str], data: Data) -> list[str] | None:
     groups = block.spread(block.settings.groups, "groups")
     level = [
         axis
@@ -52,6 +51,8 @@ def _as_share(block: Block, usual: list[str], data: Data) -> list[str] | None:
     by_stock = (chosen for n in range(most + 1) for chosen in combinations(STOCK_LABELS, n))
     for share in [list(usual), *([*chosen, *level] for chosen in by_stock)]:
         trial = block.settings.model_copy(update={"share": share, "groups": None})
-        if np.array_equal(_leaders(_ties(block.name, trial, block.axes, data)), _leaders(groups)):
+        if np.array_equal(
+            _leaders(tie_groups(block.name, trial, block.axes, data)), _leaders(groups)
+        ):
             return share
     return None

@@ -12,6 +12,7 @@ from mfcl_converters import InputError
 from mfcl_converters.atomic import atomic_path
 from mfcl_torch.data.tables import COLUMNS, Tables
 from mfcl_torch.errors import ModelError
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.native.arrays import array_table
 from mfcl_torch.native.data_files import essential, write_data_file
 from mfcl_torch.native.settings import brief
@@ -20,7 +21,6 @@ from mfcl_torch.native.toml_text import assignments, comment
 from mfcl_torch.native.versions import FORMAT_VERSION
 from mfcl_torch.spec.base import Section, unknown
 from mfcl_torch.spec.form import Form
-from mfcl_torch.spec.spec import Spec
 
 _MOST_INLINE = 40  # numbers; a longer array goes in a side file
 _DATA_FORMATS = ("csv", "parquet")

@@ -16,12 +16,12 @@ import torch
 
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model, write_model
 from mfcl_torch.plugins.listing import is_repeated, kind_base
 from mfcl_torch.plugins.probes import ContractError, Watch, check_device, checked_results
 from mfcl_torch.plugins.tiny import COVARIATE, tiny_settings, tiny_tables
 from mfcl_torch.spec.form import Form, registered
-from mfcl_torch.spec.spec import Spec
 from mfcl_torch.tensors import to_numpy
 
 __all__ = ["ContractError", "check_form"]

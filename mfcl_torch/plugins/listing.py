@@ -5,13 +5,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.native.settings import plain
 from mfcl_torch.native.writing import summary
 from mfcl_torch.projection.rules import load_rules
 from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form, registered
 from mfcl_torch.spec.parameter import Parameter
-from mfcl_torch.spec.spec import Spec
 
 BUILT_IN = "built in"
 

@@ -7,7 +7,7 @@ from torch import Tensor
 from mfcl_converters.errors import warn
 from mfcl_torch.processes.stock_recruit import survivorship
 from mfcl_torch.production.biology import LifeHistory
-from mfcl_torch.production.dynamics import SHORTFALL_WEIGHT, Block, Course, Dynamics, Values
+from mfcl_torch.production.dynamics import SHORTFALL_WEIGHT, Bounded, Dynamics, History, Values
 from mfcl_torch.production.recursion import unroll
 from mfcl_torch.production.series import Series
 from mfcl_torch.tensors import soft_floor, sum_squares, to_tensor
@@ -41,17 +41,17 @@ class AgeStructured(Dynamics):
         memory = np.tril(rho ** abs(step[:, None] - step)) * np.where(step, np.sqrt(1 - rho**2), 1)
         self._memory = to_tensor(life.recruitment_sd * memory[:, :-1], device)  # [step + 1, step]
 
-    def blocks(self) -> dict[str, Block]:
+    def blocks(self) -> dict[str, Bounded]:
         found = {"log_k": self.scale()}
         if self.life.recruitment_sd:
-            found["innovations"] = Block(np.zeros(len(self.series.year)), -10.0, 10.0)
+            found["innovations"] = Bounded(np.zeros(len(self.series.year)), -10.0, 10.0)
         return found
 
     def _harvest(self, numbers: Tensor, catch: Tensor) -> Tensor:
         """[..., age] the share that the catches take."""
         return catch / (numbers @ self._exploitable) @ self._selectivity
 
-    def course(self, p: Values, order: int) -> Course:
+    def history(self, p: Values, order: int) -> History:
         recruits, half = p["log_k"].exp() / self._per_recruit, self._half_saturation
         catch = to_tensor(self.series.catch, self.device) / recruits
         strength, penalties = catch.new_ones(len(catch) + 1), {}
@@ -80,7 +80,7 @@ class AgeStructured(Dynamics):
             "spawning_biomass": recruits * (numbers @ self._mature),
             "recruitment": recruits * numbers[:, 0],
         }
-        return Course(recruits * (numbers[:-1] @ self._exploitable), series, penalties)
+        return History(recruits * (numbers[:-1] @ self._exploitable), series, penalties)
 
     def _equilibrium(self, rate: Tensor, mix: Tensor) -> tuple[Tensor, Tensor]:
         """[rate] yield and [rate, age] numbers, per unfished recruit."""
@@ -92,7 +92,7 @@ class AgeStructured(Dynamics):
         numbers = recruits[:, None] * cohort
         return rate * (numbers @ self._exploitable @ mix), numbers
 
-    def quantities(self, p: Values, course: Course) -> dict[str, Tensor]:
+    def quantities(self, p: Values, history: History) -> dict[str, Tensor]:
         capacity = p["log_k"].exp()
         recruits = capacity / self._per_recruit
         found = {"K": capacity, "unfished_recruits": recruits}
@@ -100,7 +100,7 @@ class AgeStructured(Dynamics):
         fished = np.flatnonzero(self.series.catch.any(1))[
             -_RECENT_YEARS * self.series.steps_per_year :
         ]
-        mix = (to_tensor(self.series.catch, self.device) / course.exploitable)[fished].sum(0)
+        mix = (to_tensor(self.series.catch, self.device) / history.exploitable)[fished].sum(0)
         mix = mix / (mix @ self._selectivity).max()
         grid = to_tensor(_RATES, self.device)
         peak = int(self._equilibrium(grid, mix.detach())[0].argmax())
@@ -116,4 +116,4 @@ class AgeStructured(Dynamics):
             best = point.detach() - slope / torch.autograd.grad(slope, point, retain_graph=True)[0]
         catch, numbers = (recruits * part[0] for part in self._equilibrium(best, mix))
         found |= {"msy": catch, "b_msy": numbers @ self._weight, "sb_msy": numbers @ self._mature}
-        return found | {"sb_sbmsy": course.series["spawning_biomass"][-1] / found["sb_msy"]}
+        return found | {"sb_sbmsy": history.series["spawning_biomass"][-1] / found["sb_msy"]}

@@ -19,7 +19,7 @@ _Positive = Annotated[float, Field(gt=0)]
 _AT_AGE = ("weight", "natural_mortality", "maturity")
 
 
-class Biology(Section):
+class GivenBiology(Section):
     """Values by age have one for each step of life; the last holds all older fish."""
 
     weight: Numbers | None = None
@@ -91,7 +91,7 @@ def _by_age(name: str, given: Any, ages: int) -> np.ndarray:
     return np.broadcast_to(values, ages)
 
 
-def life_history(biology: Biology, series: Series, state: State | None) -> LifeHistory:
+def life_history(biology: GivenBiology, series: Series, state: State | None) -> LifeHistory:
     """What is not given comes from the model, if there is one, or else from a generic tuna."""
     given = {name: value for name, value in biology if value is not None}
     known = ({} if state is None else _of_model(state)) | given

@@ -20,7 +20,7 @@ _LEAST = 1e-30
 
 
 @dataclass(frozen=True)
-class Block:
+class Bounded:
     """A parameter's start, and its bounds."""
 
     start: np.ndarray
@@ -29,7 +29,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Course:
+class History:
     exploitable: Tensor  # [step, fleet], what each index follows
     series: dict[str, Tensor]  # [step + 1], at the start of each step and after the last
     penalties: dict[str, Tensor]
@@ -42,22 +42,22 @@ class Dynamics(ABC):
         self.series, self.device = series, device
         self.yearly_catch = series.catch.sum(1).mean() * series.steps_per_year
 
-    def scale(self) -> Block:
+    def scale(self) -> Bounded:
         log_catch = np.log(self.yearly_catch)
-        return Block(np.array(log_catch), log_catch - 3, log_catch + 9)
+        return Bounded(np.array(log_catch), log_catch - 3, log_catch + 9)
 
     def guesses(self) -> list[dict[str, float]]:
         """Starting values to choose among."""
         return [{"log_k": np.log(self.yearly_catch * times)} for times in 2.0 ** np.arange(-1, 8)]
 
     @abstractmethod
-    def blocks(self) -> dict[str, Block]: ...
+    def blocks(self) -> dict[str, Bounded]: ...
 
     @abstractmethod
-    def course(self, p: Values, order: int) -> Course: ...
+    def history(self, p: Values, order: int) -> History: ...
 
     @abstractmethod
-    def quantities(self, p: Values, course: Course) -> dict[str, Tensor]:
+    def quantities(self, p: Values, history: History) -> dict[str, Tensor]:
         """Those of its own, and `msy` (of one step) and `b_msy` if its yield has a peak."""
 
 
@@ -69,14 +69,14 @@ class Schaefer(Dynamics):
     def growth(self, depletion: Tensor) -> Tensor:
         return depletion * (1 - depletion)
 
-    def blocks(self) -> dict[str, Block]:
-        return {"log_k": self.scale(), "log_r": Block(np.array(-2.0), -10.0, float(np.log(2)))}
+    def blocks(self) -> dict[str, Bounded]:
+        return {"log_k": self.scale(), "log_r": Bounded(np.array(-2.0), -10.0, float(np.log(2)))}
 
     def guesses(self) -> list[dict[str, float]]:
         rates = np.log(np.array([0.05, 0.2, 0.8]) / self.series.steps_per_year)
         return [guess | {"log_r": rate} for guess, rate in product(super().guesses(), rates)]
 
-    def course(self, p: Values, order: int) -> Course:
+    def history(self, p: Values, order: int) -> History:
         rate, capacity = p["log_r"].exp(), p["log_k"].exp()
         taken = to_tensor(self.series.catch.sum(1, keepdims=True), self.device) / capacity
 
@@ -89,13 +89,13 @@ class Schaefer(Dynamics):
         depletion = unroll(step, p["log_initial"].exp()[None], taken, order)
         shortfall = torch.relu(_FLOOR - remaining(depletion[:-1], taken)) / taken.mean()
         biomass = capacity * depletion
-        return Course(
+        return History(
             biomass[:-1].expand(-1, len(self.series.fleets)),
             {"biomass": biomass[:, 0], "depletion": depletion[:, 0]},
             {"shortfall": SHORTFALL_WEIGHT * sum_squares(shortfall)},
         )
 
-    def quantities(self, p: Values, course: Course) -> dict[str, Tensor]:
+    def quantities(self, p: Values, history: History) -> dict[str, Tensor]:
         rate, capacity = p["log_r"].exp(), p["log_k"].exp()
         msy = rate * capacity * self.growth(rate.new_tensor(self.peak))
         return {"r": rate, "K": capacity, "msy": msy, "b_msy": self.peak * capacity}

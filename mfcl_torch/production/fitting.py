@@ -20,11 +20,11 @@ from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.production import reading
 from mfcl_torch.production.age_structured import AgeStructured
-from mfcl_torch.production.biology import Biology, life_history
+from mfcl_torch.production.biology import GivenBiology, life_history
 from mfcl_torch.production.dynamics import Dynamics, Fox, Schaefer
-from mfcl_torch.production.likelihood import Likelihood, Values
+from mfcl_torch.production.likelihood import IndexLikelihood, Values
 from mfcl_torch.production.results import ProductionFit, tabulate
-from mfcl_torch.production.series import Records, to_series
+from mfcl_torch.production.series import FleetRecords, to_series
 from mfcl_torch.projection.settings import checked, is_path
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import unknown
@@ -75,7 +75,7 @@ def fit_production(
                 dynamics = AgeStructured(series, life_history(known, series, state), chosen)
         else:
             dynamics = (Fox if model == "fox" else Schaefer)(series, chosen)
-        likelihood = Likelihood(dynamics, index_sd)
+        likelihood = IndexLikelihood(dynamics, index_sd)
         switches = {
             "log_initial": free_initial_biomass,
             "trend": catchability_trend,
@@ -115,14 +115,14 @@ def _finite(row: dict[str, float | None]) -> dict[str, float | None]:
     }
 
 
-def _biology(given: Any, model: str) -> Biology:
+def _biology(given: Any, model: str) -> GivenBiology:
     source = Path(given) if is_path(given) else None
     try:
         if source is not None:
             given = tomllib.loads(read_text(source))
             if given.pop("format_version", _BIOLOGY_VERSION) != _BIOLOGY_VERSION:
                 raise ModelError(f"this release reads format_version {_BIOLOGY_VERSION}")
-        known = checked(Biology, given)
+        known = checked(GivenBiology, given)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(source, None, f"not valid TOML: {error}") from None
     except ModelError as error:
@@ -132,7 +132,9 @@ def _biology(given: Any, model: str) -> Biology:
     return known
 
 
-def _read(data: Any, known: Biology, device: torch.device) -> tuple[Records, State | None]:
+def _read(
+    data: Any, known: GivenBiology, device: torch.device
+) -> tuple[FleetRecords, State | None]:
     path = Path(data) if is_path(data) else None
     if path is not None and path.suffix.lower() == ".frq":
         return reading.from_frq(path, known.length_weight), None
@@ -150,7 +152,7 @@ def _read(data: Any, known: Biology, device: torch.device) -> tuple[Records, Sta
     return reading.from_model(state), state
 
 
-def _search(likelihood: Likelihood, free: list[str]) -> tuple[Values, Point, int]:
+def _search(likelihood: IndexLikelihood, free: list[str]) -> tuple[Values, Point, int]:
     """The best of the searches from several starts, and the evaluations that they took."""
     starts = []
     for guess in likelihood.dynamics.guesses():

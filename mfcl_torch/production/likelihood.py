@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.estimation.derivatives import Objective
-from mfcl_torch.production.dynamics import Block, Course, Dynamics
+from mfcl_torch.production.dynamics import Bounded, Dynamics, History
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 Values = dict[str, np.ndarray]
@@ -20,13 +20,13 @@ _LEAST_SD_WITH_DEVIATIONS = 0.05  # free recruits can follow an index exactly, a
 @dataclass(frozen=True)
 class Evaluation:
     p: dict[str, Tensor]  # with any values that were worked out in closed form
-    course: Course
+    history: History
     catchability: Tensor  # [step, index]
     predicted: Tensor  # [step, index]
     terms: dict[str, Tensor]
 
 
-class Likelihood:
+class IndexLikelihood:
     """`start` holds every parameter; those that no search names keep these values, but for `log_q`
     and `log_sd`, which then take their closed forms."""
 
@@ -36,10 +36,10 @@ class Likelihood:
         self.blocks, indices = dynamics.blocks(), np.zeros(len(series.indexed))
         self.least_sd = _LEAST_SD_WITH_DEVIATIONS if "innovations" in self.blocks else _LEAST_SD
         self.blocks |= {
-            "log_initial": Block(np.array(0.0), -5.0, 2.0),
-            "trend": Block(indices, -0.99, 0.99),
-            "log_q": Block(indices, -np.inf, np.inf),
-            "log_sd": Block(indices, np.log(self.least_sd), 3.0),
+            "log_initial": Bounded(np.array(0.0), -5.0, 2.0),
+            "trend": Bounded(indices, -0.99, 0.99),
+            "log_q": Bounded(indices, -np.inf, np.inf),
+            "log_sd": Bounded(indices, np.log(self.least_sd), 3.0),
         }
         self.start = {name: block.start for name, block in self.blocks.items()}
         self._seen = to_tensor(1.0 * (series.index > 0), device)
@@ -53,9 +53,9 @@ class Likelihood:
         p = {name: to_tensor(value, x.device) for name, value in values.items()}
         for name, part in zip(free, x.split([p[name].numel() for name in free]), strict=True):
             p[name] = part.reshape(p[name].shape)
-        course, count = self.dynamics.course(p, order), self._seen.sum(0)
+        history, count = self.dynamics.history(p, order), self._seen.sum(0)
         drift = 1 + p["trend"] * self._time
-        abundance = drift * course.exploitable[:, self.dynamics.series.indexed.tolist()]
+        abundance = drift * history.exploitable[:, self.dynamics.series.indexed.tolist()]
         gap = (self._log_index - abundance.log()) * self._seen
         if "log_q" not in free:
             p["log_q"] = gap.sum(0) / count
@@ -67,8 +67,8 @@ class Likelihood:
         indices = (
             count * (p["log_sd"] + np.log(2 * np.pi) / 2) + squares / 2 * (-2 * p["log_sd"]).exp()
         )
-        terms, q = {"indices": indices.sum(), **course.penalties}, p["log_q"].exp()
-        return Evaluation(p, course, q * drift, q * abundance, terms)
+        terms, q = {"indices": indices.sum(), **history.penalties}, p["log_q"].exp()
+        return Evaluation(p, history, q * drift, q * abundance, terms)
 
     def completed(self, x: np.ndarray, values: Values, free: Collection[str]) -> Values:
         found = self.evaluate(to_tensor(x, self.dynamics.device), values, free, 0)

@@ -15,7 +15,7 @@ from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.model.state import State
 from mfcl_torch.native.csv_reading import column_name, read_sheet
 from mfcl_torch.native.data_files import is_binary, read_binary, read_data_file
-from mfcl_torch.production.series import Records
+from mfcl_torch.production.series import FleetRecords
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _NUMBER = Column(pa.float64(), required=False, blank=True, least=0)
@@ -46,7 +46,7 @@ def _note_unused(source: Path | None, names: Any) -> None:
         warn(source, None, f"these columns are not used: {', '.join(unused)}")
 
 
-def from_file(path: Path) -> Records:
+def from_file(path: Path) -> FleetRecords:
     table = read_data_file(path, "production", _COLUMNS, ignore_other_columns=True)
     binary = is_binary(path)
     _note_unused(
@@ -58,7 +58,7 @@ def from_file(path: Path) -> Records:
     return _from_columns(table, path)
 
 
-def from_table(given: Any) -> Records:
+def from_table(given: Any) -> FleetRecords:
     try:
         table = pa.table(given)
         table = table.rename_columns([column_name(name) for name in table.column_names])
@@ -81,7 +81,7 @@ def from_table(given: Any) -> Records:
     return _from_columns(typed, None)
 
 
-def _from_columns(table: pa.Table, source: Path | None) -> Records:
+def _from_columns(table: pa.Table, source: Path | None) -> FleetRecords:
     names, rows = table.column_names, table.num_rows
     refuse = _refuser(source, table["line"].to_numpy() if "line" in names else None)
     if not rows or not {"cpue", "effort"} & set(names):
@@ -114,7 +114,7 @@ def _from_columns(table: pa.Table, source: Path | None) -> Records:
     weighed = np.bincount(fleet, column("mean_weight") > 0)[fleet] > 0
     values = (column(name) for name in ("catch", "effort", "cpue"))
     catch, effort, cpue = values
-    return Records(
+    return FleetRecords(
         fleets,
         fleet,
         year,
@@ -140,7 +140,7 @@ def _mean_weights(
     return weight / np.where(fish > 0, fish, np.nan)
 
 
-def from_frq(path: Path, length_weight: tuple[float, float] | None) -> Records:
+def from_frq(path: Path, length_weight: tuple[float, float] | None) -> FleetRecords:
     """Without `length_weight`, that of the .ini with the same name is used."""
     frq = history_of(read_frq(path))
     if frq.stocks > 1:
@@ -162,7 +162,7 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> Records:
             raise InputError(path, None, cause)
         length = frq.first_length + frq.length_width * (np.arange(frq.length_bins) + 0.5)
         samples.append((*frq.samples("length"), length_weight[0] * length ** length_weight[1]))
-    return Records(
+    return FleetRecords(
         fleets=[str(number + 1) for number in range(frq.fisheries)],
         fleet=fleet,
         year=frq.column("year").astype(int),
@@ -178,7 +178,7 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> Records:
     )
 
 
-def from_model(state: State) -> Records:
+def from_model(state: State) -> FleetRecords:
     """A record for each incident. A model's own indices come before any nominal cpue."""
     data, spec = state.data, state.data.spec
     if len(data.stocks) > 1:
@@ -196,7 +196,7 @@ def from_model(state: State) -> Records:
     def refuse(incident: int, cause: str) -> NoReturn:
         raise ModelError(f"{incidents.label(incident)}: {cause}")
 
-    return Records(
+    return FleetRecords(
         fleets=data.fisheries,
         fleet=incidents.fishery,
         year=incidents.year,

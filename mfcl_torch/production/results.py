@@ -11,7 +11,7 @@ from torch import Tensor
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval, on_bounds
-from mfcl_torch.production.likelihood import Evaluation, Likelihood, Values
+from mfcl_torch.production.likelihood import Evaluation, IndexLikelihood, Values
 from mfcl_torch.results.derived import Derived, long_table
 from mfcl_torch.results.folder import Results
 from mfcl_torch.tensors import to_numpy, to_tensor
@@ -52,13 +52,13 @@ def load_production(folder: StrPath) -> ProductionFit:
     return ProductionFit._load(Path(folder))
 
 
-def _rows(likelihood: Likelihood, found: Evaluation, free: list[str]) -> Iterator[Derived]:
-    series, course = likelihood.dynamics.series, found.course
-    biomass = course.series["biomass"]
+def _rows(likelihood: IndexLikelihood, found: Evaluation, free: list[str]) -> Iterator[Derived]:
+    series, history = likelihood.dynamics.series, found.history
+    biomass = history.series["biomass"]
     harvest = to_tensor(series.catch.sum(1), biomass.device) / biomass[:-1]
-    single = likelihood.dynamics.quantities(found.p, course)
+    single = likelihood.dynamics.quantities(found.p, history)
     single |= {"initial_biomass": biomass[0], "final_biomass": biomass[-1]}
-    single["depletion"] = course.series["depletion"][-1]
+    single["depletion"] = history.series["depletion"][-1]
     if "msy" in single:
         single["msy_per_year"] = single["msy"] * series.steps_per_year
         single["f_msy"] = single["msy"] / single["b_msy"]
@@ -74,12 +74,12 @@ def _rows(likelihood: Likelihood, found: Evaluation, free: list[str]) -> Iterato
         labels = {"quantity": own if len(own) > 1 else name}
         yield Derived("estimates", labels, values, name != "catchability_change")
     moment = series.year[0] * series.steps_per_year + series.season[0] - 1 + np.arange(len(biomass))
-    for name, values in (course.series | {"f": harvest}).items():
+    for name, values in (history.series | {"f": harvest}).items():
         year, season = np.divmod(moment[: len(values)], series.steps_per_year)
         yield Derived("series", {"quantity": name, "year": year, "season": season + 1}, values)
 
 
-def _uncertainty(likelihood: Likelihood, values: Values, free: list[str]) -> Uncertainty:
+def _uncertainty(likelihood: IndexLikelihood, values: Values, free: list[str]) -> Uncertainty:
     objective, x = likelihood.objective(values, free), likelihood.pack(values, free)
     held = on_bounds(x, objective.value_and_gradient(x)[1], objective.lower, objective.upper)
     names = np.repeat(free, [values[name].size for name in free])
@@ -93,7 +93,7 @@ def _uncertainty(likelihood: Likelihood, values: Values, free: list[str]) -> Unc
 
 
 def tabulate(
-    likelihood: Likelihood, values: Values, free: list[str], errors: bool
+    likelihood: IndexLikelihood, values: Values, free: list[str], errors: bool
 ) -> tuple[dict[str, pa.Table], dict[str, float]]:
     """The tables, and the terms of the objective. Whatever had a closed form is among `free`, so
     that its own error counts."""

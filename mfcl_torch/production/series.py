@@ -17,7 +17,7 @@ _MOST_STEPS = 4000
 
 
 @dataclass(frozen=True)
-class Records:
+class FleetRecords:
     """Each array is [record], and NaN is a missing value."""
 
     fleets: list[str]
@@ -48,7 +48,7 @@ class Series:
     quarters: dict[str, int]  # by fleet, the quarter that its index comes from
 
 
-def _unit_weight(records: Records, quarter: np.ndarray) -> np.ndarray:
+def _unit_weight(records: FleetRecords, quarter: np.ndarray) -> np.ndarray:
     """[record] tonnes for a fish, or 1 for a catch by weight. A record with no sample takes its
     fleet's mean for that quarter, or else for all quarters."""
     weight, sampled = records.mean_weight.copy(), ~np.isnan(records.mean_weight)
@@ -75,7 +75,9 @@ def _unit_weight(records: Records, quarter: np.ndarray) -> np.ndarray:
     return np.where(records.in_numbers & ~lacking, weight / KG_PER_TONNE, 1.0)
 
 
-def to_series(records: Records, indices: Sequence[Reference] | None, all_quarters: bool) -> Series:
+def to_series(
+    records: FleetRecords, indices: Sequence[Reference] | None, all_quarters: bool
+) -> Series:
     for record in np.flatnonzero(np.isnan(records.catch))[:1]:
         records.refuse(record, "the catch is missing, and a production model needs every catch")
     per_year, fleet, quarter = records.steps_per_year, records.fleet, (records.month - 1) // 3

@@ -14,9 +14,9 @@ from mfcl_torch.errors import ModelError, within
 from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.model import Model
 from mfcl_torch.projection.past import Past
-from mfcl_torch.projection.plan import Plan
-from mfcl_torch.projection.population import Population
-from mfcl_torch.projection.records import Table, end_of, year_of
+from mfcl_torch.projection.plan import FishingPlan
+from mfcl_torch.projection.population import ProjectedPopulation
+from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
 from mfcl_torch.projection.recruitment import Recruits
 from mfcl_torch.projection.rules import HarvestRule
 from mfcl_torch.projection.settings import Noise, Scenario
@@ -28,12 +28,12 @@ _RECRUITMENT, _NUMBERS, _EFFORT = range(3)  # each source of noise has its own r
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScenarioRun:
     """One scenario. Simulation 0 is the one with no noise."""
 
-    plan: Plan
-    fished: Population
-    unfished: Population
+    plan: FishingPlan
+    fished: ProjectedPopulation
+    unfished: ProjectedPopulation
     control: dict[int, np.ndarray]  # by year, [simulation, fishery] the rule's multiplier
 
 
@@ -80,12 +80,14 @@ class Outlook:
         )
         return to_tensor(np.exp(self._noise.effort_sd * draws), self.opening.device)
 
-    def run(self, scenario: Scenario, table: Table | None, end: int, at_age: int = 1) -> Outcome:
+    def run(
+        self, scenario: Scenario, table: ScenarioTable | None, end: int, at_age: int = 1
+    ) -> ScenarioRun:
         """Through the step before `end`. The first `at_age` simulations keep their ages."""
         data, advice = self.data, self.data.spec.advice
-        plan = Plan(self._past, scenario, table, end)
+        plan = FishingPlan(self._past, scenario, table, end)
         fished, without = (
-            Population(history, plan, opening.clone(), at_age)
+            ProjectedPopulation(history, plan, opening.clone(), at_age)
             for history, opening in zip(self._histories, self.opening, strict=True)
         )
         shape, seed = (self._simulations, len(plan.steps)), [self._seed, _RECRUITMENT]
@@ -97,7 +99,7 @@ class Outlook:
             np.arange(len(data.fisheries)), data.find_fisheries(advice.closed_fisheries)
         )
         outcome, control = (
-            Outcome(plan, fished, without, {}),
+            ScenarioRun(plan, fished, without, {}),
             np.ones((shape[0] + 1, len(stays_open))),
         )
         for step in range(data.steps, end):
@@ -114,7 +116,7 @@ class Outlook:
         return outcome
 
     def _decide(
-        self, rule: HarvestRule, outcome: Outcome, year: int, before: np.ndarray
+        self, rule: HarvestRule, outcome: ScenarioRun, year: int, before: np.ndarray
     ) -> np.ndarray:
         units = {unit.name: unit for unit in self.units}
         if rule.stock is None and self.data.spawns.sum() > 1:
@@ -139,7 +141,7 @@ class Outlook:
         after[:, chosen] = given.clip(before[:, chosen] - change, before[:, chosen] + change)
         return after
 
-    def status(self, outcome: Outcome, unit: Unit, year: int) -> dict[str, np.ndarray]:
+    def status(self, outcome: ScenarioRun, unit: Unit, year: int) -> dict[str, np.ndarray]:
         """[simulation] each quantity of one model year, fitted or projected."""
         timeline, points = self.data.timeline, self._points[unit.name]
 

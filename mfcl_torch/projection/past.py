@@ -9,7 +9,7 @@ import torch
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
-from mfcl_torch.model.biology import KG_PER_TONNE, stack_stocks
+from mfcl_torch.model.biology import KG_PER_TONNE
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
 from mfcl_torch.processes.catchability.biomass_power import BiomassPower
@@ -18,11 +18,11 @@ from mfcl_torch.processes.catchability.effort_power import EffortPower
 from mfcl_torch.processes.catchability.random_walk import RandomWalk
 from mfcl_torch.processes.catchability.seasonal import SeasonalCatchability
 from mfcl_torch.spec.form import Values
-from mfcl_torch.tensors import to_numpy, to_tensor
+from mfcl_torch.tensors import stack_stocks, to_numpy, to_tensor
 
 
 @dataclass(frozen=True)
-class Base:
+class BaseYear:
     """The mean year of the base steps: a row for each fishery, week and pool of stocks."""
 
     fishery: np.ndarray
@@ -82,12 +82,12 @@ class Past:
         catchability = to_numpy(self.state.log_catchability.exp())
         return (self.data.relative_effort + LEAST_EFFORT) * catchability
 
-    def base(self, steps: np.ndarray) -> Base:
+    def base(self, steps: np.ndarray) -> BaseYear:
         data, catches, timeline = self.data, self.data.catches, self.data.timeline
         times = np.bincount(timeline.season[steps] - 1, minlength=timeline.steps_per_year)
         if not times.all():
             raise ModelError("the base years must hold at least one whole year")
-        step = timeline.step[data.incidents.period[catches.incident]]
+        step = data.incidents.step[catches.incident]
         own = np.flatnonzero(np.isin(step, steps))
         incident, stocks = catches.incident[own], catches.stocks[own]
         chosen = to_tensor(incident, self.state.model.device)
@@ -101,7 +101,7 @@ class Past:
             timeline.season[step[own]] - 1
         ]
         level = self._level[incident] * stocks
-        return Base(
+        return BaseYear(
             fishery=keys[:, 0],
             week=keys[:, 1],
             stocks=keys[:, 2:] > 0,
@@ -178,7 +178,7 @@ class Past:
         return np.exp(total)
 
     def level_of_effort(
-        self, like: np.ndarray, date: np.ndarray, effort: np.ndarray, base: Base
+        self, like: np.ndarray, date: np.ndarray, effort: np.ndarray, base: BaseYear
     ) -> np.ndarray:
         """[record, stock] the level that each effort gives; NaN where nothing says."""
         fishery = self.data.incidents.fishery[like]

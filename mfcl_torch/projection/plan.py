@@ -11,7 +11,7 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.catchability.biomass_power import BiomassPower
 from mfcl_torch.processes.catchability.effort_power import EffortPower
 from mfcl_torch.projection.past import Past
-from mfcl_torch.projection.records import Table, extended_timeline, future_records
+from mfcl_torch.projection.records import ScenarioTable, extended_timeline, future_records
 from mfcl_torch.projection.settings import Scenario
 from mfcl_torch.tensors import to_tensor
 
@@ -26,17 +26,19 @@ class Period:
     by_catch: list[tuple[int, Tensor]]
 
 
-class Plan:
+class FishingPlan:
     """`steps` lists the periods of each future step. The tensors are by record."""
 
-    def __init__(self, past: Past, scenario: Scenario, table: Table | None, end: int) -> None:
+    def __init__(
+        self, past: Past, scenario: Scenario, table: ScenarioTable | None, end: int
+    ) -> None:
         self._past, data, device = past, past.data, past.state.model.device
         steps = scenario.span("base", data.timeline)
         self.base_steps = steps = past.default_base() if steps is None else steps
         records = future_records(past, scenario, table, past.base(steps), end)
         self.records = records = records[np.lexsort((records.date, records.fishery))]
         surveyed = data.indices.incident
-        surveyed = surveyed[np.isin(data.timeline.step[data.incidents.period[surveyed]], steps)]
+        surveyed = surveyed[np.isin(data.incidents.step[surveyed], steps)]
         if table is not None:
             surveyed = surveyed[~np.isin(data.incidents.fishery[surveyed], table.fishery)]
         self.timeline = timeline = extended_timeline(data, records, surveyed, end)

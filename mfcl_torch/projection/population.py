@@ -10,25 +10,25 @@ from mfcl_torch.dynamics.system import caught_share
 from mfcl_torch.dynamics.taped import move
 from mfcl_torch.model.state import State
 from mfcl_torch.projection.catch_equation import take_catches
-from mfcl_torch.projection.plan import Period, Plan
+from mfcl_torch.projection.plan import FishingPlan, Period
 from mfcl_torch.tensors import sum_by, to_tensor
 
 Deviations = Callable[[int], Tensor | None]
 """From a date to factors [simulation, fishery] on the mortality that effort gives."""
 
 
-class Population:
+class ProjectedPopulation:
     """`totals` are [simulation, step, stock] through the history and the future, and `regional`
     [simulation, future step, stock, region]. Biomass and `totals["catch"]` are in tonnes."""
 
-    def __init__(self, history: State, plan: Plan, opening: Tensor, at_age: int) -> None:
+    def __init__(self, history: State, plan: FishingPlan, opening: Tensor, at_age: int) -> None:
         """`at_age` is how many simulations have their numbers and F at age kept."""
         self._plan, self._history, self.numbers = plan, history, opening
         data, count, future = history.data, len(opening), len(plan.steps)
         self.step = self._first = data.steps
         self._weight = history.step_weight[-1, :, None]  # [stock, 1, age]
         self._mature = self._weight * history.maturity[:, None]
-        step = to_tensor(data.timeline.step[data.incidents.period], opening.device)
+        step = to_tensor(data.incidents.step, opening.device)
         past = {
             "recruitment": history.recruits.sum(2),
             "biomass": history.biomass_by_region.sum(2),

@@ -18,7 +18,7 @@ from mfcl_torch.errors import ModelError, within
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.projection.outlook import Outlook
-from mfcl_torch.projection.records import Table, end_of, year_of
+from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
 from mfcl_torch.projection.settings import Noise, Scenario, checked
 from mfcl_torch.projection.tables import Tabulator
 from mfcl_torch.results.fit import Fit
@@ -125,10 +125,12 @@ def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
     return {"seasonal_recruitment": legacy["seasonal_recruitment"]} | own
 
 
-def _prepare(settings: Any, request: _Request, data: Data) -> tuple[Scenario, Table | None, int]:
+def _prepare(
+    settings: Any, request: _Request, data: Data
+) -> tuple[Scenario, ScenarioTable | None, int]:
     """The scenario, its table, and the step that follows its last."""
     scenario, timeline = checked(Scenario, settings), data.timeline
-    table = None if scenario.table is None else Table(scenario.table, data)
+    table = None if scenario.table is None else ScenarioTable(scenario.table, data)
     end = end_of(timeline, timeline.year[-1] + (request.years or _DEFAULT_YEARS))
     if table is not None:
         last = year_of(timeline, table.end - 1)
@@ -153,7 +155,7 @@ def _prepare(settings: Any, request: _Request, data: Data) -> tuple[Scenario, Ta
 
 def _run(
     outlook: Outlook,
-    prepared: Mapping[str, tuple[Scenario, Table | None, int]],
+    prepared: Mapping[str, tuple[Scenario, ScenarioTable | None, int]],
     request: _Request,
     noise: Noise,
 ) -> Projection:

@@ -12,12 +12,12 @@ from mfcl_converters.errors import warn
 from mfcl_torch.data import Data
 from mfcl_torch.data.incidents import find_rows, stock_masks
 from mfcl_torch.data.tables import COLUMNS, Column, Rows
-from mfcl_torch.data.timeline import WEEKS, Timeline, weeks_since_year_zero
+from mfcl_torch.data.timeline import WEEKS, Timeline
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.projection_records import future_table
 from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.processes.catchability.effort_power import EffortPower
-from mfcl_torch.projection.past import Base, Past
+from mfcl_torch.projection.past import BaseYear, Past
 from mfcl_torch.projection.settings import Scenario, is_path
 
 _COLUMNS = {key: column for key, column in COLUMNS["catches"].items() if key != "effort_weight"}
@@ -25,19 +25,19 @@ _COLUMNS["catch"] = Column(pa.float64(), required=False, blank=True, least=0)
 
 
 @dataclass(frozen=True)
-class Records:
+class FutureRecords:
     fishery: np.ndarray
     date: np.ndarray  # weeks since year zero
     stocks: np.ndarray  # [record, stock]
     catch: np.ndarray  # NaN where effort sets the fishing
     level: np.ndarray  # [record, stock], where it does
 
-    def __getitem__(self, chosen: np.ndarray) -> "Records":
-        return Records(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: np.ndarray) -> "FutureRecords":
+        return FutureRecords(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    def __add__(self, other: "Records") -> "Records":
+    def __add__(self, other: "FutureRecords") -> "FutureRecords":
         parts = ([getattr(part, field.name) for part in (self, other)] for field in fields(self))
-        return Records(*map(np.concatenate, parts))
+        return FutureRecords(*map(np.concatenate, parts))
 
 
 def year_of(timeline: Timeline, step: np.ndarray | int) -> Any:
@@ -60,7 +60,7 @@ def yearly_dates(data: Data, week: np.ndarray, end: int) -> tuple[np.ndarray, np
     return np.nonzero(inside)[1], date[inside]
 
 
-class Table:
+class ScenarioTable:
     """A scenario's table, checked. A row with no month is the total of a model year."""
 
     def __init__(self, given: Any, data: Data) -> None:
@@ -81,7 +81,7 @@ class Table:
         rows.require(self.by_effort | no_effort, "give a catch or an effort, not both")
         self.fishery = find_rows(rows, "fishery", data.fisheries)
         self.stocks = stock_masks(rows, data.spec.stocks)
-        self.date = weeks_since_year_zero(rows["year"], rows["month"], rows["week"])
+        self.date = rows.dates()
         timeline = data.timeline
         year_ends = np.array([end_of(timeline, year) for year in rows["year"]])
         ends = np.where(self.whole_year, year_ends, timeline.step_of(self.date) + 1)
@@ -104,7 +104,7 @@ class Table:
         caught = data.incidents.fishery[data.catches.incident]
         return future_table(frq, data.stocks, ~np.isin(np.arange(frq.fisheries), caught))
 
-    def _spread(self, data: Data, base: Base) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _spread(self, data: Data, base: BaseYear) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """[record] its row, its date, and its share of the row's catch or effort."""
         dated = np.flatnonzero(~self.whole_year)
         parts = [(dated, self.date[dated], np.ones(len(dated)))]
@@ -126,7 +126,7 @@ class Table:
         rows, dates, shares = map(np.concatenate, zip(*parts, strict=True))
         return rows, dates, shares
 
-    def records(self, past: Past, base: Base) -> Records:
+    def records(self, past: Past, base: BaseYear) -> FutureRecords:
         row, date, share = self._spread(past.data, base)
         fishery, stocks = self.fishery[row], self.stocks[row]
         record, stock = np.nonzero(stocks)
@@ -139,7 +139,7 @@ class Table:
             years = "its history" if past.modelled[fishery[unknown]] else "the base years"
             cause = f"this fishery has no effort in {years} to give it a catchability"
             self.rows.refuse(row[unknown], f"{cause}; give a catch, or a multiplier of effort")
-        return Records(fishery, date, stocks, self.rows["catch"][row] * share, level)
+        return FutureRecords(fishery, date, stocks, self.rows["catch"][row] * share, level)
 
 
 def _multipliers(scenario: Scenario, data: Data, tabled: np.ndarray) -> np.ndarray:
@@ -165,8 +165,8 @@ def _multipliers(scenario: Scenario, data: Data, tabled: np.ndarray) -> np.ndarr
 
 
 def future_records(
-    past: Past, scenario: Scenario, table: Table | None, base: Base, end: int
-) -> Records:
+    past: Past, scenario: Scenario, table: ScenarioTable | None, base: BaseYear, end: int
+) -> FutureRecords:
     """Those of the steps before `end`."""
     data = past.data
     catch, effort = _multipliers(scenario, data, np.zeros(0) if table is None else table.fishery)
@@ -175,7 +175,9 @@ def future_records(
     row, fishery = own[which], base.fishery[own[which]]
     power = 1 + past.exponent(EffortPower, past.like(fishery, date))
     level = base.level[row] * np.nan_to_num(effort)[fishery, None] ** power
-    records = Records(fishery, date, base.stocks[row], base.catch[row] * catch[fishery], level)
+    records = FutureRecords(
+        fishery, date, base.stocks[row], base.catch[row] * catch[fishery], level
+    )
     if table is not None:
         left_out = np.setdiff1d(base.fishery[base.catch > 0], np.union1d(table.fishery, fishery))
         if len(left_out):
@@ -192,7 +194,9 @@ def future_records(
     return records[data.timeline.step_of(records.date) < end]
 
 
-def extended_timeline(data: Data, records: Records, surveyed: np.ndarray, end: int) -> Timeline:
+def extended_timeline(
+    data: Data, records: FutureRecords, surveyed: np.ndarray, end: int
+) -> Timeline:
     """The calendar with the future in it. The incidents `surveyed` go on each year, removing
     nothing but dividing the steps as they did. It runs past `end` if the records stop short."""
     incidents = data.incidents

@@ -10,7 +10,7 @@ from torch import Tensor
 from mfcl_torch.advice.status import Unit
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
-from mfcl_torch.projection.outlook import Outcome, Outlook
+from mfcl_torch.projection.outlook import Outlook, ScenarioRun
 from mfcl_torch.results.derived import long_table
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.tensors import to_numpy
@@ -39,7 +39,7 @@ def _noisy(values: np.ndarray) -> np.ndarray:
 
 
 class Tabulator:
-    def __init__(self, outlook: Outlook, name: str, outcome: Outcome) -> None:
+    def __init__(self, outlook: Outlook, name: str, outcome: ScenarioRun) -> None:
         self._outlook, self._name, self._outcome, self._data = outlook, name, outcome, outlook.data
         future = slice(self._data.steps, self._data.steps + len(outcome.plan.steps))
         self._year, self._season = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfcl_torch.report.content import Item, Panels, Plot, Scale, joined
 from mfcl_torch.report.frame import Frame, means
-from mfcl_torch.report.marks import Cells, Line, colours
+from mfcl_torch.report.marks import Line, Tiles, colours
 from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.words import age_label, label, region_title
 
@@ -60,7 +60,7 @@ def _matrices(shown: Shown) -> Panels:
         for matrix, own in rows.split(*["matrix"] * (1 < count <= _MOST_MATRICES)):
             start, end = (np.array([regions.index(n) for n in own[key]]) for key in ("from", "to"))
             _, x, y, share = means(start * len(regions) + end, end, start, own["share"])
-            cells = Cells(x, y, value=share, numbered=len(regions) <= _MOST_NUMBERED)
+            cells = Tiles(x, y, value=share, numbered=len(regions) <= _MOST_NUMBERED)
             when = f"move {matrix[0]} of the year" if matrix else count > 1 and "mean of all moves"
             panels.add(joined(stock, when), cells, names=(regions, regions))
     return panels

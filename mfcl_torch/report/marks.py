@@ -133,7 +133,7 @@ class Bars(Mark):
 
 
 @dataclass(kw_only=True)
-class Cells(Mark):
+class Tiles(Mark):
     """A grid coloured on its figure's scale; `x` and `y` are each cell's middle."""
 
     value: np.ndarray

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfcl_torch.report.content import Item, Panels, Plot, Scale, joined
 from mfcl_torch.report.frame import Frame, means
-from mfcl_torch.report.marks import Cells, Line, Points
+from mfcl_torch.report.marks import Line, Points, Tiles
 from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.status import LIMIT
 from mfcl_torch.report.words import age_label, label, region_title
@@ -67,7 +67,7 @@ def _mortality_at_age(sources: Sources) -> Plot:
         if (rows["numbers"] > 1e-30).any() and rows["fishing_mortality"].any():
             key = rows["year"] * (shown.spec.ages + 1) + rows["age"]
             _, year, age, value = means(key, rows["year"], rows["age"], rows["fishing_mortality"])
-            panels.add(_title(shown, stock, region), Cells(year, age, value=value))
+            panels.add(_title(shown, stock, region), Tiles(year, age, value=value))
             values.append(value)
     return Plot(
         "f_at_age",

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfcl_torch.report.content import Item, Panels, Plot, Scale
 from mfcl_torch.report.frame import Frame, every_year, totals
-from mfcl_torch.report.marks import GREY, PALE, Bars, Bubbles, Cells, Points
+from mfcl_torch.report.marks import GREY, PALE, Bars, Bubbles, Points, Tiles
 from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.words import age_label, in_steps
 
@@ -18,7 +18,7 @@ def _bin_width(shown: Shown, size: str) -> float:
     return getattr(shown.spec, f"{size}_bins").width
 
 
-def _pearson(rows: Frame, middle: np.ndarray, width: float) -> Cells:
+def _pearson(rows: Frame, middle: np.ndarray, width: float) -> Tiles:
     """Of the effective counts in each year and bin."""
     size, predicted = rows["effective_size"], rows["predicted"]
     cells, which = np.unique(rows["year"] + 1j * middle, return_inverse=True)
@@ -26,7 +26,7 @@ def _pearson(rows: Frame, middle: np.ndarray, width: float) -> Cells:
         which, size * (rows["observed"] - predicted), size * predicted * (1 - predicted)
     )
     value = excess / np.sqrt(variance.clip(min=1e-12))
-    return Cells(cells.real, cells.imag, value=value, step=(1, width))
+    return Tiles(cells.real, cells.imag, value=value, step=(1, width))
 
 
 def _yearly_means(rows: Frame, middle: np.ndarray) -> tuple[np.ndarray, ...]:

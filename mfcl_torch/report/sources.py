@@ -13,13 +13,13 @@ import numpy as np
 from mfcl_converters import InputError
 from mfcl_torch.diagnostics import Diagnostic, load_diagnostic
 from mfcl_torch.errors import ModelError
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.projection import Projection, load_projection
 from mfcl_torch.report.content import joined
 from mfcl_torch.report.frame import Frame
 from mfcl_torch.report.marks import Line, colours
 from mfcl_torch.report.words import STEPS
 from mfcl_torch.results.fit import Fit, load_fit
-from mfcl_torch.spec.spec import Spec
 
 Result = Fit | Projection | Diagnostic
 Source = Result | str | os.PathLike

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import torch
 
-from mfcl_torch.advice.equilibrium import MULTIPLIERS
 from mfcl_torch.advice.status import Status
+from mfcl_torch.advice.yield_curve import MULTIPLIERS
 from mfcl_torch.data import Data
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.age_at_length import AgeAtLength
@@ -62,7 +62,7 @@ def components(state: State) -> pa.Table:
 def _population(state: State) -> Named:
     data, age = state.data, np.arange(state.data.ages) + 1
     regions = len(data.regions)
-    cell = data.timeline.step[data.incidents.period] * regions + data.incidents.region
+    cell = data.incidents.step * regions + data.incidents.region
     fishing = sum_by(
         to_tensor(cell, state.model.device), state.fishing_mortality(), data.steps * regions
     )
@@ -204,7 +204,7 @@ def _stock_recruit(state: State) -> Named:
 
 
 def _yield(status: Status) -> Named:
-    data, equilibrium = status.data, status.equilibrium
+    data, equilibrium = status.data, status.yield_curve
     grid = to_tensor(MULTIPLIERS, status.state.model.device)
     columns = {"multiplier": MULTIPLIERS, "stock": _along(data.stocks, 1)}
     columns["yield_per_recruit"] = to_numpy(equilibrium.per_recruit(grid).catch.T)

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.rows import locate, with_column
 from mfcl_torch.model import Model
 from mfcl_torch.processes.catchability import LEAST_EFFORT
 from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
 from mfcl_torch.processes.catchability.effort_power import EffortPower
-from mfcl_torch.simulation.design import locate, with_column
 from mfcl_torch.simulation.deviations import deviation_names, independent_draw, places_of
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from mfcl_torch.data.rows import locate, with_column
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.catch import TotalCatch
 from mfcl_torch.model.state import State
-from mfcl_torch.simulation.design import fitted_columns, locate, terms_fitting, with_column
+from mfcl_torch.simulation.design import fitted_columns, terms_fitting
 from mfcl_torch.tensors import to_numpy
 
 

@@ -7,12 +7,13 @@ import pyarrow as pa
 
 from mfcl_converters.errors import warn
 from mfcl_torch.data import Data
+from mfcl_torch.data.rows import sample_keys
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.composition import SizeLikelihood
+from mfcl_torch.likelihoods.counts import draw_counts
 from mfcl_torch.likelihoods.dirichlet_multinomial import DirichletMultinomial
 from mfcl_torch.model.state import State
-from mfcl_torch.simulation.counts import draw_counts
-from mfcl_torch.simulation.design import aged_groups, fitted_columns, sample_keys, terms_fitting
+from mfcl_torch.simulation.design import aged_groups, fitted_columns, terms_fitting
 
 _LEAST_SHARE = 1e-12  # of a sample; an expected count below it gets no row
 

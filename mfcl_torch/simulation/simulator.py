@@ -13,7 +13,9 @@ from mfcl_torch.assessment import Assessment
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.hardware import computing
+from mfcl_torch.likelihoods.tags.drawn_returns import TagReturns
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.simulation.design import operating_state, with_tag_term
@@ -21,9 +23,7 @@ from mfcl_torch.simulation.deviations import PROCESSES, deviation_names, redrawn
 from mfcl_torch.simulation.effort import observed_effort
 from mfcl_torch.simulation.records import catch_records, index_records
 from mfcl_torch.simulation.samples import age_samples, size_samples
-from mfcl_torch.simulation.tags import TagReturns
 from mfcl_torch.spec.base import unknown
-from mfcl_torch.spec.spec import Spec
 
 _SAMPLE_SIZES = ("effective", "measured")
 _SIMULATED = ("catches", "indices", "lengths", "weights", "ages", "tag_recaptures")

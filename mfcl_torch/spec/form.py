@@ -120,7 +120,7 @@ def register(name: str) -> Callable[[_F], _F]:
 
 @cache
 def _load_plugins() -> None:
-    for home in ("mfcl_torch.processes", "mfcl_torch.likelihoods", "mfcl_torch.tags"):
+    for home in ("mfcl_torch.processes", "mfcl_torch.likelihoods"):
         for module in pkgutil.walk_packages(importlib.import_module(home).__path__, home + "."):
             importlib.import_module(module.name)
     for entry in entry_points(group=ENTRY_POINT_GROUP):

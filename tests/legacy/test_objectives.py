@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import small
 from data_files.cases import COBB_DOUGLAS, FITTED, PUBLISHED, ROUGH, evaluated, find
 from mfcl_converters import FlagSetting
+from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.run import read_run
-from mfcl_torch.legacy.schedule import Schedule
 from mfcl_torch.model import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfcl_torch.InputWarning")
@@ -160,7 +160,9 @@ def test_the_objective_with_one_feature_changed_at_a_time(request, name):
         run = read_run(case.frq, case.folder / check["par"])
         if "edit" in check:
             edit(run, check["feature"], check["edit"])
-        changed = Schedule(run, [[FlagSetting(*flag) for flag in check.get("switch", [])]]).last()
+        changed = LegacyPhases(
+            run, [[FlagSetting(*flag) for flag in check.get("switch", [])]]
+        ).last()
         model = Model(changed.spec, changed.tables)
         found[check["feature"]] = sum(small.terms(model.state(model.layout.start)).values())
         expected[check["feature"]] = check["objective"]

@@ -10,8 +10,8 @@ import mfcl_torch as mt
 from data_files.cases import HERE
 from mfcl_converters import FlagSetting, read_par
 from mfcl_torch.legacy.flags import flag_table
+from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.run import read_run
-from mfcl_torch.legacy.schedule import Schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfcl_torch.InputWarning")
 
@@ -44,12 +44,12 @@ def test_every_refused_flag_stops_the_run_with_its_number_and_meaning(run):
         with pytest.raises(
             mt.InputError, match=re.escape(f"{kind} flag {number} ({meaning}) is 1")
         ):
-            Schedule(run, [[FlagSetting(TYPES[kind], number, 1)]])
+            LegacyPhases(run, [[FlagSetting(TYPES[kind], number, 1)]])
 
 
 def test_flags_said_to_have_no_effect_leave_the_model_as_it_is(run):
     settings = [FlagSetting(TYPES[kind], n, 1) for kind, n, _ in flags_that_are("no effect")]
-    plain, switched = (Schedule(copy.copy(run), [own]).last().spec for own in ([], settings))
+    plain, switched = (LegacyPhases(copy.copy(run), [own]).last().spec for own in ([], settings))
     assert len(settings) > 10
     assert switched.model_dump() == plain.model_dump()
 
@@ -57,7 +57,7 @@ def test_flags_said_to_have_no_effect_leave_the_model_as_it_is(run):
 def test_a_flag_that_the_table_does_not_list_is_refused(run):
     number = next(n for n in range(1, 201) if ("age", n) not in flag_table())
     with pytest.raises(mt.InputError, match=rf"age flag {number} \(unknown to MULTIFAN-CL"):
-        Schedule(run, [[FlagSetting(2, number, 1)]])
+        LegacyPhases(run, [[FlagSetting(2, number, 1)]])
 
 
 def test_a_flag_in_a_par_is_refused_at_its_line(tmp_path):

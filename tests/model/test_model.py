@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import small
+from mfcl_torch.fitting.start import is_cold, rescaled
 from mfcl_torch.model import Model
-from mfcl_torch.model.start import is_cold, rescaled
 
 ALBACORE = {"species": "albacore"}
 BIGEYE = {"species": "bigeye", "ages": 4}

@@ -9,6 +9,7 @@ import pytest
 
 from mfcl_torch.data.tables import COLUMNS
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.plugins import catalogue
 from mfcl_torch.plugins.describing import option_key, parts
 from mfcl_torch.plugins.listing import BUILT_IN, one_line, options
@@ -16,7 +17,6 @@ from mfcl_torch.plugins.tiny import tiny_settings, tiny_tables
 from mfcl_torch.processes.recruitment.polynomial import Trend
 from mfcl_torch.spec import structure
 from mfcl_torch.spec.parameter import Parameter, Prior
-from mfcl_torch.spec.spec import Spec
 
 PAGE = Path(__file__).parents[2] / "docs/model-toml.md"
 MARK = "<!-- The rest is generated from the source by `python tests/plugins/test_manual.py`. -->\n"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mfcl_torch.simulation.counts import draw_counts
+from mfcl_torch.likelihoods.counts import draw_counts
 
 SHARES, DRAWS = np.array([0.5, 0.0, 0.3, 0.2]), 4000
 

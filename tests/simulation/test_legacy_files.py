@@ -9,8 +9,8 @@ import small
 from data_files.cases import find
 from mfcl_converters import read_age_length, read_frq, write_frq
 from mfcl_torch import examples
+from mfcl_torch.legacy.writing.files import write_legacy
 from mfcl_torch.model import Model
-from mfcl_torch.simulation.legacy_files import write_legacy
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfcl_torch.InputWarning")
 
@@ -36,7 +36,7 @@ def test_a_run_loads_again_with_the_simulated_data(request, tmp_path, label, own
     case = find(request, label)
     source = mt.load(case.frq, case.par)
     made = mt.simulate(source, seed=1)
-    write_legacy(made, tmp_path, [case.frq, case.par] if own_files else [])
+    write_legacy(made.spec, made.tables, tmp_path, [case.frq, case.par] if own_files else [])
     again = mt.load(*tmp_path.glob("*.frq"), tmp_path / case.par.name if own_files else case.par)
     found = objective(made.spec, again.tables)
     assert found == pytest.approx(objective(made.spec, made.tables), rel=1e-10)
@@ -53,7 +53,7 @@ def test_grouped_bins_keep_the_width_of_the_file(request, tmp_path):
     tables = frq.tables | {"header": pa.Table.from_pylist([header]), "length_samples": samples}
     run = [write_frq(tables, tmp_path / "alb.frq"), case.par]
     made = mt.simulate(mt.load(*run), seed=1)
-    write_legacy(made, tmp_path / "new", run)
+    write_legacy(made.spec, made.tables, tmp_path / "new", run)
     again = mt.load(*(tmp_path / "new" / file.name for file in run))
     assert read_frq(tmp_path / "new" / "alb.frq").length_width == header["length_width"]
     assert objective(made.spec, again.tables) == pytest.approx(objective(made.spec, made.tables))
@@ -61,7 +61,7 @@ def test_grouped_bins_keep_the_width_of_the_file(request, tmp_path):
 
 def test_a_native_model_gets_a_frq_and_an_age_length_file(tmp_path):
     demo = mt.load(examples.path("demo"))
-    write_legacy(demo, tmp_path)
+    write_legacy(demo.spec, demo.tables, tmp_path)
     frq = read_frq(tmp_path / "simulated.frq")
     aged = read_age_length(tmp_path / "simulated.age_length", frq)
     catch, index = frq.column("catch"), frq.column("fishery") == 3
@@ -100,4 +100,4 @@ def test_what_the_formats_cannot_hold_is_refused(tmp_path, tables, sections, cau
         small.settings(**sections), {"catches": small.records(catch=1.0), **tables}
     )
     with pytest.raises(mt.InputError, match=f"cannot hold .*{cause}"):
-        write_legacy(model, tmp_path)
+        write_legacy(model.spec, model.tables, tmp_path)

@@ -8,7 +8,7 @@ import pytest
 import mfcl_torch as mt
 import small
 from mfcl_converters import read_frq, read_tag
-from mfcl_torch.simulation.legacy_files import write_legacy
+from mfcl_torch.legacy.writing.files import write_legacy
 
 REPORTED, LENGTHS = 0.6, small.mean_length(np.arange(5))
 FISHING = 0.4 / (1 + 19.0 ** (-(np.arange(1, 6) - 3) / 2))
@@ -120,7 +120,7 @@ def paired(male_year):
 
 def test_releases_that_are_fitted_as_one_are_one_group_of_a_tag_file(tmp_path):
     made = mt.simulate(paired(2000), seed=1)
-    write_legacy(made, tmp_path)
+    write_legacy(made.spec, made.tables, tmp_path)
     tag = read_tag(tmp_path / "simulated.tag", read_frq(tmp_path / "simulated.frq"))
     assert tag.pooled.tolist() == [[True, True]]
     assert tag.released[0].tolist() == [0, 0, 0, 0, 1000, 0, 1000, 0, 0, 0, 0]
@@ -142,4 +142,5 @@ def test_different_releases_that_are_fitted_as_one_are_refused():
 )
 def test_what_a_tag_file_cannot_hold_is_refused(tmp_path, releases, returned, cause):
     with pytest.raises(mt.InputError, match=cause):
-        write_legacy(tagged(releases, returned, {"stocks": small.SEXES}), tmp_path)
+        made = tagged(releases, returned, {"stocks": small.SEXES})
+        write_legacy(made.spec, made.tables, tmp_path)

@@ -7,10 +7,10 @@ from pydantic import ValidationError
 import small
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
+from mfcl_torch.model.spec import Spec
 from mfcl_torch.processes.growth import Growth
 from mfcl_torch.spec.base import explain
 from mfcl_torch.spec.form import register, registered
-from mfcl_torch.spec.spec import Spec
 
 
 def rate(**settings):

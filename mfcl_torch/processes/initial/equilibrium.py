@@ -6,7 +6,7 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.paths import Paths, Plan, diagonals
+from mfcl_torch.dynamics.paths import Itinerary, Paths, diagonals
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.initial import InitialPopulation, Start
 from mfcl_torch.spec.form import Values, register
@@ -129,9 +129,11 @@ def _lifetime(seasons: int, regions: int, ages: int) -> Paths:
     """For the CPU: the fish of each season of birth, at the end of each age but the last."""
     season, step = np.arange(seasons), np.arange(ages - 1)[:, None] + np.zeros(seasons, dtype=int)
     last = np.full(seasons, ages - 1)
-    plan = Plan(season, last, last, 0 * step, step > 0, (season + step) % seasons, 0 * step)
+    itinerary = Itinerary(
+        season, last, last, 0 * step, step > 0, (season + step) % seasons, 0 * step
+    )
     visits, rows = np.arange(step.size * regions), seasons * regions
-    return Paths(plan, visits, visits % rows, (rows, regions, ages), torch.device("cpu"))
+    return Paths(itinerary, visits, visits % rows, (rows, regions, ages), torch.device("cpu"))
 
 
 def _running_products(matrices: Tensor) -> Tensor:

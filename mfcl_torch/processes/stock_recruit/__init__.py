@@ -91,7 +91,7 @@ def survivorship(mortality: Tensor, slack: float = 0.0) -> Tensor:
     return torch.cat([before[..., :-1], before[..., -1:] / plus_group], -1)
 
 
-class Curve:
+class FittedCurve:
     """One stock's curve, against its own series [step] of spawning biomass and recruits."""
 
     def __init__(

@@ -1,0 +1,182 @@
+"""The quantities of a .var file, under MULTIFAN-CL's labels, with their derivatives."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mfcl_torch.advice.status import Status
+from mfcl_torch.advice.unfished import unfished
+from mfcl_torch.dropin.fishery_report import log_catchability
+from mfcl_torch.dropin.solution import Solution
+from mfcl_torch.dropin.yield_report import curve_line, spawning_units, yield_curve
+from mfcl_torch.estimation.derivatives import jacobian
+from mfcl_torch.model.biology import KG_PER_TONNE
+from mfcl_torch.model.state import State
+from mfcl_torch.processes.catchability.seasonal import SeasonalCatchability
+from mfcl_torch.tensors import to_numpy, to_tensor
+
+Labelled = tuple[list[str], Tensor]
+
+
+def _log_kg(tonnes: Tensor) -> Tensor:
+    return (KG_PER_TONNE * tonnes).log()
+
+
+def _numbered(name: str, values: Tensor) -> Labelled:
+    places = (",".join(str(n + 1) for n in place) for place in np.ndindex(values.shape))
+    return [f"{name}({place})" for place in places], values.flatten()
+
+
+def _one(label: str, value: Tensor) -> Labelled:
+    return [label], value.reshape(1)
+
+
+def _along(name: str, grid: Tensor, values: Tensor) -> Labelled:
+    return [f"{name} {place:.1f}" for place in grid.tolist()], values
+
+
+class _Quantities:
+    def __init__(self, solution: Solution, state: State) -> None:
+        self.solution, self.flags, self.state = solution, solution.flags, state
+        self.status = Status(state)
+        self.short = self.flags.parest(37) == 1
+        self.steps, self.year = state.data.steps, state.data.timeline.steps_per_year
+        self.recent = self.year * state.data.spec.advice.recent_years
+        word = "species" if state.data.spawns.all() else "sex"
+        self.units = {
+            f"_{word}_{unit.spawner + 1}" * (solution.frq.stocks > 1): unit
+            for unit in spawning_units(self.status)
+        }
+
+    def _biomass(self, state: State, suffix: str = "") -> Iterator[Labelled]:
+        total, adult = (
+            state.biomass_by_region.flatten(1),
+            state.spawning_biomass_by_region.flatten(1),
+        )
+        yield _numbered(f"rbio{suffix}", _log_kg(total.sum(1)))
+        yield _numbered(f"adult_rbio{suffix}", _log_kg(adult.sum(1)))
+        yield _numbered(f"ln_reg_bio{suffix}", _log_kg(total.T))
+        yield _numbered(f"ln_adult_reg_bio{suffix}", _log_kg(adult.T))
+
+    def compared(self) -> Iterator[Labelled]:
+        """Those that have a counterpart without fishing."""
+        if not self.short:
+            yield from self._biomass(self.state)
+        for name, span in ((self.steps, self.year), ("recent", self.recent)):
+            for whose, unit in self.units.items():
+                mean = self.state.spawning_biomass[-span:, unit.spawner].mean()
+                yield _one(f"adult_rbio({name}{whose})", _log_kg(mean))
+
+    def without_fishing(self) -> Iterator[Labelled]:
+        other = unfished(self.state)[0]
+        if not self.short:
+            yield from self._biomass(other, "_noeff")
+        span = self.year * self.state.data.spec.advice.unfished_years
+        for whose, unit in [*self.units.items()] * 2:
+            mean = other.spawning_biomass[: -self.year, unit.spawner][-span:].mean()
+            yield _one(f"average_adult_rbio_noeff({span}_periods{whose})", _log_kg(mean))
+
+    def _trends(self) -> Iterator[Labelled]:
+        state = self.state
+        biomass, adults = state.biomass_by_region.sum((1, 2)), state.spawning_biomass.sum(1)
+        recruits = state.recruits.sum((1, 2))
+        yield [f"sv({n})" for n in (10, 11, 12)], biomass.new_zeros(3)
+        if self.flags.age(120):
+            rates = self.status.fished(next(iter(self.units.values()))).series
+            names = [name for name in rates if name.startswith("exploitation")]
+            for ages, name in zip(("2-5", "6-nage"), names, strict=False):
+                yield _numbered(f"ln_avg_exp_{ages}", (rates[name] + 1e-10).log())
+        yield _one("ln_rbio_maxr", (biomass[-1] / biomass.max()).log())
+        yield _one(f"log(rbio({self.steps})/rbio(1))", (biomass[-1] / biomass[0]).log())
+        yield _one("ln_ln_rbio_mean", (biomass[-1] / biomass.mean()).log())
+        yield _numbered("ln_rel_bio", (biomass / biomass.mean()).log())
+        yield _numbered("ln_abs_bio", _log_kg(biomass))
+        first = adults[: max(self.flags.age(95), 1)].mean()
+        yield _one("relative_spawning_biomass", (adults[-1] / first).log())
+        yield _numbered("ln_relative_recr", (recruits / recruits.mean()).log())
+        yield _numbered("ln_abs_recr", recruits.log())
+
+    def _catchability(self) -> Iterator[Labelled]:
+        state, frq = self.state, self.solution.frq
+        log_q = plain = log_catchability(state)
+        for prefix, form in state.model.forms.items():
+            if isinstance(form, SeasonalCatchability):
+                plain = plain - torch.stack([form.log_effect(p) for p in state.values[prefix]], 1)
+        for number, (stock, fishery) in enumerate(np.ndindex(frq.stocks, frq.fisheries), 1):
+            first, last = np.flatnonzero(state.data.incidents.fishery == fishery)[[0, -1]]
+            yield _one(f"lcatch-diff({number})", log_q[last, stock] - log_q[first, stock])
+            if self.flags.fish(27)[fishery]:
+                change = plain[last, stock] - plain[first, stock]
+                yield _one(f"unseasoned_lcatch-diff({number})", change)
+
+    def _yields(self) -> Iterator[Labelled]:
+        for whose, unit in self.units.items():
+            figures, whose = self.status.fished(unit), whose * (len(self.units) > 1)
+            if not self.short:
+                grid, *curves = yield_curve(self.status, unit)
+                for name, values in zip(
+                    ("yield", "equilib_SB", "equilib_totbio"), curves, strict=True
+                ):
+                    yield _along(f"pred_{name}_for_F_mult{whose}", grid, values)
+            if "msy" in figures.single:
+                ratios = {"AdultB/AdultBmsy": "sb_sbmsy", "TotalB/TotalBmsy": "b_bmsy"}
+                for label, name in {} if self.short else (ratios | {"F/Fmsy": "f_fmsy"}).items():
+                    yield _numbered(label + whose, figures.series[name])
+                    yield _numbered(f"ln_{label}{whose}", figures.series[name].log())
+                yield _one(f"average_F/Fmsy(recent{whose})", figures.single["f_fmsy"])
+                yield _one(f"average_SB/SBmsy(recent{whose})", figures.single["sb_sbmsy"])
+                yield _one(f"MSY{whose}", figures.single["msy"])
+            if not self.short:
+                line = curve_line(self.state.curves[unit.spawner])
+                yield _along(f"pred_rec_for_bio_level{whose}", *line)
+
+    def _at_age(self) -> Iterator[Labelled]:
+        mortality = self.state.natural_mortality[0]
+        yield _numbered("diffusion_rate_for_age_class", torch.zeros_like(mortality))
+        if self.flags.age(73):
+            deviations = self.state.values["natural_mortality"][0].deviations
+            yield [f"age_pars(2,{age + 1})" for age in range(len(deviations))], deviations
+        yield _numbered("nat_mort", mortality.log())
+
+    def others(self) -> Iterator[Labelled]:
+        if not self.short:
+            yield from self._trends()
+            yield from self._catchability()
+        if self.state.data.spec.stock_recruit is not None:
+            yield from self._yields()
+        if not self.short:
+            yield from self._at_age()
+
+
+def dependents(solution: Solution) -> dict[str, np.ndarray]:
+    """For each row of the file: its number, label, and row of the Jacobian, and in `values` its
+    estimate and, for a difference, the two sides."""
+    model = solution.model
+    cells = int(np.prod(model.fishing.schedule.shape))
+
+    def differentiated(parts: Sequence[Labelled]) -> tuple[list[str], np.ndarray, np.ndarray]:
+        values = torch.cat([values for _, values in parts])
+        labels = [label for own, _ in parts for label in own]
+        return labels, to_numpy(values), jacobian(values, x, cells)
+
+    with torch.enable_grad():
+        x = to_tensor(solution.point.x, model.device).requires_grad_()
+        quantities = _Quantities(solution, model.state(x, 1))
+        labels, values, slopes = differentiated([*quantities.compared(), *quantities.others()])
+        numbers, sides = np.arange(len(labels)) + 1, np.full((len(labels), 2), np.nan)
+        if solution.flags.fish(55).any():
+            names, without, their_slopes = differentiated(list(quantities.without_fishing()))
+            count = len(names)
+            labels += [f"{fished} - {name}" for fished, name in zip(labels, names, strict=False)]
+            numbers = np.append(numbers, numbers[:count])
+            sides = np.vstack([sides, np.column_stack([values[:count], without])])
+            values = np.append(values, values[:count] - without)
+            slopes = np.vstack([slopes, slopes[:count] - their_slopes])
+    return {
+        "numbers": numbers,
+        "labels": np.array(labels),
+        "values": np.column_stack([values, sides]),
+        "jacobian": slopes,
+    }

@@ -1,0 +1,91 @@
+"""Catches, catchability and CPUE: their sections of the plot report, and catch.rep."""
+
+import numpy as np
+import pyarrow as pa
+import torch
+
+from mfcl_converters.catch_rep import catch_tables
+from mfcl_torch.dropin.course import Course, by_fishery, by_step, recorded
+from mfcl_torch.dropin.par_file import Sections
+from mfcl_torch.dropin.report_sections import rows
+from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.model.state import State
+from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
+from mfcl_torch.tensors import to_numpy
+
+
+def log_catchability(state: State) -> torch.Tensor:
+    """[incident, stock] without the effort deviations."""
+    total = state.log_catchability
+    for prefix, form in state.model.forms.items():
+        if isinstance(form, EffortDeviations):
+            total = total - torch.stack([form.log_effect(p) for p in state.values[prefix]], 1)
+    return total
+
+
+def _latest_like(course: Course) -> np.ndarray:
+    """[future incident] its fishery's last fitted incident in the same month, or else in any."""
+    fishery, month = (recorded(course.frq, name)[:, 0].tolist() for name in ("fishery", "month"))
+    latest, like, fitted = dict[tuple[int, int], int](), [], 0
+    for own, when, future in zip(fishery, month, course.future, strict=True):
+        if future:
+            like.append(latest.get((own, when), latest[own, 0]))
+        else:
+            latest[own, when] = latest[own, 0] = fitted
+            fitted += 1
+    return np.array(like, int)
+
+
+def _continued_effort(course: Course, past: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """[incident, stock] future effort on the scale of the past's; a gap takes the last known."""
+    effort, known = course.padded(past), given.copy()
+    first = np.diff(recorded(course.frq, "fishery")[:, 0], prepend=0) != 0
+    for incident in np.flatnonzero(~first) if course.future.any() else ():
+        before = known[incident - 1]
+        known[incident] = np.where(given[incident] > 0, given[incident], before)
+        if course.future[incident]:
+            change = np.divide(known[incident], before, out=np.ones(len(before)), where=before > 0)
+            effort[incident] = effort[incident - 1] * change
+    return effort
+
+
+def fisheries(solution: Solution, course: Course) -> Sections:
+    state, frq, like = solution.state, course.frq, _latest_like(course)
+    catch, given = recorded(frq, "catch"), recorded(frq, "effort")
+    past = solution.data.relative_effort + 1e-10
+    effort = _continued_effort(course, past, given)
+    if not solution.flags.age(92):
+        catchability = {
+            "catchability": to_numpy(log_catchability(state).exp()),
+            "catchability_with_effort_deviations": to_numpy(state.log_catchability.exp()),
+        }
+        divisor, later = effort, catchability["catchability"][like]
+    else:
+        catchability = {"implicit_catchability": to_numpy(state.population.level) / past}
+        # With no predicted effort, MULTIFAN-CL divides by 1, or by -1 where data are missing.
+        divisor = np.where(np.isnan(catch + given), -1.0, 1.0)
+        if solution.flags.parest(377):
+            needed = to_numpy(state.population.level / state.log_catchability.exp())
+            divisor = np.where(divisor > 0, course.padded(needed.clip(min=1e-10), 1.0), divisor)
+        later = catchability["implicit_catchability"][like]
+    found = {name: course.padded(values, later) for name, values in catchability.items()} | {
+        "observed_catch": np.nan_to_num(catch),
+        "predicted_catch": course.catch,
+        "observed_cpue": np.nan_to_num(catch, nan=-1) / effort,
+        "predicted_cpue": course.catch / divisor,
+    }
+    if solution.flags.age(92) and solution.flags.by_stock("fish", 29).any():
+        found["smoothed_catchability"] = course.padded(np.ones_like(past))
+    for form, p in solution.fitting("indices"):
+        fitted, mean = form.fitted(p, state), to_numpy((p.average @ p.log_index)[p.series])
+        incident = np.flatnonzero(~course.future)[fitted["incident"]]
+        for name in ("observed", "predicted"):
+            found[f"{name}_cpue"][incident] = (np.log(fitted[name]) - mean)[:, None]
+    return rows(**{name: by_fishery(frq, values) for name, values in found.items()})
+
+
+def catch_report(solution: Solution) -> dict[str, pa.Table]:
+    state, fishery = solution.state, solution.data.incidents.fishery
+    tonnes = by_step(state, state.catch_at_age() * state.weight(), fishery, solution.frq.fisheries)
+    sums = tonnes.sum(axis=-1).reshape(len(tonnes), -1)
+    return catch_tables(rounded(sums.sum(axis=1)), rounded(sums.T))

@@ -1,0 +1,104 @@
+"""Which reports a run's flags ask for."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+import mfcl_converters as converters
+from mfcl_converters.errors import warn
+from mfcl_converters.numbers import Comment
+from mfcl_converters.sections import section_tables
+from mfcl_converters.var import FILE_HEADINGS
+from mfcl_converters.writing.lines import line, write_lines
+from mfcl_torch.dropin import fishery_report, plot_report
+from mfcl_torch.dropin.arguments import Call
+from mfcl_torch.dropin.course import Course
+from mfcl_torch.dropin.likelihood_report import likelihood_tables
+from mfcl_torch.dropin.projection import courses, simulation_reports
+from mfcl_torch.dropin.size_fits import Size, size_fit
+from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.dropin.tag_reports import TagReports
+from mfcl_torch.dropin.yield_report import yields
+
+_NOT_WRITTEN = {
+    186: "fishmort, fishmort2 and plotq0-*.rep",
+    188: "ests.rep and tag.rep",
+    191: "other_projected_stuff and projected_randomized_catch_at_age",
+}
+
+
+def _plot(
+    call: Call, solution: Solution, fished: Course, without: Course, tags: TagReports | None
+) -> Path:
+    sections = {
+        **plot_report.frame(solution, fished),
+        **plot_report.biology(solution),
+        **plot_report.selectivity(solution, fished),
+        **plot_report.population(fished),
+        **fishery_report.fisheries(solution, fished),
+        **yields(solution, fished),
+        **(tags.sections() if tags else {}),
+        **plot_report.movement(solution),
+        **plot_report.without_fishing(solution, without),
+    }
+    files = zip(FILE_HEADINGS.values(), (call.frq, call.start, call.output), strict=True)
+    comments = [Comment(0, f"{heading} = {path}", 0, True) for heading, path in files]
+    number = ".".join(map(str, solution.run.version))
+    header = {
+        "program_version": f"{number} (mfcl-torch {version('mfcl-torch')})",
+        "stocks": solution.frq.stocks,
+    }
+    tables = section_tables("rep", header, sections, comments)
+    return converters.write_rep(tables, call.report, overwrite=True)
+
+
+def parameter_labels(solution: Solution) -> list[str]:
+    """Without spaces, so that R reads each as one word."""
+    return ["_".join(text.replace(", ", ",").split()) for text in solution.model.layout.labels()]
+
+
+def parameter_reports(solution: Solution) -> list[Path]:
+    """The parameters have mfcl-torch's names, order and units."""
+    layout, point, labels = solution.model.layout, solution.point, parameter_labels(solution)
+    gradient = rounded(point.gradient)
+    texts = {
+        "xinit.rpt": [f"{n}  {label}" for n, label in enumerate(labels, 1)],
+        "gradient.rpt": [str(len(labels)), f" {line(gradient)}", ""],
+    }
+    texts["gradient.rpt"] += [f"{n:10} {value:12.6g}" for n, value in enumerate(gradient, 1)]
+    if solution.flags.parest(246):
+        table = rounded(np.column_stack([point.x, layout.lower, layout.upper, gradient]))
+        texts["indepvar.rpt"] = [" Index  Var_name   Estimate L_bound  U_bound gradient"]
+        texts["indepvar.rpt"] += [f"{n + 1} {labels[n]} {line(row)}" for n, row in enumerate(table)]
+    return [write_lines(text, name, overwrite=True) for name, text in texts.items()]
+
+
+def write_reports(call: Call, solution: Solution) -> list[Path]:
+    flags, written = solution.flags, parameter_reports(solution)
+    if not flags.parest(190):
+        if solution.whole.flags.age(20) > 0:
+            warn(None, None, "simulations are run only for the reports; set parest flag 190")
+        return written
+    runs, tags = courses(solution), TagReports(solution) if solution.frq.tag_groups else None
+    terms = likelihood_tables(solution, runs[-1][0], tags)
+    written += [
+        _plot(call, solution, *runs[-1], tags),
+        converters.write_catch_rep(
+            fishery_report.catch_report(solution), "catch.rep", overwrite=True
+        ),
+        converters.write_components(terms, "test_plot_output", overwrite=True),
+        *simulation_reports(solution, runs),
+    ]
+    if tags and flags.parest(187):
+        name = "temporary_tag_report"
+        written.append(converters.write_tag_report(tags.tables(), name, overwrite=True))
+    sizes: tuple[Size, ...] = ("length",) if flags.parest(181) else ("length", "weight")
+    for size in sizes if flags.parest(189) else ():
+        if getattr(solution.data.spec, f"{size}_bins") is not None:
+            tables = size_fit(solution, size)
+            written.append(converters.write_size_fit(tables, f"{size}.fit", overwrite=True))
+    for number, files in _NOT_WRITTEN.items():
+        if flags.parest(number):
+            warn(None, None, f"{files} (parest flag {number}) are not written")
+    return written

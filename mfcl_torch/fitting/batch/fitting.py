@@ -1,0 +1,75 @@
+"""Evaluate or fit a batch."""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from mfcl_converters.errors import warn
+from mfcl_torch.assessment import Assessment, Phases
+from mfcl_torch.estimation.checkpoint import Checkpoint
+from mfcl_torch.estimation.minimiser import Goal, Minimiser
+from mfcl_torch.fitting import check_limits
+from mfcl_torch.fitting.batch.lockstep import Lockstep, ObjectiveOf
+from mfcl_torch.fitting.batch.program import programs
+from mfcl_torch.fitting.search import Search
+from mfcl_torch.hardware import computing
+from mfcl_torch.model import Model
+from mfcl_torch.results.build import Effort, build_fit, objective_of
+from mfcl_torch.results.fit import Fit
+
+
+def _warn_if_split(count: int) -> None:
+    if count > 1:
+        cause = "the models differ in shape or options, or a plugin cannot be batched"
+        warn(None, None, f"{cause}, so they ran as {count} batches")
+
+
+def evaluate_batch(
+    assessments: Sequence[Assessment], *, device: str = "auto", threads: int | None = None
+) -> pa.Table:
+    """The `objective` and `max_gradient` of each model, at its present values."""
+    found = np.zeros((2, len(assessments)))
+    with computing(device, threads) as chosen:
+        models = [Model(own.spec, own.tables, chosen) for own in assessments]
+        batches = programs(models)
+        _warn_if_split(len(batches))
+        for program, places in batches:
+            x = np.array([model.layout.start for model in program.models])
+            values, slopes = program.evaluate(range(len(places)), x, True)
+            for place, own, value, slope in zip(places, x, values, slopes, strict=True):
+                found[:, place] = value, objective_of(models[place]).max_gradient(own, slope)
+    return pa.table({"objective": found[0], "max_gradient": found[1]})
+
+
+def fit_batch(
+    assessments: Sequence[Assessment],
+    *,
+    hessian: bool = True,
+    tolerance: float = 1e-4,
+    max_evaluations: int | None = None,
+    growth_search: bool = True,
+    device: str = "auto",
+    threads: int | None = None,
+) -> list[Fit]:
+    """Fit each model as `fit` does, with the gradients of all as one tensor program. The models
+    may differ in their parameters' values, bounds and priors, and in their data's values."""
+    check_limits(tolerance, max_evaluations)
+    began, lockstep, fits = time.monotonic(), Lockstep(), []
+    with computing(device, threads) as chosen:
+
+        def search(assessment: Assessment, served: ObjectiveOf) -> tuple[Model, np.ndarray, int]:
+            phases = Phases(assessment, chosen)
+            unsaved = Checkpoint(None, phases.fingerprint, False)
+            course = Search(phases, unsaved, max_evaluations, growth_search, None, served)
+            model, point = course.run(Goal(tolerance))
+            return model, point.x, course.evaluations
+
+        for model, x, evaluations in lockstep.run([partial(search, own) for own in assessments]):
+            objective = objective_of(model)  # what is reported comes from the model alone
+            point, effort = Minimiser(objective).evaluate(x), Effort(began, evaluations, tolerance)
+            fits.append(build_fit(model, point, objective.hessian(x) if hessian else None, effort))
+    _warn_if_split(lockstep.programs)
+    return fits

@@ -1,0 +1,1 @@
+"""A model's data, written as MULTIFAN-CL's files."""

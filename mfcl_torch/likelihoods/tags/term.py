@@ -1,0 +1,243 @@
+"""The term of the objective for tag recaptures, with the options of the tag model."""
+
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor
+
+from mfcl_torch.data import Data
+from mfcl_torch.data.blocks import spread_parameter
+from mfcl_torch.dynamics.operators import log_gamma
+from mfcl_torch.errors import ModelError
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods.tags import results
+from mfcl_torch.likelihoods.tags.cohorts import Rules
+from mfcl_torch.likelihoods.tags.comparison import Comparison
+from mfcl_torch.likelihoods.tags.expected import Tagged, Total
+from mfcl_torch.likelihoods.tags.liberty import Liberty, Reading
+from mfcl_torch.likelihoods.tags.programme import Aged, Programme
+from mfcl_torch.likelihoods.tags.records import (
+    POOL,
+    Releases,
+    pack_recaptures,
+    pack_releases,
+    release_names,
+)
+from mfcl_torch.spec.base import Integers, Numbers, Switches, unknown
+from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.parameter import Parameter, parameter
+from mfcl_torch.tensors import take, to_tensor
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
+
+_ALL_STOCKS = ["species", "stock", "sex"]
+_LEAST_EXPECTED, _LEAST_POOLED = 1e-11, 1e-10  # bound the cost of an impossible recapture
+
+
+@register("tags")
+class Tags(Likelihood):
+    """Recaptures by release, period, region, group of fisheries and age are Poisson, or negative
+    binomial with a variance of mean * (1 + exp(log_overdispersion)).
+
+    A count of zero adds a multiple of its mean. So the term is a weighted sum of all expected
+    recaptures, and a further part for the few counts that are not zero.
+    """
+
+    distribution: Literal["negative_binomial", "poisson"] = "negative_binomial"
+    log_overdispersion: Parameter | None = parameter(
+        0.0,
+        axes=("stock", "fishery"),
+        optional=True,
+        lower=-5.0,
+        upper=5.0,
+        share=[*_ALL_STOCKS, "fishery"],
+    )
+    """Of the negative binomial. A group of fisheries takes the value of its last."""
+    reporting_rate: Parameter = parameter(
+        0.5,
+        axes=("stock", "release", "fishery"),
+        lower=0.001,
+        upper=1.0,
+        share=[*_ALL_STOCKS, "release"],
+    )
+    """The share of recaptures that is reported. After the releases comes a row for the pool."""
+    loss_rate: Parameter | None = parameter(
+        0.01, axes=("stock",), optional=True, lower=0.0, upper=5.0, share=_ALL_STOCKS, null=0.0
+    )
+    """The rate, per step, at which tags are shed."""
+    mixing_periods: Integers = 1
+    """How long a release takes to mix. One value, or one for each release."""
+    raise_mixing_catch: Switches = True
+    """Divide the recaptures of mixing periods by the reporting rate before they are removed.
+    One value, or one for each release."""
+    excess_weight: Numbers = 0.01
+    """On the square of the share of a release, beyond 0.78, that a mixing period would take. One
+    value, or one for each release."""
+    pool_after: int | None = Field(None, ge=1)
+    """Steps at liberty after which all releases are counted together; by default, never."""
+    groups: Integers | None = None
+    """By fishery, or by stock and fishery; recaptures with the same number are fitted as a sum."""
+    as_multifan: bool = False
+    """Follow MULTIFAN-CL in the ways that the manual's page on tags lists."""
+    multifan_rate: Parameter | None = parameter(1.0, axes=("stock", "fishery"), optional=True)
+    """The reporting rate of the pool or, with no pool, of the removals in mixing periods."""
+    multifan_ceiling: float | None = Field(None, gt=0)
+    """Take too large a catch in a mixing period with this ceiling on mortality, and do not scale
+    it down."""
+    multifan_pairs: list[tuple[str, str]] = Field([])
+    """Pairs of releases that MULTIFAN-CL takes for the two stocks of one. They share out half of
+    their fish, and are fitted to the recaptures of the first."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.distribution == "poisson" and self.log_overdispersion is not None:
+            raise ValueError("a Poisson distribution has no log_overdispersion")
+        if self.distribution != "poisson" and self.log_overdispersion is None:
+            declared = self.declarations()["log_overdispersion"]["declared"]
+            self.log_overdispersion = Parameter(**declared)
+        if np.any(self.mixing_periods < 0) or np.any(self.excess_weight < 0):
+            raise ValueError("mixing_periods and excess_weight must be at least 0")
+        if not self.as_multifan and (
+            self.multifan_rate or self.multifan_ceiling or self.multifan_pairs
+        ):
+            raise ValueError("the options that start with multifan_ need as_multifan = true")
+        if np.any(self.reporting_rate.value < 0):
+            raise ValueError("reporting_rate must be at least 0")
+        if self.loss_rate is not None and np.any(self.loss_rate.value < 0):
+            raise ValueError("loss_rate must be at least 0")
+        return self
+
+    @property
+    def fits(self) -> str:
+        return "tag_recaptures"
+
+    def axes(self, data: Data) -> dict[str, list[str]]:
+        return {"release": [*release_names(data.rows("tag_releases")), POOL]}
+
+    def held(self, data: Data) -> dict[str, np.ndarray]:
+        """The rates of a fishery that catches nothing after the first release, and of a pool that
+        is never formed."""
+        if self.as_multifan:
+            return {}
+        later = data.incidents.period >= pack_releases(data.rows("tag_releases"), data).period.min()
+        catches = np.zeros((len(data.fisheries), len(data.stocks)), dtype=bool)
+        np.logical_or.at(catches, data.incidents.fishery[later], data.fished[later])
+        unused = np.array(self.axes(data)["release"]) == (POOL if self.pool_after is None else "")
+        return {"reporting_rate": ~catches.T[:, None] | unused[:, None]}
+
+    def rules(self, releases: Releases) -> Rules:
+        options, count = [], len(releases)
+        for name in ("mixing_periods", "raise_mixing_catch", "excess_weight"):
+            if (option := getattr(self, name)).shape not in {(), (count,)}:
+                raise ModelError(f"{name} has {option.size} values for {count} releases")
+            options.append(np.broadcast_to(option, count))
+        if self.as_multifan and (releases.stocks.sum(axis=1) > 1).any():
+            raise ModelError("with as_multifan, each release must be of one stock")
+        leader = np.arange(count)
+        for pair in self.multifan_pairs:
+            for name in set(pair) - set(releases.names):
+                raise ModelError(unknown("release", name, releases.names))
+            leader[releases.names.index(pair[1])] = releases.names.index(pair[0])
+        periods, raised, weight = options
+        limits = (self.pool_after, self.multifan_ceiling)
+        return Rules(periods, raised, weight, leader, *limits, self.as_multifan)
+
+    def prepare(self, data: Data) -> dict[str, Any]:
+        return {"tags": _Fitted(self, data)}
+
+    def follow(
+        self, p: Values, state: "State", liberty: Liberty | None = None
+    ) -> tuple[Tagged, Aged]:
+        reporting = raising = p.reporting_rate
+        if self.multifan_rate is not None and self.pool_after is None:
+            raising = p.multifan_rate[:, None].expand_as(reporting)
+        elif self.multifan_rate is not None:
+            reporting = torch.cat([reporting[:, :-1], p.multifan_rate[:, None]], 1)
+        programme, loss = p.tags.programme, getattr(p, "loss_rate", None)
+        return programme.follow(state, liberty or programme.liberty(), reporting, raising, loss)
+
+    def penalties(self, p: Values, state: "State") -> Terms:
+        tagged, aged = self.follow(p, state, p.tags.liberty)
+        return {"tags": self._misfit(p, tagged, aged), "tag_mixing": tagged.penalty}
+
+    def value(self, p: Values, state: "State") -> Tensor:
+        return self.penalties(p, state)["tags"]
+
+    def _misfit(self, p: Values, tagged: Tagged, aged: Aged) -> Tensor:
+        tags, kernels = p.tags, tagged.state.model.kernels
+        summed, singly = tagged.numbers.split(tags.sizes)
+        observed = tags.comparison.observed(aged)
+        expected = tags.comparison.expected(tagged, singly)
+        rows, ages = observed.shape
+        if kernels:
+            cell = torch.nonzero(observed.detach().flatten())[:, 0]
+        else:
+            cell = torch.arange(rows * ages, device=observed.device)
+        row = cell // ages
+        observed, expected = take(observed, cell), take(expected, cell) + tags.least[row]
+        arrangements = log_gamma(observed + 1, kernels).sum()
+        if self.distribution == "poisson":
+            total = tags.total(tagged, summed, torch.ones_like(p.reporting_rate[:, 0]))
+            return total + arrangements - observed @ expected.log()
+        log_excess = take(p.log_overdispersion, tags.speaker)  # [group]
+        excess, group = log_excess.exp(), tags.comparison.group[row]
+        total = tags.total(tagged, summed, take(excess.log1p() / excess, tags.groups))
+        size = expected * take(1 / excess, group)
+        odds = observed @ take(excess.log1p() - log_excess, group)
+        rising = log_gamma(size + observed, kernels) - log_gamma(size, kernels)
+        return total + odds + arrangements - rising.sum()
+
+    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+        return self.tables(p, state)[self.fits]
+
+    def tables(self, p: Values, state: "State") -> dict[str, dict[str, np.ndarray]]:
+        with torch.no_grad():
+            return results.tables(p.tags.programme, *self.follow(p, state))
+
+
+class _Fitted:
+    """The term's constants, which are made when the device is known."""
+
+    def __init__(self, form: Tags, data: Data) -> None:
+        self._form, self._data = form, data
+        self._releases = pack_releases(data.rows("tag_releases"), data)
+        self._rules = form.rules(self._releases)
+        self._recaptures = pack_recaptures(
+            data.rows("tag_recaptures"), data, self._releases, not form.as_multifan
+        )
+        shape = (len(data.stocks), len(data.fisheries))
+        given = np.arange(shape[1]) if form.groups is None else form.groups
+        if given.shape not in {shape, shape[1:]}:
+            raise ModelError(f"groups has {given.size} values for {shape[1]} fisheries")
+        self._groups = np.unique(np.broadcast_to(given, shape), return_inverse=True)[1].reshape(
+            shape
+        )
+
+    def _alike(self) -> np.ndarray:
+        """[release + 1] the first release whose reporting rates are always the same as its own."""
+        rates = spread_parameter("reporting_rate", self._form, "reporting_rate", self._data, None)
+        marks = np.where(rates.estimated, -1 - rates.leader, rates.value).swapaxes(0, 1)[:-1]
+        _, first, which = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+        return np.append(first[which.ravel()], len(marks))
+
+    def to(self, device: torch.device) -> Self:
+        data, groups, legacy = self._data, self._groups, self._form.as_multifan
+        self.programme = made = Programme(
+            data, self._releases, self._recaptures, self._rules, device
+        )
+        self.comparison = Comparison(made, groups, every=False)
+        self.total = Total(data, made.cohorts, made.mixing, self._alike(), legacy, device)
+        (places, rows, size), singly = self.total.reading, self.comparison.expected.places
+        self.sizes, rows = [size, len(singly)], np.append(rows, size + np.arange(len(singly)))
+        self.liberty = made.liberty(Reading(np.append(places, singly), rows, sum(self.sizes)))
+        speaker = np.zeros(groups.max() + 1, dtype=int)
+        np.maximum.at(speaker, groups.ravel(), np.arange(groups.size))
+        self.groups, self.speaker = to_tensor(groups, device), to_tensor(speaker, device)
+        cohort, _, row = self.comparison.pairs
+        least = np.full(len(self.comparison.group), _LEAST_EXPECTED)
+        least[row[cohort >= made.cohorts.count]] = _LEAST_POOLED
+        self.least = to_tensor(least, device)  # [row]
+        return self
