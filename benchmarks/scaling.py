@@ -75,8 +75,8 @@ def measure(size):
     """The number of parameters, a gradient's median milliseconds, and the peak megabytes."""
     from mfcl_torch.fitting.timing import peak_mb
     from mfcl_torch.model import Model
+    from mfcl_torch.model.model import objective_of
     from mfcl_torch.model.spec import Spec
-    from mfcl_torch.results.build import objective_of
 
     model = Model(Spec.model_validate(settings(size["fisheries"])), tables(**size))
     objective, times = objective_of(model), []

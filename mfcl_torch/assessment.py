@@ -1,31 +1,40 @@
 """A model with its data, from whichever files describe it."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import torch
 from pydantic import ValidationError
 
 from mfcl_converters import InputError, read_doitall
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.script import calls_from
-from mfcl_torch.model import Model
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model
-from mfcl_torch.results import store
 from mfcl_torch.spec.base import explain
+from mfcl_torch.storage import store
 
-Keep = Callable[[Mapping[str, np.ndarray]], None]
-"""Takes a phase's estimates, from which the next one starts."""
+
+@dataclass(frozen=True)
+class LegacyRecord:
+    """What a MULTIFAN-CL run holds beyond its model. It is for the engine's own use."""
+
+    phases: LegacyPhases | None = None
+    fingerprint: str = ""
+    """Of the model as it was read; the phases do not describe one that was edited since."""
+    future: Future | None = None
+
+    @property
+    def has_several_phases(self) -> bool:
+        return self.phases is not None and len(self.phases) > 1
 
 
 class Assessment:
@@ -38,8 +47,7 @@ class Assessment:
         except ValidationError as error:
             raise ModelError(explain(error)[1]) from None
         self.tables: Tables = {name: _as_table(name, table) for name, table in tables.items()}
-        self._legacy: tuple[LegacyPhases, str] | None = None
-        self._future: Future | None = None
+        self.legacy = LegacyRecord()
 
     def __repr__(self) -> str:
         sizes = {axis: len(getattr(self.spec, axis)) for axis in ("stocks", "regions", "fisheries")}
@@ -51,13 +59,6 @@ def _as_table(name: str, given: Any) -> pa.Table:
         return given if isinstance(given, pa.Table) else pa.table(given)
     except (TypeError, ValueError, pa.ArrowException) as error:
         raise ModelError(f"the {name} data are not a table: {error}") from None
-
-
-def from_schedule(schedule: LegacyPhases) -> Assessment:
-    last = schedule.last()
-    assessment = Assessment(last.spec, last.tables)
-    assessment._legacy = (schedule, _content(assessment))
-    return assessment
 
 
 def load(
@@ -82,8 +83,10 @@ def load(
         run = read_run(path, start, mfcl_version)
         calls = [] if doitall is None else calls_from(read_doitall(doitall), path, start)
         history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
-        assessment = from_schedule(LegacyPhases(history, flags))
-        assessment._future = future
+        phases = LegacyPhases(history, flags)
+        last = phases.last()
+        assessment = Assessment(last.spec, last.tables)
+        assessment.legacy = LegacyRecord(phases, fingerprint_of(assessment), future)
         return assessment
     if path.suffix.lower() in (".frq", ".par", ".ini"):
         raise InputError(path, None, "a legacy model is two files: the .frq, then a .par or .ini")
@@ -94,7 +97,7 @@ def load(
     return Assessment(*read_model(path))
 
 
-def _content(assessment: Assessment) -> str:
+def fingerprint_of(assessment: Assessment) -> str:
     digest = hashlib.sha256(assessment.spec.model_dump_json().encode())
     for name, table in sorted(assessment.tables.items()):
         for key, column in zip(table.column_names, table.columns, strict=True):
@@ -104,35 +107,3 @@ def _content(assessment: Assessment) -> str:
                 repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
             )
     return digest.hexdigest()
-
-
-class Phases:
-    """The models that a fit passes through: a legacy run's, or those of the parameters' `phase`."""
-
-    def __init__(self, assessment: Assessment, device: torch.device) -> None:
-        self._assessment, self._device = assessment, device
-        self.fingerprint, self._schedule = _content(assessment), None
-        # A legacy schedule no longer describes a model that was edited after loading.
-        if assessment._legacy is not None and assessment._legacy[1] == self.fingerprint:
-            self._schedule = assessment._legacy[0]
-            described = self.fingerprint + self._schedule.describe()
-            self.fingerprint = hashlib.sha256(described.encode()).hexdigest()
-        elif assessment._legacy is not None and len(assessment._legacy[0]) > 1:
-            warn(None, None, "the model was edited, so it is fitted without its legacy phases")
-        estimated = (found for _, found in assessment.spec.parameters() if found.estimate.any())
-        self._numbers = sorted({found.phase for found in estimated}) or [1]
-
-    def __len__(self) -> int:
-        return len(self._numbers if self._schedule is None else self._schedule)
-
-    def __iter__(self) -> Iterator[tuple[Model, Keep]]:
-        if self._schedule is not None:
-            for translation in self._schedule.translations():
-                yield Model(translation.spec, translation.tables, self._device), translation.store
-            return
-        spec, values = self._assessment.spec, dict[str, np.ndarray]()
-        for number in self._numbers:
-            phase = None if number == self._numbers[-1] else number
-            model = Model(spec, self._assessment.tables, self._device, phase)
-            yield model, values.update
-            spec = model.spec.with_values(values)

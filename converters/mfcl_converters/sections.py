@@ -116,7 +116,7 @@ class SectionedFile:
 
     def array(self, section: str, stock: int | None = None) -> np.ndarray:
         """A copy of a section in its natural shape; given a stock (from 1), that stock's part."""
-        blocks = self._find(section, stock)
+        blocks = self.blocks(section, stock)
         shapes = {block.shape() for block in blocks}
         shape = shapes.pop()
         if shapes or shape is None:
@@ -127,18 +127,19 @@ class SectionedFile:
 
     def rows(self, section: str, stock: int | None = None) -> list[np.ndarray]:
         """A copy of a section's rows, with all axes but the last run together."""
-        return [row.copy() for block in self._find(section, stock) for row in block.rows()]
+        return [row.copy() for block in self.blocks(section, stock) for row in block.rows()]
 
     def index(self, section: str) -> Ints:
         """The labels (from 1) of a section's rows, `[row, axis]`, without the stock."""
-        return np.concatenate([block.index for block in self._find(section)])
+        return np.concatenate([block.index for block in self.blocks(section)])
 
     def line_of(self, section: str, row: int = 0) -> int | None:
         """The line on which `rows(section)[row]` starts; None if the file has no such row."""
         lines = [line for block in self._blocks.get(section, ()) for line in block.lines]
         return int(lines[row]) if row < len(lines) else None
 
-    def _find(self, section: str, stock: int | None = None) -> list[Block]:
+    def blocks(self, section: str, stock: int | None = None) -> list[Block]:
+        """A section as it is held, for the package's own use."""
         if section not in self._blocks:
             close = difflib.get_close_matches(section, self._blocks)
             hint = f"; it has {', '.join(close)}" if close else ""

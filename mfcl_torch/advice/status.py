@@ -50,10 +50,11 @@ class Figures:
 
 
 class Status:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, fishing: Tensor | None = None) -> None:
+        """`fishing` is that of `YieldCurve`."""
         self.state, self.data = state, state.data
         self.units = units_of(state.data)
-        self.yield_curve = YieldCurve(state)
+        self.yield_curve = YieldCurve(state, fishing)
         # The state keeps its curves, so make them now, on the tape, before any search without one.
         self._curves = state.curves if state.data.spec.stock_recruit is not None else {}
         self._peaks: dict[tuple[int, ...], Tensor | None] = {}

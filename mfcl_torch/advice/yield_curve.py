@@ -9,15 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.system import caught_share
+from mfcl_torch.dynamics.equilibrium import per_recruit
 from mfcl_torch.errors import ModelError
+from mfcl_torch.estimation.peak import peak_of
 from mfcl_torch.model.state import State
-from mfcl_torch.processes.stock_recruit import survivorship
 from mfcl_torch.tensors import sum_by, to_tensor
 
 MULTIPLIERS = np.arange(5001) / 100
 _SEARCHED = np.concatenate([MULTIPLIERS, np.geomspace(50.5, 1e6, 1000)])
-_NEWTON_STEPS = 4
 
 
 class Equilibria(NamedTuple):
@@ -51,18 +50,18 @@ def recent_fishing(state: State) -> Tensor:
 class YieldCurve:
     """Needs a stock-recruit curve, but for `per_recruit`."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, fishing: Tensor | None = None) -> None:
+        """`fishing` [fishery, stock, age] takes the place of `recent_fishing`."""
         self._state = state
-        self.by_fishery = recent_fishing(state)
+        self.by_fishery = recent_fishing(state) if fishing is None else fishing
         self._fishing = self.by_fishery.sum(0)
 
     def _cohort(self, multiplier: Tensor, stock: int) -> tuple[Tensor, Tensor]:
         """[multiplier, age] biomass per recruit, and yield per recruit and unit of recent F."""
         biology = self._state.biology[stock]
-        fishing = self._fishing[stock, : len(biology.maturity)]
-        total = biology.natural_mortality + multiplier[:, None] * fishing
-        biomass = survivorship(total) * biology.step_weight[0]
-        return biomass, multiplier[:, None] * biomass * caught_share(total, np.inf)
+        fishing = multiplier[:, None] * self._fishing[stock, : len(biology.maturity)]
+        biomass, exposed = per_recruit(biology.natural_mortality, fishing, biology.step_weight[0])
+        return biomass, multiplier[:, None] * exposed
 
     def per_recruit(self, multiplier: Tensor) -> Equilibria:
         found = []
@@ -72,19 +71,19 @@ class YieldCurve:
             found.append((catch, biomass.sum(1), biomass @ biology.maturity))
         return Equilibria(*(torch.stack(part, 1) for part in zip(*found, strict=True)))
 
-    def _recruits(self, per_recruit: Equilibria) -> Tensor:
+    def _recruits(self, of_one: Equilibria) -> Tensor:
         """[multiplier, stock]; none once a stock has collapsed."""
         state, found = self._state, []
         for stock, spawner in enumerate(state.data.spawner.tolist()):
-            spawners = per_recruit.spawning_biomass[:, spawner].clamp(min=1e-100)
+            spawners = of_one.spawning_biomass[:, spawner].clamp(min=1e-100)
             sex_ratio = state.biology[stock].recruits.sum() / state.biology[spawner].recruits.sum()
             found.append(state.curves[spawner].equilibrium(spawners).clamp(min=0) * sex_ratio)
         return torch.stack(found, 1)
 
     def at(self, multiplier: Tensor) -> Equilibria:
-        per_recruit = self.per_recruit(multiplier)
-        recruits = self._recruits(per_recruit)
-        return Equilibria(*(part * recruits for part in per_recruit))
+        of_one = self.per_recruit(multiplier)
+        recruits = self._recruits(of_one)
+        return Equilibria(*(part * recruits for part in of_one))
 
     def catch_by_fishery(self, multiplier: Tensor) -> Tensor:
         """[fishery, stock] at one multiplier [1]."""
@@ -95,18 +94,4 @@ class YieldCurve:
     def best_multiplier(self, stocks: list[int]) -> Tensor | None:
         """[1] the multiplier at which these stocks' summed yield peaks, if it does."""
         grid = to_tensor(_SEARCHED, self._fishing.device)
-        with torch.no_grad():
-            catch = self.at(grid).catch[:, stocks].sum(1)
-        peak = int(catch.argmax())
-        if not 0 < peak < len(grid) - 1 or catch[-1] > catch[peak] * (1 - 1e-9):
-            return None
-        taped, best = torch.is_grad_enabled(), grid[peak : peak + 1]
-        with torch.enable_grad():
-            # From the root, the last step moves nothing but carries the root's derivatives.
-            for _ in range(_NEWTON_STEPS):
-                point = best.detach().clamp(grid[peak - 1], grid[peak + 1]).requires_grad_()
-                total = self.at(point).catch[:, stocks].sum()
-                (slope,) = torch.autograd.grad(total, point, create_graph=True)
-                (bend,) = torch.autograd.grad(slope, point, retain_graph=True)
-                best = point.detach() - slope / bend
-        return best if taped else best.detach()
+        return peak_of(lambda multiplier: self.at(multiplier).catch[:, stocks].sum(1), grid)

@@ -47,10 +47,10 @@ def evaluate(
     """Evaluate a model at its present values, taking no step."""
     assessment = load_model(model, None, mfcl_version)
     from mfcl_torch import fitting
-    from mfcl_torch.results.store import claim
+    from mfcl_torch.storage import store
 
     if out is not None:
-        claim(out, overwrite)
+        store.claim(out, store.FIT, overwrite)
     result = fitting.evaluate(assessment, hessian=hessian, device=device, threads=threads)
     if out is not None:
         result.save(out, overwrite=overwrite)

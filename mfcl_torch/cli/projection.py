@@ -1,6 +1,5 @@
 """The command that projects a fitted model."""
 
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,13 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from mfcl_converters import InputError
-from mfcl_converters.text import read_text
 from mfcl_torch.cli import options
 from mfcl_torch.cli.options import DeviceName, load_model
 from mfcl_torch.cli.output import columns, emit
-
-_FILE_VERSION = 1
-_FILE_KEYS = ("format_version", "years", "simulations", "seed", "scenarios", "noise", "limits")
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -43,20 +38,11 @@ def _given(**settings: Any) -> dict[str, Any]:
 
 def _read_scenarios(path: Path) -> dict[str, Any]:
     """The arguments of `project`; a table's path is relative to the file."""
-    try:
-        found = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(path, None, f"not valid TOML: {error}") from None
-    for key in found.keys() - _FILE_KEYS:
-        raise InputError(path, None, f"unknown key {key!r}; choose from {', '.join(_FILE_KEYS)}")
-    if found.pop("format_version", _FILE_VERSION) != _FILE_VERSION:
-        raise InputError(path, None, f"this release reads format_version {_FILE_VERSION}")
-    sections = [found.get(key, {}) for key in ("scenarios", "noise", "limits")]
-    if not all(isinstance(part, dict) for part in sections) or not all(
-        isinstance(part, dict) for part in sections[0].values()
-    ):
-        raise InputError(path, None, "expected the tables [scenarios.NAME], [noise] and [limits]")
-    for scenario in sections[0].values():
+    from mfcl_torch.native.toml_file import TomlFile
+    from mfcl_torch.projection.settings import ScenarioFile
+
+    found = TomlFile(path).settings(ScenarioFile).model_dump(exclude_unset=True)
+    for scenario in found.get("scenarios", {}).values():
         if isinstance(scenario.get("table"), str):
             scenario["table"] = path.parent / scenario["table"]
     return found

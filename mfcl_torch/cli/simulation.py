@@ -1,5 +1,6 @@
 """The command that makes simulated data sets."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,6 +35,24 @@ _RECRUITMENT_SD = typer.Option(help="Of redrawn recruitment; by default, what it
 _SAMPLE_SIZE = typer.Option(help="Samples are as noisy as this many fish.")
 _FORMAT = typer.Option("--format", help="model.toml with data files, or .frq and its companions.")
 
+_TRUTH = "truth"
+
+
+def _replicate_folders(out: Path, replicates: int | None) -> list[Path]:
+    if replicates is None:
+        return [out]
+    digits = max(3, len(str(replicates)))
+    return [out / f"{number:0{digits}d}" for number in range(1, replicates + 1)]
+
+
+def _protect(sources: Sequence[Path], folders: Sequence[Path]) -> None:
+    """Simulated data never take the place of the data that they came from."""
+    homes = {path.resolve() if path.is_dir() else path.parent.resolve() for path in sources}
+    for folder in folders:
+        own = folder.resolve()
+        if any(home == own or home.is_relative_to(own / _TRUTH) for home in homes):
+            raise InputError(folder, None, "it holds the model that is simulated; choose another")
+
 
 def simulate(
     model: options.ModelFiles,
@@ -58,10 +77,10 @@ def simulate(
     source = options.load_model(model, doitall, mfcl_version)
     from mfcl_torch import fitting, native, simulation
     from mfcl_torch.legacy.writing.files import write_legacy
-    from mfcl_torch.simulation import folders
+    from mfcl_torch.storage.staging import write_folders
 
-    targets = folders.replicate_folders(out, replicates)
-    folders.protect(model, targets)
+    targets = _replicate_folders(out, replicates)
+    _protect(model, targets)
     run = [*model, *([doitall] if doitall else [])] if len(model) == 2 else []
     truth: Fit | None = None
 
@@ -83,8 +102,8 @@ def simulate(
             native.write_model(made.spec, made.tables, folder, "parquet" if parquet else "csv")
         if truth is None or redraw:
             truth = fitting.evaluate(made.truth, device=device, threads=threads)
-        truth.save(folder / folders.TRUTH)
+        truth.save(folder / _TRUTH)
 
-    files = folders.write_sets(targets, write, overwrite)
+    files = write_folders(targets, write, overwrite)
     result = {"seed": seed, "folders": list(map(str, targets)), "files": list(map(str, files))}
     emit(result, as_json, lambda: map(str, targets))

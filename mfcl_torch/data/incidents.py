@@ -63,23 +63,23 @@ class Incidents:
     step: np.ndarray
 
     def __init__(self, keys: np.ndarray, fisheries: list[str], fishery_region: np.ndarray) -> None:
-        self._keys = np.unique(keys)
+        self.keys = np.unique(keys)
         self._fisheries = fisheries
-        self.fishery, self.absolute = np.divmod(self._keys, _ALL_WEEKS)
+        self.fishery, self.absolute = np.divmod(self.keys, _ALL_WEEKS)
         self.region = fishery_region[self.fishery]
         self.year = self.absolute // WEEKS
         self.month = self.absolute % WEEKS // 4 + 1
         self.week = self.absolute % 4 + 1
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self.keys)
 
     def of(self, rows: Rows) -> np.ndarray:
         """[row] the incident to which each row belongs."""
         keys = incident_keys(rows, self._fisheries)
-        found = np.searchsorted(self._keys, keys).clip(max=len(self) - 1)
+        found = np.searchsorted(self.keys, keys).clip(max=len(self) - 1)
         cause = "this fishery has no catch or index record at this year, month and week"
-        rows.require(self._keys[found] == keys, cause)
+        rows.require(self.keys[found] == keys, cause)
         return found
 
     def label(self, incident: int) -> str:

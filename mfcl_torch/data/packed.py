@@ -83,6 +83,18 @@ class Data:
         """[incident, stock] whether a catch record covers it."""
         return self.by_incident(np.ones(len(self.catches)), 0.0) > 0
 
+    def caught_stocks(self, first_period: int = 0) -> np.ndarray:
+        """[fishery, stock] whether any of its catch records, from that period on, covers it."""
+        later = self.incidents.period >= first_period
+        caught = np.zeros((len(self.fisheries), len(self.stocks)), dtype=bool)
+        np.logical_or.at(caught, self.incidents.fishery[later], self.fished[later])
+        return caught
+
+    def indexed_fisheries(self) -> np.ndarray:
+        """Those with any value of an index."""
+        known = self.indices.incident[~np.isnan(self.indices["index"])]
+        return np.unique(self.incidents.fishery[known])
+
     @cached_property
     def slots(self) -> tuple[np.ndarray, np.ndarray]:
         """Incidents at which fish are the same size share a slot. [slot] a period of each, and

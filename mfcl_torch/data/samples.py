@@ -57,7 +57,7 @@ def _bin_of(rows: Rows, column: str, bins: Bins | None) -> np.ndarray:
         return np.zeros(0, dtype=int)
     if bins is None:
         raise ModelError(f"the {rows.name} table needs [{column}_bins]")
-    place = np.floor((rows[column] - bins.first) / bins.width + 1e-9).astype(int)
+    place = bins.place_of(rows[column])
     span = f"{bins.first:g} up to {bins.edges()[-1]:g}"
     rows.require((place >= 0) & (place < bins.count), f"{column} is outside the bins, {span}")
     return place

@@ -19,7 +19,7 @@ from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.diagnostics.worker import Job, JobResult
 from mfcl_torch.errors import ModelError
-from mfcl_torch.native.settings_file import SettingsFile
+from mfcl_torch.native.toml_file import TomlFile
 from mfcl_torch.spec.base import Section
 
 INSTALL = 'install it with: pip install "mfcl-torch[cluster]"'
@@ -54,8 +54,8 @@ class Pool:
     """A batch system, as a cluster file describes it."""
 
     def __init__(self, given: StrPath | Mapping[str, Any]) -> None:
-        self._file = SettingsFile(given, _Pool)
-        self._pool = self._file.content
+        self._file = TomlFile(given)
+        self._pool = self._file.settings(_Pool)
         self._class = getattr(_optional("dask_jobqueue"), _CLASSES[self._pool.system])
         own = self._pool.job
         extra = own.get("worker_extra_args", [])

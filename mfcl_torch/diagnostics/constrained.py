@@ -13,8 +13,11 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
+from mfcl_torch.model.objective import negative_log_posterior
 from mfcl_torch.model.state import State
-from mfcl_torch.results.build import Effort, build_fit, objective_of, refuse_undefined
+from mfcl_torch.results.build import build_fit
+from mfcl_torch.results.estimate import Estimate, refuse_undefined
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -44,8 +47,7 @@ class _Constraint:
     def objective(self, x: Tensor, order: int) -> Tensor:
         state = self._model.state(x, order)
         gap = self._gap(state)
-        terms = [term.sum() for found in self._model.terms(state) for term in found.values()]
-        return torch.stack(terms).sum() + gap * (self.multiplier + self.weight * gap / 2)
+        return negative_log_posterior(state) + gap * (self.multiplier + self.weight * gap / 2)
 
 
 def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> Fit:
@@ -56,7 +58,7 @@ def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> 
     gap, slope = constraint.gap_and_slope(x)
     if not slope.any():
         raise ModelError("this quantity depends on no estimated parameter")
-    hessian = plain.hessian(x) if base.hessian is None else base.hessian
+    hessian = plain.hessian(x) if base.hessian is None else base.hessian.matrix
     held = on_bounds(x, plain.value_and_gradient(x)[1], plain.lower, plain.upper)
     se = Uncertainty(hessian, held).errors(slope[None])[0]
     curvature = float(np.clip(np.nan_to_num(se, nan=0.1), 1e-4, 1)) ** -2
@@ -82,5 +84,5 @@ def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> 
         constraint.multiplier = holding + curvature * gap
     if not abs(gap) < _CLOSE_ENOUGH:
         raise ModelError(f"the nearest that it came to {value:.6g} is {value * np.exp(gap):.6g}")
-    effort = Effort(began, objective.evaluations, fitting.tolerance)
-    return build_fit(model, replace(point, value=plain.value(x)), None, effort)
+    point = replace(point, value=plain.value(x))
+    return build_fit(Estimate(model, point, objective.evaluations, fitting.tolerance, began), False)

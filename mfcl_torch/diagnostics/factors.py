@@ -17,7 +17,7 @@ from mfcl_torch.diagnostics.editing import DATA, edited, flattened
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.native import read_data_file
-from mfcl_torch.native.settings_file import SettingsFile
+from mfcl_torch.native.toml_file import TomlFile
 from mfcl_torch.spec.base import Section
 
 _MOST_MEMBERS = 10_000
@@ -116,12 +116,12 @@ def members(source: Assessment, factors: StrPath | Mapping[str, Any]) -> list[Ch
     """Every combination of levels; the last factor changes fastest."""
     if isinstance(factors, Mapping) and "factors" not in factors:
         factors = {"factors": dict(factors)}
-    file = SettingsFile(factors, _Grid)
-    folder, found = Path() if file.path is None else file.path.parent, dict[str, list[Choice]]()
-    for name, factor in file.content.factors.items():
+    file = TomlFile(factors)
+    found: dict[str, list[Choice]] = {}
+    for name, factor in file.settings(_Grid).factors.items():
         keys, place = ["factors", name], f"factor {name}"
         try:
-            levels = _levels(name, factor, folder)
+            levels = _levels(name, factor, file.folder)
             for other, earlier in found.items():
                 if key := _overlap(levels, earlier):
                     raise ModelError(f"the factor {other} also changes {key}")

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, Unpack
 
 from mfcl_converters.errors import StrPath, warn
@@ -17,8 +16,8 @@ from mfcl_torch.diagnostics.rows import table_of
 from mfcl_torch.diagnostics.running import CONVERGED, FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
-from mfcl_torch.results import store
 from mfcl_torch.results.fit import Fit, load_fit
+from mfcl_torch.storage import store
 
 
 def _member(
@@ -37,10 +36,10 @@ def _member(
 
 def _as_source(model: Fit | Assessment | StrPath) -> Fit | Assessment:
     if isinstance(model, str | os.PathLike):
-        return load_fit(model) if Path(model, store.MANIFEST).exists() else load(model)
+        return load_fit(model) if store.holds(model, Fit.kind) else load(model)
     if not isinstance(model, Fit | Assessment):
         raise ModelError("a grid takes a Fit, an Assessment, or the path of either")
-    if isinstance(model, Assessment) and model._legacy is not None and len(model._legacy[0]) > 1:
+    if isinstance(model, Assessment) and model.legacy.has_several_phases:
         raise ModelError(
             "a grid does not follow a doitall script; fit the model, and give that fit"
         )

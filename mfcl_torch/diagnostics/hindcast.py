@@ -8,10 +8,9 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.diagnostics.carrying import carry
 from mfcl_torch.diagnostics.rows import table_of
 from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods.index import Index
+from mfcl_torch.likelihoods import Likelihood, expected_columns
 from mfcl_torch.model import Model
 from mfcl_torch.processes.initial import InitialPopulation, Start
 from mfcl_torch.processes.recruitment import Recruitment
@@ -64,7 +63,7 @@ class _KnownStart(InitialPopulation):
 def _taken(state: "State", by_stock: bool) -> list[dict[str, Any]]:
     """The catches that the model predicts, as records in the order of its own."""
     data, found = state.data, state.data.incidents
-    caught, records = to_numpy((state.catch_at_age() * state.unit()).sum(-1)), data.catches
+    caught, records = state.catch_in_units(), data.catches
     incident, pooled = records.incident, records.stocks
     if by_stock:
         record, stock = np.nonzero(pooled)
@@ -100,10 +99,10 @@ def _one_year_on(peel: "State", whole: "State") -> "State":
     unmoved = spec.initial_population.before_movement
     spec.initial_population = _KnownStart(known=to_numpy(peel.rates.initial), unmoved=unmoved)
     spec.stock_recruit, spec.catchability = None, []
-    spec.likelihood = [term for term in spec.likelihood if isinstance(term, Index)]
+    spec.likelihood = [term for term in spec.likelihood if term.fits == "indices"]
     if by_effort:
         spec.catch = Catch(ceiling=MortalityCeiling(limit=_NO_CEILING))
-    carry(data.spec.growth, data, spec.growth, longer)
+    spec.growth = spec.growth.over_other_years(data, longer) or spec.growth
     model = Model(spec, tables, peel.model.device)
     state = model.state(model.layout.start)
     history, again = (to_numpy(own.biomass_by_region[: data.steps]) for own in (peel, state))
@@ -112,13 +111,15 @@ def _one_year_on(peel: "State", whole: "State") -> "State":
     return state
 
 
-def _predictions(term: Index, prefix: str, state: "State", steps: int) -> list[dict[str, Any]]:
+def _predictions(term: Likelihood, p: Values, state: "State", steps: int) -> list[dict[str, Any]]:
     """Each series' catchability comes from its records in the first `steps`."""
-    p, data, found = state.values[prefix][0], state.data, state.data.incidents
-    columns, rows = term.fitted(p, state), []
-    incident, observed, series = columns["incident"], columns["observed"], to_numpy(p.series)
+    data, found, rows = state.data, state.data.incidents, []
+    columns = expected_columns(term, p, state, "incident", "stocks", "observed", "predicted")
+    incident, observed = columns["incident"], columns["observed"]
+    pool = np.unique(columns["stocks"], return_inverse=True)[1]
+    series = columns.get("series", pool * len(data.fisheries) + found.fishery[incident])
     residual = np.log(observed / columns["predicted"])
-    past = data.timeline.step[found.period[incident]] < steps
+    past = found.step[incident] < steps
     for record in np.flatnonzero(~past):
         own = past & (series == series[record])
         earlier = np.flatnonzero(own & (found.fishery[incident] == found.fishery[incident[record]]))
@@ -144,8 +145,7 @@ def hindcast(peel: Model, whole: Model) -> pa.Table:
         state = _one_year_on(peel.state(peel.layout.start), whole.state(whole.layout.start))
         rows = [
             row
-            for prefix, term in state.model.forms.items()
-            if isinstance(term, Index)
-            for row in _predictions(term, prefix, state, peel.data.steps)
+            for term, p in state.terms_fitting("indices")
+            for row in _predictions(term, p, state, peel.data.steps)
         ]
     return table_of(rows, **COLUMNS)

@@ -14,11 +14,9 @@ from mfcl_torch.diagnostics.running import RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
-from mfcl_torch.processes.recruitment.deviations import Deviations
-from mfcl_torch.processes.recruitment.polynomial import Polynomial
-from mfcl_torch.results.build import objective_of
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.fit import Fit
-from mfcl_torch.spec.parameter import Parameter
+from mfcl_torch.spec.parameter import hold
 
 _HELD = ("growth", "weight", "maturity", "natural_mortality", "movement", "selectivity")
 _DROPPED = ("lengths", "weights", "ages", "tag_releases", "tag_recaptures")
@@ -26,75 +24,28 @@ _RAISES = (0.0, 0.25, 0.5, 1.0, 2.0)  # of log recruitment, tried as starts
 _TOKEN_WEIGHT = 0.01  # fits the stock-recruit curve to level recruitment without moving that
 
 
-def _hold(found: Parameter | None, value: np.ndarray | None = None) -> None:
-    if found is not None:
-        found.estimate = np.array(False)
-        if value is not None:
-            found.value, found.prior = value, None
-
-
-def _season_means(series: np.ndarray, seasons: int) -> np.ndarray:
-    """[stock, step, ...] each step's value replaced by the mean of its season."""
-    means = np.empty_like(series)
-    for season in range(seasons):
-        means[:, season::seasons] = series[:, season::seasons].mean(1, keepdims=True)
-    return means
-
-
-def _level_deviations(form: Deviations, model: Model) -> None:
-    """Keep only the mean seasonal and regional patterns."""
-    blocks, data = model.layout.blocks, model.data
-    seasons, fitted = data.timeline.steps_per_year, blocks["recruitment.deviations"].value
-    season = np.arange(1, data.steps) % seasons
-    means = np.stack(
-        [fitted[:, season[: fitted.shape[1]] == own].mean(1) for own in range(seasons)], 1
-    )
-    form.fixed_last_steps = 0  # the first step has no deviation, so its season is the origin
-    form.deviations = Parameter(value=(means - means[:, :1])[:, season], estimate=False)
-    if form.region_deviations is not None:
-        regional = blocks["recruitment.region_deviations"].value
-        _hold(form.region_deviations, _season_means(regional, seasons))
-
-
 def production_model(model: Model, deviations: bool) -> Assessment:
     spec = model.spec.model_copy(deep=True)
     spec.likelihood = [term for term in spec.likelihood if term.fits not in _DROPPED]
     for name, found in spec.parameters():
-        if name.startswith(_HELD) or name == "initial_population.deviations":
-            _hold(found)
-    form = spec.recruitment
-    _hold(form.female_share)
-    if isinstance(form, Deviations):
-        _hold(form.region_share)
-        _hold(form.region_deviations)
-        if not deviations:
-            _level_deviations(form, model)
-    elif isinstance(form, Polynomial):
-        block = model.layout.blocks["recruitment.coefficients"]
-        contrast, term = np.indices(block.value.shape[1:])
-        form.coefficients.value = block.value * (deviations | (term == 0))
-        form.coefficients.estimate = block.estimated & (contrast == 0) & (deviations | (term == 0))
-    else:
-        raise ModelError(f"the recruitment form {form.form!r} has no production-model version")
+        if name.startswith(_HELD):
+            hold(found)
+    for name in spec.initial_population.deviation_kinds:
+        hold(dict(spec.initial_population.parameters()).get(name))
+    spec.recruitment = spec.recruitment.in_production_model(model.data, deviations)
+    hold(spec.recruitment.female_share)
     if not deviations:
-        _hold(form.covariate_effect, np.array(0.0))
-    if spec.stock_recruit is not None:
-        _hold(getattr(spec.stock_recruit, "steepness", None))
+        hold(spec.recruitment.covariate_effect, np.array(0.0))
+    if (curve := spec.stock_recruit) is not None:
+        hold(dict(curve.parameters()).get(curve.steepness_parameter))
         if not deviations:
-            spec.stock_recruit.weight = min(spec.stock_recruit.weight, _TOKEN_WEIGHT)
+            curve.weight = min(curve.weight, _TOKEN_WEIGHT)
     return Assessment(spec, {k: v for k, v in model.data.tables.items() if k not in _DROPPED})
 
 
 def _raised(start: Assessment, by: float) -> Assessment:
-    spec = start.spec.model_copy(deep=True)
-    if isinstance(form := spec.recruitment, Deviations):
-        found = form.log_mean
-        found.value = np.where(
-            found.estimate, np.minimum(found.value + by, found.upper), found.value
-        )
-    elif isinstance(form, Polynomial) and form.coefficients.estimate.any():
-        form.log_base += by
-    return Assessment(spec, start.tables)
+    recruitment = start.spec.recruitment.with_level_raised(by)
+    return Assessment(start.spec.model_copy(update={"recruitment": recruitment}), start.tables)
 
 
 def _produce(base: BaseFit, deviations: bool, hessian: bool) -> Fit:

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath
-from mfcl_torch.results.folder import Results
+from mfcl_torch.results.base import Results
+from mfcl_torch.storage import store
 
 KINDS = ("jitter", "retro", "profile", "aspm", "selftest", "grid")
 
@@ -22,7 +23,7 @@ class Diagnostic(Results):
 
 def load_diagnostic(folder: StrPath) -> Diagnostic:
     """Read the folder of a jitter, retro, profile, aspm, selftest or grid."""
-    found = Diagnostic._load(Path(folder))
+    found = Diagnostic(*store.read(folder, Diagnostic.kind))
     counted = {"runs", "converged"} <= found.summary.keys() and "runs" in found.tables
     if found.summary.get("diagnostic") not in KINDS or not counted:
         path = Path(folder, "diagnostic.json")

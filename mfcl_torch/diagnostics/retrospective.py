@@ -17,7 +17,6 @@ from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged, stack
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
-from mfcl_torch.processes.recruitment.polynomial import Polynomial
 from mfcl_torch.results.fit import Fit
 
 _QUANTITIES = ("spawning_biomass", "biomass", "recruitment", "f", "sb_sbf0")
@@ -31,7 +30,7 @@ def _peel(base: BaseFit, years: int, hessian: bool, growth_search: bool) -> Fit:
         peeled(model.data, years),
         hessian=hessian,
         growth_search=growth_search,
-        steered=not isinstance(model.spec.recruitment, Polynomial),  # its terms mean other things
+        steered=not any(form.depends_on_span for form in model.spec.forms().values()),
     )
     if "indices_fit" in fit.tables:
         try:

@@ -18,10 +18,11 @@ from mfcl_torch.diagnostics.options import Finished, Options, checked
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.rows import grouped, table_of
-from mfcl_torch.diagnostics.saved_runs import Found, SavedRuns, folder_of
+from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
 from mfcl_torch.diagnostics.worker import Job, JobResult, execute
 from mfcl_torch.hardware import usable_cores
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.storage.store import Contents
 from mfcl_torch.tensors import choose_device
 
 BASE = "base"
@@ -82,7 +83,7 @@ class RunSet:
         self._reused = 0
 
     def _run(
-        self, name: str, columns: dict[str, Any], message: str, found: Found | None
+        self, name: str, columns: dict[str, Any], message: str, found: Contents | None
     ) -> FinishedRun:
         summary, tables = found or ({}, {})
         wanted = {key: _all_regions(tables[key]) for key in self._wanted if key in tables}

@@ -10,19 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import torch
 
 from mfcl_converters import InputError
-from mfcl_torch.assessment import Assessment, Phases
+from mfcl_torch.assessment import Assessment, fingerprint_of
 from mfcl_torch.diagnostics.refitting import BaseFit
 from mfcl_torch.diagnostics.result import Diagnostic, load_diagnostic
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.native import read_model, write_model
-from mfcl_torch.results import store
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.storage import store
+from mfcl_torch.storage.staging import staging, swap
+from mfcl_torch.storage.store import Contents
 
-Found = tuple[dict[str, Any], dict[str, pa.Table]]
-"""A fit's summary and tables."""
 _REMEDY = "choose another, or overwrite it"
 _MARK = {"diagnostic", "model", "fingerprint", "max_evaluations", "message"}
 
@@ -46,7 +45,7 @@ def _identify(model: Assessment) -> str:
     with tempfile.TemporaryDirectory() as aside:
         write_model(model.spec, model.tables, Path(aside, "model"), "parquet")
         saved = Assessment(*read_model(Path(aside, "model", "model.toml")))
-    return Phases(saved, torch.device("cpu")).fingerprint
+    return fingerprint_of(saved)
 
 
 class SavedRuns:
@@ -55,21 +54,21 @@ class SavedRuns:
     def __init__(self, out: Path, kind: str, base: BaseFit, overwrite: bool) -> None:
         self._out, self._fitting = out, base.fitting
         self._origin = {"diagnostic": kind, "model": _identify(base.assessment)}
-        if (out / "diagnostic.json").exists() and not overwrite:
+        if store.holds(out, Diagnostic.kind) and not overwrite:
             held = load_diagnostic(out).summary["diagnostic"]
             if held != kind:
                 raise InputError(out, None, f"it holds a {held}; {_REMEDY}")
-        earlier = Diagnostic._claim(out, True)
-        folders = [path.parent for path in out.glob(f"runs/*/{store.MANIFEST}")]
+        earlier = store.claim(out, Diagnostic.kind, True)
+        folders = [path.parent for path in out.glob(f"runs/*/{Fit.kind}.json")]
         for folder in folders:
-            mark = store.read_manifest(folder)["summary"].get("run")
+            mark = store.read_manifest(folder, Fit.kind)["summary"].get("run")
             if not isinstance(mark, dict) or not mark.keys() >= _MARK:
                 raise InputError(folder, None, "this fit is not a diagnostic's run; move it away")
             if not overwrite and not self._origin.items() <= mark.items():
                 cause = "it holds runs of another model or diagnostic"
                 raise InputError(out, None, f"{cause}; {_REMEDY}")
         if overwrite:
-            for name in ("diagnostic.json", *earlier):
+            for name in earlier:
                 (out / name).unlink(missing_ok=True)
             for folder in folders:
                 shutil.rmtree(folder)
@@ -78,12 +77,12 @@ class SavedRuns:
         text = json.dumps([self._fitting.tolerance, job.arguments], default=_describe)
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def find(self, job: Job, tables: Sequence[str]) -> Found | None:
+    def find(self, job: Job, tables: Sequence[str]) -> Contents | None:
         """None if the run is still to be done."""
         folder = self._out / folder_of(job.name)
-        if not (folder / store.MANIFEST).exists():
+        if not store.holds(folder, Fit.kind):
             return None
-        manifest = store.read_manifest(folder)
+        manifest = store.read_manifest(folder, Fit.kind)
         summary, mark = manifest["summary"], manifest["summary"]["run"]
         if mark["fingerprint"] != self._fingerprint(job):
             raise InputError(self._out, None, f"its run {job.name} had other settings; {_REMEDY}")
@@ -101,10 +100,7 @@ class SavedRuns:
             "max_evaluations": self._fitting.max_evaluations,
             "message": message,
         }
-        folder = self._out / folder_of(job.name)
-        with tempfile.TemporaryDirectory(dir=self._out, prefix=".saving-") as aside:
-            fit.save(Path(aside, "new"))
-            folder.parent.mkdir(exist_ok=True)
-            if folder.exists():
-                folder.replace(Path(aside, "old"))
-            Path(aside, "new").replace(folder)
+        place = folder_of(job.name)
+        with staging(self._out) as aside:
+            fit.save(aside / place)
+            swap(aside, self._out, [place], [place])

@@ -64,7 +64,7 @@ class Course:
             np.broadcast_to(weight, (data.steps, *weight.shape[1:])),
             to_numpy(state.maturity)[:, None],
             by_step(state, caught * state.weight(), region, frq.regions).sum(axis=(2, 3)),
-            to_numpy((caught * state.unit()).sum(-1)),
+            state.catch_in_units(),
         )
 
     @property

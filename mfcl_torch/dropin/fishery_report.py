@@ -76,7 +76,7 @@ def fisheries(solution: Solution, course: Course) -> Sections:
     }
     if solution.flags.age(92) and solution.flags.by_stock("fish", 29).any():
         found["smoothed_catchability"] = course.padded(np.ones_like(past))
-    for form, p in solution.fitting("indices"):
+    for form, p in solution.state.terms_fitting("indices"):
         fitted, mean = form.fitted(p, state), to_numpy((p.average @ p.log_index)[p.series])
         incident = np.flatnonzero(~course.future)[fitted["incident"]]
         for name in ("observed", "predicted"):

@@ -23,7 +23,7 @@ from mfcl_torch.dropin.projection import draw
 from mfcl_torch.dropin.reports import parameter_labels, parameter_reports
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
-from mfcl_torch.results.build import objective_of
+from mfcl_torch.model.model import objective_of
 
 TASKS: dict[int, tuple[str, ...]] = {
     -2: ("derivatives",),

@@ -38,7 +38,7 @@ def _placed(
 def _sizes(solution: Solution, size: Size) -> Iterator[Entry]:
     values = np.zeros((len(solution.step), solution.frq.stocks))
     sampled = recorded_samples(solution, size).sum(axis=2) > 0
-    for form, p in solution.fitting(f"{size}s"):
+    for form, p in solution.state.terms_fitting(f"{size}s"):
         samples = p.cells.samples
         each = np.arange(len(samples))
         found = _itemised(solution, form, p, fishery=p.cells.sample, sample_fishery=each)
@@ -51,7 +51,7 @@ def _sizes(solution: Solution, size: Size) -> Iterator[Entry]:
 
 def _catches(solution: Solution, course: Course) -> Iterator[Entry]:
     values = np.zeros((len(solution.step), solution.frq.stocks))
-    for form, p in solution.fitting("catches"):
+    for form, p in solution.state.terms_fitting("catches"):
         found = _itemised(solution, form, p, fishery=np.arange(len(p.incidents)))
         values += _placed(solution, to_numpy(p.incidents), to_numpy(p.pooled), found)
     for number, row in enumerate(by_fishery(course.frq, course.padded(values)), 1):
@@ -59,7 +59,7 @@ def _catches(solution: Solution, course: Course) -> Iterator[Entry]:
 
 
 def _ages(solution: Solution) -> Iterator[Entry]:
-    for form, p in solution.fitting("ages"):
+    for form, p in solution.state.terms_fitting("ages"):
         found = _itemised(solution, form, p, fishery=solution.data.aged.sample)
         table, aged = solution.data.tables["ages"], solution.data.aged
         # The model orders the samples by fishery and date; the report keeps the file's order.

@@ -1,22 +1,20 @@
 """One call's fit: its start-up steps, if it has any, or else the fit that its flags ask for."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import torch
 
-from mfcl_torch.assessment import Keep, Phases
 from mfcl_torch.dropin.solution import Solution
-from mfcl_torch.estimation.checkpoint import Checkpoint
-from mfcl_torch.estimation.minimiser import Goal, Minimiser
+from mfcl_torch.estimation.minimiser import Goal
+from mfcl_torch.fitting.phases import Phases, legacy_models
 from mfcl_torch.fitting.search import Progress, Search
 from mfcl_torch.legacy.flags import Flags
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import set_aside
 from mfcl_torch.legacy.run import Run
-from mfcl_torch.model import Model
-from mfcl_torch.results.build import objective_of, refuse_undefined
+from mfcl_torch.results.estimate import as_given
 
 _START_UP = Goal(gradient=1e-2, decrease=0.5, evaluations=3000)
 _TIGHTEST = -4  # MULTIFAN-CL scales its gradients down, so this is stricter than its own -6
@@ -54,22 +52,6 @@ class PhaseResult:
         return f"{ending} after {self.evaluations} evaluations: {found}"
 
 
-class _Steps(Phases):
-    """`run` is that of the latest step, and takes its estimates."""
-
-    def __init__(self, schedule: LegacyPhases, device: torch.device) -> None:
-        self._steps, self._device = schedule, device
-        self.run: Run
-
-    def __len__(self) -> int:
-        return len(self._steps)
-
-    def __iter__(self) -> Iterator[tuple[Model, Keep]]:
-        for translation in self._steps.translations():
-            self.run = translation.run
-            yield Model(translation.spec, translation.tables, self._device), translation.store
-
-
 def _tolerance(flags: Flags) -> float:
     return 10.0 ** min(max(flags.parest(50), _TIGHTEST), 300)
 
@@ -98,14 +80,15 @@ def run_phase(
     progress: Callable[[Progress], None],
 ) -> PhaseResult:
     history, calls, future = set_aside(run, [()])
-    steps, goal = _Steps(LegacyPhases(history, calls), device), _goal(run.flags)
+    steps, goal = LegacyPhases(history, calls), _goal(run.flags)
+    fitted = steps.fresh_run()
+    models = legacy_models(steps, fitted, device)
     if goal is None:
-        ((model, _),) = steps
-        point, spent = Minimiser(objective_of(model)).evaluate(model.layout.start), 1
-        refuse_undefined(model, point)
+        ((model, _),) = models
+        found = as_given(model)
     else:
         searches = goal is not _START_UP and goal.evaluations >= _ROOM_TO_SEARCH
-        search = Search(steps, Checkpoint(None, "", False), goal.evaluations, searches, progress)
-        (model, point), spent = search.run(goal), search.evaluations
-    whole = future.joined(steps.run) if future else _restored(run, history, steps.run)
-    return PhaseResult(Solution(steps.run, whole, future, model, point), spent, goal)
+        found = Search(Phases(len(steps), models), goal, searches, progress).run()
+    whole = future.joined(fitted) if future else _restored(run, history, fitted)
+    solution = Solution(fitted, whole, future, found.model, found.point)
+    return PhaseResult(solution, found.evaluations, goal)

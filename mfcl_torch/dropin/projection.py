@@ -15,6 +15,7 @@ from mfcl_converters.writing.lines import line, lines, write_lines
 from mfcl_torch.dropin.course import Course, by_fishery, recorded
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.dropin.yield_report import reference_points, spawning_units
+from mfcl_torch.model import Model
 from mfcl_torch.projection.outlook import Outlook, ScenarioRun
 from mfcl_torch.projection.records import ScenarioTable
 from mfcl_torch.projection.settings import Noise, Scenario, checked
@@ -34,7 +35,7 @@ def _run(
     if "recruitment_draws" in noise:
         noise.pop("recruitment_steps", None)
     spec = solution.model.spec.with_values(solution.model.layout.values(solution.point.x))
-    model = type(solution.model)(spec, solution.data.tables, solution.model.device)
+    model = Model(spec, solution.data.tables, solution.model.device)
     outlook = Outlook(model, simulations, checked(Noise, noise), arguments.get("seed", 1))
     table = ScenarioTable(scenario.table, model.data)
     return outlook, outlook.run(scenario, table, table.end, at_age=simulations + 1)

@@ -24,7 +24,7 @@ def recorded_samples(solution: Solution, size: Size) -> np.ndarray:
     found = np.zeros((frq.record_count, len(starts)))
     found[record] = np.add.reduceat(counts, starts, axis=1) if len(starts) else 0
     fitted = np.zeros((len(solution.step), frq.stocks, 1), bool)
-    for _, p in solution.fitting(f"{size}s"):
+    for _, p in solution.state.terms_fitting(f"{size}s"):
         np.logical_or.at(fitted[..., 0], p.cells.samples.incident, p.cells.samples.stocks)
     return recorded(frq, found) * fitted
 

@@ -1,6 +1,5 @@
 """A run's model at its estimates, laid out as MULTIFAN-CL's files are."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +12,8 @@ from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.legacy.projection import Future
 from mfcl_torch.legacy.run import Run
-from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
-from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import to_numpy
 
 _DIGITS = 8
@@ -60,9 +57,3 @@ class Solution:
             for name, term in terms.items():
                 sums[name] = sums.get(name, 0) + to_numpy(term)
         return sums
-
-    def fitting(self, table: str) -> Iterator[tuple[Likelihood, Values]]:
-        """The terms that fit a table of data, each with its values."""
-        for prefix, form in self.model.forms.items():
-            if isinstance(form, Likelihood) and form.fits == table:
-                yield form, self.state.values[prefix][0]

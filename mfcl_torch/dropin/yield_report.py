@@ -8,13 +8,13 @@ from torch import Tensor
 
 from mfcl_converters.sections import Block
 from mfcl_torch.advice.status import Status, Unit
-from mfcl_torch.advice.yield_curve import MULTIPLIERS, YieldCurve
+from mfcl_torch.advice.yield_curve import MULTIPLIERS
 from mfcl_torch.dropin.course import Course
 from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import arrays, whole
 from mfcl_torch.dropin.solution import Solution, rounded
-from mfcl_torch.model.state import State
-from mfcl_torch.processes.stock_recruit import FittedCurve, survivorship
+from mfcl_torch.dynamics.equilibrium import per_recruit
+from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _PER_RECRUIT_MULTIPLIERS = np.arange(2001) / 10
@@ -68,21 +68,14 @@ def _stock_recruit(curve: FittedCurve) -> dict[str, Tensor | float]:
     }
 
 
-class _Projected(YieldCurve):
-    """At the fishing mortality [stock, age] of the last steps of a projection."""
-
-    def __init__(self, state: State, fishing: np.ndarray) -> None:
-        self._state, self._fishing = state, to_tensor(fishing, state.model.device)
-
-
 def reference_points(solution: Solution, course: Course, unit: Unit) -> dict[str, Any]:
     """NaN for whatever needs a peak that the yield curve does not have."""
     status, advice, steps = solution.status, solution.data.spec.advice, len(course.year)
     recent = slice(steps - (advice.fishing_steps or 1), steps - (advice.fishing_steps_omitted or 0))
     if steps > course.fitted_steps:
         solution.flags.forbid("fish", (70,), "it is not supported with future records")
-        status = Status(solution.state)
-        status.yield_curve = _Projected(solution.state, course.merged_mortality[recent].mean(0))
+        projected = course.merged_mortality[recent].mean(0, keepdims=True)
+        status = Status(solution.state, to_tensor(projected, solution.model.device))
     single = status.fished(unit).single
     msy, multiplier, f_msy, b_msy, sb_msy = (
         float(single.get(name, np.nan))
@@ -113,11 +106,10 @@ def _per_recruit(solution: Solution, course: Course) -> Sections:
     state, steps = solution.state, solution.data.spec.advice.fishing_steps or 1
     recent = course.merged_mortality[: course.fitted_steps, 0][-steps:].mean(axis=0)
     fishing = to_tensor(_PER_RECRUIT_MULTIPLIERS[:, None] * recent, solution.model.device)
-    total = fishing + state.natural_mortality[0]
-    caught = survivorship(total) * fishing / total * (1 - (-total).exp())
+    _, exposed = per_recruit(state.natural_mortality[0], fishing, state.step_weight[0, 0])
     return arrays(
         yield_per_recruit_effort_multipliers=_PER_RECRUIT_MULTIPLIERS,
-        yield_per_recruit=to_numpy(caught @ state.step_weight[0, 0]),
+        yield_per_recruit=to_numpy((fishing * exposed).sum(1)),
     )
 
 

@@ -6,18 +6,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.dynamics.catch_equation import LEAST_MORTALITY, capped
 from mfcl_torch.dynamics.implicit import InverseJacobian
 from mfcl_torch.dynamics.kernels import Array, compiled
 from mfcl_torch.dynamics.operators import Links, as_array, expanded
 from mfcl_torch.dynamics.paths import Itinerary, Paths, diagonals
 from mfcl_torch.dynamics.sweeps import NumbaSweeps
-from mfcl_torch.dynamics.system import LEAST_MORTALITY, Rates, Schedule, Trajectory, capped
+from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
 from mfcl_torch.tensors import to_tensor
 
 _SERIES_BELOW = 0.01  # of mortality; here the closed forms of the derivatives lose digits
 
 
-class Catches(NamedTuple):
+class LinkedCatches(NamedTuple):
     """The rates of the catches that are solved for, as rows of small tables. There is a link for
     each catch and stock, whose right row is one of [period x stock x region, age]."""
 
@@ -27,6 +28,15 @@ class Catches(NamedTuple):
     yields: Tensor  # [row, age], selectivity x unit of catch
     yielded: Links
     per_catch: Tensor  # [catch, stock]
+
+    def at_age(self) -> tuple[Tensor, Tensor]:
+        """The selectivity and the vulnerability of `Rates`."""
+        shape = (*self.pooled.shape, self.selectivity.shape[1])
+        selectivity = self.selectivity.index_select(0, self.selected.left).view(shape)
+        if shape[1] > 1:
+            selectivity = selectivity * self.pooled[..., None]
+        yields = self.yields.index_select(0, self.yielded.left).view(shape)
+        return selectivity, yields * self.per_catch[..., None]
 
 
 def _carrier(schedule: Schedule, targets: np.ndarray, moving: bool, device: torch.device) -> Paths:
@@ -125,7 +135,7 @@ class Fused:
             recruits = (moves.index_select(0, self._recruit_matrix) * recruits[:, :, None]).sum(-1)
         return torch.cat([initial.flatten(), recruits.flatten()])
 
-    def trajectory(self, rates: Rates, catches: Catches | None, order: int) -> Trajectory:
+    def trajectory(self, rates: Rates, catches: LinkedCatches | None, order: int) -> Trajectory:
         schedule, shape = self._schedule, self._schedule.shape
         sweeps, movement = NumbaSweeps(schedule, rates), diagonals(rates.movement)
         numbers, log_level = sweeps.numbers, sweeps.log_level

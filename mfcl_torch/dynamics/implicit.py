@@ -4,12 +4,13 @@ Start from the untaped root x* of c(x, rates) = 0 and apply x <- x - J^-1 c(x, r
 does not move, but after one application autograd's gradient is exact, and after two its Hessian.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.sweeps import NumbaSweeps, Sweeps, TorchSweeps
+from mfcl_torch.dynamics.sweeps import Sweeps
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, residual
 
 
@@ -44,10 +45,9 @@ class InverseJacobian(torch.autograd.Function):
 
 
 def trajectory(
-    schedule: Schedule, rates: Rates, order: int, solver: type[Sweeps] | None = None
+    schedule: Schedule, rates: Rates, order: int, solver: Callable[[Schedule, Rates], Sweeps]
 ) -> Trajectory:
     """The trajectory, with derivatives that are exact up to `order`."""
-    solver = solver or (NumbaSweeps if rates.mortality.device.type == "cpu" else TorchSweeps)
     sweeps = solver(schedule, rates)
     numbers, log_level = sweeps.numbers, sweeps.log_level
     for _ in range(order):

@@ -9,7 +9,7 @@ the small matrix of log catch against log level within each period and region; w
 import numpy as np
 from numba import njit
 
-from mfcl_torch.dynamics.system import LEAST_MORTALITY
+from mfcl_torch.dynamics.catch_equation import LEAST_MORTALITY
 
 Array = np.ndarray
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})

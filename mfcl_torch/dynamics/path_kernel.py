@@ -10,9 +10,7 @@ import numpy as np
 
 from mfcl_torch.dynamics.kernels import Array, compiled
 
-MULTIFAN_SEEPAGE = (
-    1e-6  # fish of each age that MULTIFAN-CL spreads to every region as it moves tags
-)
+MULTIFAN_SEEPAGE = 1e-6  # fish of each age that it adds to every region as it moves tags
 u = np.uint64  # an unsigned index lets a loop be vectorised
 
 

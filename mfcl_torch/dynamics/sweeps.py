@@ -1,20 +1,20 @@
 """The solved trajectory with its Jacobian, held for either kind of device."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics import kernels, taped
+from mfcl_torch.dynamics.catch_equation import capped, plus_identity
 from mfcl_torch.dynamics.operators import as_array
-from mfcl_torch.dynamics.system import Rates, Schedule, capped
+from mfcl_torch.dynamics.step import aged, move
+from mfcl_torch.dynamics.system import Rates, Schedule, total_mortality
 
 
 class Sweeps(Protocol):
     numbers: Tensor
     log_level: Tensor
-
-    def __init__(self, schedule: Schedule, rates: Rates) -> None: ...
 
     def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
         """J^-1 or J^-T, on a batch along the first axis."""
@@ -37,54 +37,65 @@ class NumbaSweeps:
         return torch.from_numpy(found[0]), torch.from_numpy(found[1])
 
 
+class Jacobian(NamedTuple):
+    """J in the parts that `kernels` describes."""
+
+    movement: Tensor
+    survival: Tensor
+    catches: dict[int, tuple[Tensor, Tensor, Tensor]]  # by period: depletion, response, inverse
+
+
+@torch.no_grad()
+def solve_in_torch(schedule: Schedule, rates: Rates) -> tuple[Tensor, Tensor, Jacobian]:
+    """The numbers, the log levels, and J there."""
+    _, numbers, log_level = taped.run(schedule, rates)
+    total, ceiling = total_mortality(schedule, rates, log_level), schedule.ceiling
+    survival = torch.exp(-capped(total, ceiling))
+    lost = numbers * survival / (1 + 3 / ceiling * torch.relu(total - ceiling)) ** 2
+    catches = {}
+    for period, known in enumerate(rates.mortality):
+        for own in taped.catches_in(schedule, rates, period):
+            equations = own.equations(numbers[period], known, ceiling)
+            trial = equations.at(log_level[schedule.catches_of(period)].exp())
+            depletion = trial.level[:, None] * lost[period].flatten() * equations.selectivity
+            response = equations.vulnerability * trial.share / trial.reach[:, None]
+            inverse = torch.linalg.inv_ex(plus_identity(equations.competition(trial))).inverse
+            catches[period] = depletion, response, inverse
+    return numbers, log_level, Jacobian(rates.movement.detach(), survival, catches)
+
+
+def sweep_in_torch(
+    schedule: Schedule, transposed: bool, jacobian: Jacobian, numbers: Tensor, levels: Tensor
+) -> tuple[Tensor, Tensor]:
+    """`Sweeps.apply`, with no copy to the host."""
+    found, found_levels = torch.empty_like(numbers), torch.empty_like(levels)
+    state, periods = torch.zeros_like(numbers[:, 0]), range(len(jacobian.survival))
+    for period in reversed(periods) if transposed else periods:
+        ages, matrix = schedule.opens_step[period] > 0, schedule.matrix[period]
+        if not transposed:
+            state = aged(schedule.ageing, state) if ages else state
+            state = move(jacobian.movement[matrix], state) if matrix >= 0 else state
+            found[:, period] = state = state + numbers[:, period]
+        removed: Tensor | float = 0.0
+        if period in jacobian.catches:
+            depletion, response, inverse = jacobian.catches[period]
+            reads, writes = (depletion, response) if transposed else (response, depletion)
+            span = schedule.catches_of(period)
+            left = levels[:, span] - state.flatten(1) @ reads.T
+            found_levels[:, span] = solved = left @ (inverse if transposed else inverse.T)
+            removed = (solved @ writes).view(state.shape)
+        state = state * jacobian.survival[period] - removed
+        if transposed:
+            found[:, period] = state = state + numbers[:, period]
+            state = move(jacobian.movement[matrix].mT, state) if matrix >= 0 else state
+            state = aged(schedule.ageing.mT, state) if ages else state
+    return found, found_levels
+
+
 class TorchSweeps:
-    """The same sweeps as torch loops, batched, with no copy to the host."""
-
     def __init__(self, schedule: Schedule, rates: Rates) -> None:
-        self._schedule, self._movement = schedule, rates.movement.detach()
-        self._periods: list[tuple[Tensor, tuple[slice, Tensor, Tensor, Tensor] | None]] = []
-        with torch.no_grad():
-            _, self.numbers, self.log_level = taped.run(schedule, rates)
-            for period, numbers in enumerate(self.numbers):
-                self._periods.append(self._linearise(rates, period, numbers))
-
-    def _linearise(
-        self, rates: Rates, period: int, numbers: Tensor
-    ) -> tuple[Tensor, tuple[slice, Tensor, Tensor, Tensor] | None]:
-        ceiling, known = self._schedule.ceiling, rates.mortality[period]
-        catches = taped.PeriodCatches(self._schedule, rates, period)
-        if not catches.any:
-            return torch.exp(-capped(known, ceiling)), None
-        log_level = self.log_level[catches.span]
-        total = catches.total(known, log_level)
-        survival = torch.exp(-capped(total, ceiling))
-        lost = numbers * survival / (1 + 3 / ceiling * torch.relu(total - ceiling)) ** 2
-        depletion = log_level.exp()[:, None] * (lost * catches.selectivity).flatten(1)
-        _, by_level, response = catches.linearise(numbers, known, log_level)
-        inverse = torch.linalg.inv_ex(by_level).inverse
-        return survival, (catches.span, depletion, response.flatten(1), inverse)
+        self._schedule = schedule
+        self.numbers, self.log_level, self._jacobian = solve_in_torch(schedule, rates)
 
     def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        schedule = self._schedule
-        found, found_levels = torch.empty_like(numbers), torch.empty_like(levels)
-        state = torch.zeros_like(numbers[:, 0])
-        order = list(enumerate(self._periods))
-        for period, (survival, catches) in reversed(order) if transposed else order:
-            ages, matrix = schedule.opens_step[period] > 0, schedule.matrix[period]
-            if not transposed:
-                state = state @ schedule.ageing if ages else state
-                state = taped.move(self._movement[matrix], state) if matrix >= 0 else state
-                found[:, period] = state = state + numbers[:, period]
-            removed: Tensor | float = 0.0
-            if catches is not None:
-                span, depletion, response, inverse = catches
-                reads, writes = (depletion, response) if transposed else (response, depletion)
-                left = levels[:, span] - state.flatten(1) @ reads.T
-                found_levels[:, span] = solved = left @ (inverse if transposed else inverse.T)
-                removed = (solved @ writes).view(state.shape)
-            state = state * survival - removed
-            if transposed:
-                found[:, period] = state = state + numbers[:, period]
-                state = taped.move(self._movement[matrix].mT, state) if matrix >= 0 else state
-                state = state @ schedule.ageing.mT if ages else state
-        return found, found_levels
+        return sweep_in_torch(self._schedule, transposed, self._jacobian, numbers, levels)

@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data.timeline import Timeline
+from mfcl_torch.dynamics.catch_equation import capped, caught_share
+from mfcl_torch.dynamics.step import aged
 from mfcl_torch.tensors import Groups, to_tensor
-
-LEAST_MORTALITY = 1e-12  # keeps (1 - exp(-Z)) / Z defined where nothing happens
 
 
 class Rates(NamedTuple):
@@ -51,9 +51,7 @@ class Schedule:
         self.plus_group = stock_ages - 1  # [stock]
         self.region = region  # [catch]
         cells = np.arange(periods * regions + 1)
-        self.first_catch = np.searchsorted(
-            period * regions + region, cells
-        )  # [period x region + 1]
+        self.first_catch = np.searchsorted(period * regions + region, cells)  # [cell + 1]
 
         self.rows = to_tensor(self.rows_of(period, region), device)
         self.step_starts = to_tensor(timeline.first_period, device)
@@ -65,12 +63,15 @@ class Schedule:
         older = np.minimum(age + 1, self.plus_group[:, None])
         ageing = (older[..., None] == age) & (age[:, None] <= self.plus_group[:, None, None])
         self.ageing = to_tensor(ageing.astype(float), device)  # [stock, from age, to age]
-        self.youngest = to_tensor((age == 0).astype(float), device)
 
     def rows_of(self, period: np.ndarray, region: np.ndarray) -> np.ndarray:
         """[len(period) x stock] rows of a [period, stock, region, age] array as a matrix."""
         _, stocks, regions, _ = self.shape
         return ((period[:, None] * stocks + np.arange(stocks)) * regions + region[:, None]).ravel()
+
+    def catches_of(self, period: int) -> slice:
+        regions = self.shape[2]
+        return slice(*self.first_catch[[period * regions, (period + 1) * regions]].tolist())
 
 
 def gather(cells: Tensor, rows: Tensor) -> Tensor:
@@ -85,24 +86,6 @@ def scatter(cells: Tensor, rows: Tensor, values: Tensor) -> Tensor:
     return cells.reshape(-1, ages).index_add(0, rows, values.reshape(-1, ages)).view(cells.shape)
 
 
-def caught_share(total: Tensor, ceiling: float) -> Tensor:
-    """Deaths per fish and unit of mortality. Past the ceiling, deaths grow without limit, so
-    that any catch can be taken and the objective stays smooth."""
-    total = total.clamp(min=LEAST_MORTALITY)
-    if ceiling == np.inf:
-        return -torch.expm1(-total) / total
-    held = total.clamp(max=ceiling)
-    return (np.exp(-ceiling) * (total - held) - torch.expm1(-held)) / total
-
-
-def capped(total: Tensor, ceiling: float) -> Tensor:
-    """The mortality that the fish suffer: it bends at the ceiling towards 4/3 of it."""
-    if ceiling == np.inf:
-        return total
-    excess = torch.relu(total - ceiling)
-    return total.clamp(max=ceiling) + excess / (1 + 3 / ceiling * excess)
-
-
 def total_mortality(schedule: Schedule, rates: Rates, log_level: Tensor) -> Tensor:
     if not len(log_level):
         return rates.mortality
@@ -111,15 +94,11 @@ def total_mortality(schedule: Schedule, rates: Rates, log_level: Tensor) -> Tens
     )
 
 
-def aged(schedule: Schedule, survivors: Tensor, recruits: Tensor) -> Tensor:
-    """[..., stock, region, age] a step older, with recruits in the first class."""
-    older = torch.einsum("...sra,sab->...srb", survivors, schedule.ageing)
-    return older + recruits[..., None] * schedule.youngest
-
-
 def step_numbers(schedule: Schedule, rates: Rates, last_survivors: Tensor) -> Tensor:
     """[step, stock, region, age] at the start of each step, before movement."""
-    return torch.cat([rates.initial[None], aged(schedule, last_survivors, rates.recruits[1:])])
+    return torch.cat(
+        [rates.initial[None], aged(schedule.ageing, last_survivors, rates.recruits[1:])]
+    )
 
 
 def carried(schedule: Schedule, rates: Rates, survivors: Tensor) -> Tensor:

@@ -17,7 +17,9 @@ _SECONDS_BETWEEN_SAVES = 5.0
 class Checkpoint:
     """The best point of each stage so far. With no `folder`, nothing is kept."""
 
-    def __init__(self, folder: Path | None, fingerprint: str, discard_others: bool) -> None:
+    def __init__(
+        self, folder: Path | None = None, fingerprint: str = "", discard_others: bool = False
+    ) -> None:
         self._path = None if folder is None else folder / NAME
         self._fingerprint, self._saved_at = fingerprint, time.monotonic()
         self.points: list[list[float]] = []

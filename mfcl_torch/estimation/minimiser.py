@@ -53,33 +53,33 @@ class Minimiser:
     def __init__(
         self, objective: Objective, report: Callable[[Point, str], None] = lambda point, doing: None
     ) -> None:
-        self._objective, self._report = objective, report
+        self.objective, self._report = objective, report
         self._coordinates = Unbounded(objective.lower, objective.upper)
         self.hessian: np.ndarray | None = None
         """The latest, or a guess to start from; it only steers the search."""
         self.best: Point
 
     def evaluate(self, x: np.ndarray) -> Point:
-        value, gradient = self._objective.value_and_gradient(x)
+        value, gradient = self.objective.value_and_gradient(x)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return Point(x, np.inf, np.zeros_like(x), np.inf)
-        return Point(x, value, gradient, self._objective.max_gradient(x, gradient))
+        return Point(x, value, gradient, self.objective.max_gradient(x, gradient))
 
     def minimise(self, start: np.ndarray, goal: Goal) -> Point:
         self.best = self.evaluate(start)
         self._report(self.best, "starting")
         if not len(start) or self.best.value == np.inf:
             return self.best
-        last = self._objective.evaluations + goal.evaluations
-        budget = int(max(60, self._objective.column_cost * len(start)))
+        last = self.objective.evaluations + goal.evaluations
+        budget = int(max(60, self.objective.column_cost * len(start)))
         damping, fresh, idle_rounds = 1.0, False, 0
         for _ in range(_MOST_ROUNDS):
             before = self.best
-            if before.max_gradient < goal.gradient or self._objective.evaluations >= last:
+            if before.max_gradient < goal.gradient or self.objective.evaluations >= last:
                 break
             self._leave_bounds()
             stalled = self._quasi_newton(
-                damping, min(budget, last - self._objective.evaluations), goal
+                damping, min(budget, last - self.objective.evaluations), goal
             )
             fall = before.value - self.best.value
             if not goal.decrease and self.hessian is not None and stalled:
@@ -91,7 +91,7 @@ class Minimiser:
             if (
                 self.best.max_gradient < goal.gradient
                 or idle_rounds == 2
-                or self._objective.evaluations >= last
+                or self.objective.evaluations >= last
             ):
                 break
             damping = float(np.clip(1e-2 * fall, 1e-7, 1.0)) if progress else 1e-2
@@ -101,7 +101,7 @@ class Minimiser:
 
     def refresh(self) -> np.ndarray:
         """The Hessian at the best point."""
-        self.hessian = self._objective.hessian(self.best.x, self._heartbeat)
+        self.hessian = self.objective.hessian(self.best.x, self._heartbeat)
         return self.hessian
 
     def inherit(self, hessian: np.ndarray, places: np.ndarray, x: np.ndarray) -> None:
@@ -112,7 +112,7 @@ class Minimiser:
             return
         self.hessian, new = hessian[np.ix_(places, places)], np.flatnonzero(places < 0)
         if len(new):
-            self.hessian[new] = self._objective.hessian_columns_at(x, new, self._heartbeat)
+            self.hessian[new] = self.objective.hessian_columns_at(x, new, self._heartbeat)
             self.hessian[:, new] = self.hessian[new].T
 
     def _heartbeat(self) -> None:
@@ -176,7 +176,7 @@ class Minimiser:
             while (
                 not failed
                 and self.best.max_gradient >= goal.gradient / 10
-                and self._objective.evaluations < last
+                and self.objective.evaluations < last
             ):
                 u = self._coordinates.free(self.best.x)
                 slope = self.best.gradient * self._coordinates.bounded(u)[1]

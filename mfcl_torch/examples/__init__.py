@@ -7,8 +7,8 @@ from mfcl_converters import InputError
 from mfcl_converters.atomic import atomic_path
 from mfcl_converters.errors import StrPath
 from mfcl_torch.errors import ModelError
-from mfcl_torch.native.writing import check_free
 from mfcl_torch.spec.base import unknown
+from mfcl_torch.storage.staging import check_free
 
 NAMES = ("demo", "mixed")
 

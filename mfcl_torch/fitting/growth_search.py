@@ -1,17 +1,33 @@
-"""Where the objective has many minima. The midpoint key is cut off at three sd, so the objective
-ripples as growth moves the cut-off past a bin, and falls by a stair as it takes in an aged fish."""
+"""The search among the many minima in growth.
+
+The midpoint key is cut off at three sd. So the objective wavers as growth moves the cut-off past
+a length bin, and drops abruptly as it takes in an aged fish.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.model.model import Model
+from mfcl_torch.estimation.hopping import Neighbourhood, Rugged
+from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
+from mfcl_torch.fitting.descent import Descent
+from mfcl_torch.model.model import Model, objective_of
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _MOST_IN_A_BLOCK = 12  # more are deviations over time, which are too many to search
 _NUDGE = 1e-5
 _INSIDE, _CUT_OFF, _NEAR = 2.95, 3.03, 3.5  # in sd
 _PULL = 2000.0
+_MOST_EVOLUTIONS, _MOST_FAILURES = 6, 2
+_RELEASE = 10.0  # the most that is gained by letting go of a fish that was drawn in
+_FAR = 100.0  # after a descent of this much, the neighbourhood is a new one
+_COARSE_DESCENT = Goal(1e-2, decrease=0.5)  # between the drops of aged fish
+_BRIEF_DESCENT = Goal(1e-2, decrease=1e-2, evaluations=50)  # among the minima of length bins
+_PULLING = Goal(1e-2, decrease=0.1, evaluations=120)
 
 
 def growth_steps(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +71,7 @@ def _distances(model: Model, x: Tensor | np.ndarray) -> Tensor:
     return torch.stack(found).amin(0)
 
 
-def strays(model: Model, x: np.ndarray) -> list[int]:
+def cells_beyond_cut_off(model: Model, x: np.ndarray) -> list[int]:
     """The cells of aged fish that lie just beyond the cut-off, nearest first."""
     with torch.no_grad():
         distance = to_numpy(_distances(model, x))
@@ -63,7 +79,66 @@ def strays(model: Model, x: np.ndarray) -> list[int]:
     return cells[(values > _CUT_OFF) & (values < _NEAR)].tolist()
 
 
-def pulled(model: Model, cell: int, x: Tensor, order: int) -> Tensor:
+def objective_with_pull(model: Model, cell: int, x: Tensor, order: int) -> Tensor:
     """The objective, with a penalty that draws that cell's fish inside the cut-off."""
     beyond = torch.relu(_distances(model, x)[cell] - _INSIDE)
     return model.objective(x, order) + _PULL * beyond * beyond
+
+
+@dataclass(frozen=True)
+class GrowthSearch:
+    model: Model
+    descent: Descent
+    tell: Callable[[Point, str], None]
+
+    def _heartbeat(self, *_: object) -> None:
+        self.tell(self.descent.minimiser.best, "growth search")
+
+    def lowest_minimum(self, x: np.ndarray, final: Goal, only_phase: bool) -> np.ndarray:
+        """Descend, then search. A model that was given at a minimum stays there."""
+        descent, minimiser = self.descent, self.descent.minimiser
+        has_aged_fish = len(self.model.data.aged.count) > 0
+        if not has_aged_fish and final.gradient > _BRIEF_DESCENT.gradient:
+            return x  # so loose a goal cannot tell those minima apart
+        rugged = Rugged(*growth_steps(self.model, x))
+        if not len(rugged.places):
+            return x
+        given = minimiser.evaluate(self.model.layout.start).value
+        point = descent.descend(x, _COARSE_DESCENT if has_aged_fish else Goal(1e-2))
+        fell = point.value < (given - _COARSE_DESCENT.decrease if only_phase else np.inf)
+        if not fell or descent.left <= 0:
+            return point.x
+
+        def around(centre: Point) -> Neighbourhood:
+            hessian = minimiser.refresh() if minimiser.hessian is None else minimiser.hessian
+            return Neighbourhood(minimiser.objective, centre, hessian, rugged)
+
+        if not has_aged_fish:
+            briefly = partial(descent.descend, goal=_BRIEF_DESCENT)
+            return around(around(point).walk(briefly, _BRIEF_DESCENT.decrease)).restart(briefly)
+        for seed in range(_MOST_EVOLUTIONS):
+            x = around(point).evolve(seed, descent.left, self._heartbeat)
+            found, point = minimiser.evaluate(x), descent.descend(x, _COARSE_DESCENT)
+            if found.value - point.value < _FAR:
+                break
+        return self._take_in_aged_fish(point).x
+
+    def _take_in_aged_fish(self, best: Point) -> Point:
+        """Draw each aged fish that is just beyond the cut-off inside it, and keep what pays."""
+        model, descent = self.model, self.descent
+        tried, failures, hessian = set[int](), 0, descent.minimiser.hessian
+        while failures < _MOST_FAILURES and descent.left > _PULLING.evaluations:
+            untried = [cell for cell in cells_beyond_cut_off(model, best.x) if cell not in tried]
+            if not untried:
+                break
+            tried.add(untried[0])
+            function = partial(objective_with_pull, model, untried[0])
+            puller = Minimiser(replace(objective_of(model), function=function), self._heartbeat)
+            puller.hessian = hessian
+            found = descent.minimiser.evaluate(puller.minimise(best.x, _PULLING).x)
+            descent.spend(puller.objective.evaluations)
+            if found.value < best.value + _RELEASE:
+                found = descent.descend(found.x, _PULLING)
+            paid = found.value < best.value - _COARSE_DESCENT.decrease
+            best, failures = (found, 0) if paid else (best, failures + 1)
+        return best

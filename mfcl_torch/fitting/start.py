@@ -3,18 +3,14 @@
 import numpy as np
 import torch
 
-from mfcl_torch.likelihoods.catch import TotalCatch
+from mfcl_torch.dynamics.equilibrium import reaching_age
 from mfcl_torch.model.model import Model
+from mfcl_torch.model.state import State
+from mfcl_torch.processes.catchability import Catchability
 from mfcl_torch.tensors import to_numpy
 
 _HARVEST_OF_DEATHS = 0.15  # the catch, as a share of natural deaths, that a start aims at
 _ROUNDS = 8
-_LOOSE_CATCH_WEIGHT = 50.0
-
-
-def _places(model: Model, name: str) -> np.ndarray | None:
-    block = model.layout.blocks.get(name)
-    return None if block is None else np.where(block.estimated, block.position, -1)
 
 
 def is_cold(model: Model) -> bool:
@@ -26,74 +22,66 @@ def is_cold(model: Model) -> bool:
     )
 
 
+def _recruitment_shortfall(state: State) -> np.ndarray:
+    """[stock] the log factor on recruits that makes the observed catches a moderate harvest."""
+    data, catches = state.data, state.data.catches
+    known = catches["catch"] > 0
+    incident, pooled = catches.incident[known], catches.stocks[known]
+    weight, mortality = to_numpy(state.step_weight[0]), to_numpy(state.natural_mortality)
+    per_recruit = to_numpy(reaching_age(state.natural_mortality)) * weight  # [stock, age]
+    recruits = np.array([float(biology.recruits.sum(1).mean()) for biology in state.biology])
+    deaths = recruits * (per_recruit * mortality).sum(axis=1)
+    mean_weight = (per_recruit * weight).sum(axis=1) / per_recruit.sum(axis=1)
+    caught = catches["catch"][known, None] * pooled / pooled.sum(axis=1, keepdims=True)
+    tonnes = caught * np.where(
+        data.in_tonnes[data.incidents.fishery[incident], None], 1, mean_weight
+    )
+    by_step = [np.bincount(data.incidents.step[incident], own, data.steps) for own in tonnes.T]
+    with np.errstate(divide="ignore"):
+        return np.log(np.quantile(by_step, 0.9, axis=1) / (_HARVEST_OF_DEATHS * deaths))
+
+
+def _catch_shortfall(state: State) -> np.ndarray:
+    """[fishery] the log of its observed over its predicted catch."""
+    data, known = state.data, state.data.catches["catch"] > 0
+    fishery = data.incidents.fishery[data.catches.incident[known]]
+    observed, predicted = (
+        np.bincount(fishery, catch[known], len(data.fisheries)) + 1e-30
+        for catch in (data.catches["catch"], state.catch_by_record())
+    )
+    return np.log(observed / predicted).clip(-8, 3)
+
+
+@torch.no_grad()
 def rescaled(model: Model) -> np.ndarray:
     """The start, with mean recruitment such that the observed catches are a moderate harvest, and
     with catchabilities that predict those catches."""
-    layout, data = model.layout, model.data
-    x = layout.start.copy()
-    known = np.flatnonzero(data.catches["catch"] > 0)
-    incident, catch, pooled = (
-        data.catches.incident[known],
-        data.catches["catch"][known],
-        data.catches.stocks[known],
-    )
-    fishery, step = (
-        data.incidents.fishery[incident],
-        data.incidents.step[incident],
-    )
+    layout, x = model.layout, model.layout.start
 
-    def shift(places: np.ndarray, amounts: np.ndarray) -> None:
-        chosen = (places >= 0) & np.isfinite(amounts)
-        counts = np.bincount(places[chosen], minlength=len(x)).clip(min=1)
-        x[:] = (x + np.bincount(places[chosen], amounts[chosen], len(x)) / counts).clip(
-            layout.lower, layout.upper
-        )
+    def shifted(name: str, amounts: np.ndarray) -> np.ndarray:
+        block = layout.blocks[name]
+        amounts = block.spread(amounts, "its level")
+        chosen = block.estimated & np.isfinite(amounts)
+        places = block.position[chosen]
+        counts = np.bincount(places, minlength=len(x)).clip(min=1)
+        mean = np.bincount(places, amounts[chosen], len(x)) / counts
+        return (x + mean).clip(layout.lower, layout.upper)
 
-    with torch.no_grad():
-        state = model.state(x)
-        if (places := _places(model, "recruitment.log_mean")) is not None and len(known):
-            weight = to_numpy(state.step_weight[0])
-            mortality = to_numpy(state.natural_mortality)
-            per_recruit = np.exp(mortality - mortality.cumsum(axis=1)) * weight  # [stock, age]
-            recruits = np.array(
-                [float(biology.recruits.sum(1).mean()) for biology in state.biology]
-            )
-            deaths = recruits * (per_recruit * mortality).sum(axis=1)
-            mean_weight = (per_recruit * weight).sum(axis=1) / per_recruit.sum(axis=1)
-            tonnes = catch[:, None] * pooled / pooled.sum(axis=1, keepdims=True)
-            tonnes = tonnes * np.where(data.in_tonnes[fishery, None], 1, mean_weight)
-            by_step = np.stack([np.bincount(step, own, data.steps) for own in tonnes.T])
-            with np.errstate(divide="ignore"):
-                shift(
-                    places,
-                    np.log(np.quantile(by_step, 0.9, axis=1) / (_HARVEST_OF_DEATHS * deaths)),
-                )
-        if (places := _places(model, "catchability[constant].log_q")) is not None:
-            chosen = model.forms["catchability[constant]"].chosen(data)  # type: ignore[attr-defined]
+    if (name := f"recruitment.{model.spec.recruitment.level_parameter}") in layout.blocks:
+        other_axes = tuple(range(1, len(layout.blocks[name].axes)))
+        x = shifted(name, np.expand_dims(_recruitment_shortfall(model.state(x)), other_axes))
+    for prefix, form in model.forms.items():
+        if isinstance(form, Catchability) and form.level_parameter is not None:
             for _ in range(_ROUNDS):
-                state = model.state(x)
-                predicted = (
-                    to_numpy((state.catch_at_age() * state.unit()).sum(-1))[incident] * pooled
-                ).sum(axis=1)
-                totals = (
-                    np.bincount(fishery, own, len(data.fisheries)) + 1e-30
-                    for own in (catch, predicted)
-                )
-                shift(
-                    places,
-                    np.broadcast_to(np.log(np.divide(*totals))[chosen].clip(-8, 3), places.shape),
-                )
+                shortfall = _catch_shortfall(model.state(x))[form.chosen(model.data)]
+                x = shifted(f"{prefix}.{form.level_parameter}", shortfall)
     return x
 
 
 def loosened(model: Model) -> Model:
-    """The same parameters under a lower weight on catches, if that is high. A high one makes a
-    narrow, curved valley, along which any minimiser creeps."""
-    terms = [form for form in model.spec.likelihood if isinstance(form, TotalCatch)]
-    if not any(np.any(form.weight > 4 * _LOOSE_CATCH_WEIGHT) for form in terms):
+    """The same parameters under more lenient terms, if it has any."""
+    terms = [term.for_early_phases() for term in model.spec.likelihood]
+    if all(new is old for new, old in zip(terms, model.spec.likelihood, strict=True)):
         return model
-    spec = model.spec.model_copy(deep=True)
-    for form in spec.likelihood:
-        if isinstance(form, TotalCatch):
-            form.weight = np.asarray(np.minimum(form.weight, _LOOSE_CATCH_WEIGHT))
+    spec = model.spec.model_copy(update={"likelihood": terms})
     return Model(spec, model.data.tables, model.device, model.phase)

@@ -11,7 +11,7 @@ import torch
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
-from mfcl_torch.results.build import objective_of
+from mfcl_torch.model.model import objective_of
 
 _WARM_UP, _GRADIENTS, _COLUMNS = 3, 25, 64
 

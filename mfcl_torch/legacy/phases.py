@@ -37,20 +37,19 @@ class LegacyPhases:
     def describe(self) -> str:
         return repr([flags.effective() for flags in self._phases])
 
-    def _fresh_run(self) -> Run:
+    def fresh_run(self) -> Run:
         return replace(
             self._run, values=copy.deepcopy(self._run.values), curves=self._run.curves.copy()
         )
 
     def last(self) -> Translation:
         """The last phase's model, at the starting values."""
-        run = self._fresh_run()
+        run = self.fresh_run()
         run.flags = copy.deepcopy(self._phases[-1])
         return translate(run)
 
-    def translations(self) -> Iterator[Translation]:
-        """Each starts from the values that were stored in the one before."""
-        run = self._fresh_run()
+    def translations(self, run: Run) -> Iterator[Translation]:
+        """Each starts from the values that the one before stored in `run`, a `fresh_run`."""
         for number, flags in enumerate(self._phases):
             run.flags = copy.deepcopy(flags)
             yield translate(run)

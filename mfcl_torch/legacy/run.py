@@ -46,6 +46,8 @@ class Run:
     """[fishery, 2] the seasons and blocks that `selectivity` has values for."""
     leftover: float = 0.0
     idle: int = 0
+    origins: list[tuple[Parameter, Origin]] = field(default_factory=list)
+    """Of the parameters that the translation in hand has made."""
     _noted: set[str] = field(default_factory=set)
 
     @property
@@ -110,7 +112,7 @@ class Run:
             value = inside
             settings["lower"], settings["upper"] = bounds
         made = Parameter(value=value, **settings)
-        made._origin = Origin(section, places, scale)
+        self.origins.append((made, Origin(section, places, scale)))
         return made
 
     def _ties(self, section: str, groups: np.ndarray, free: np.ndarray) -> np.ndarray:

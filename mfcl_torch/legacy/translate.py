@@ -1,7 +1,8 @@
 """A legacy run as a Spec with its tables, and the way back for estimated values."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import ValidationError
@@ -46,23 +47,17 @@ def _check(run: Run) -> None:
 
 def _log_recruits(run: Run) -> np.ndarray:
     """[step, region] as the recruitment deviations give them."""
-    saved = (
-        run.flags.arrays["parest"].copy(),
-        run.flags.arrays["age"].copy(),
-        run.leftover,
-        run.idle,
-    )
-    run.flags.set("parest", {155: 0})
-    run.flags.set("age", {177: 1})
-    before = translate(run)
-    run.flags.arrays["parest"], run.flags.arrays["age"], run.leftover, run.idle = saved
+    flags = copy.deepcopy(run.flags)
+    flags.set("parest", {155: 0})
+    flags.set("age", {177: 1})
+    before = translate(replace(run, flags=flags, values=copy.deepcopy(run.values)))
     model = Model(before.spec, before.tables)
     return np.log(to_numpy(model.state(model.layout.start).biology[0].recruits))
 
 
 def translate(run: Run) -> Translation:
     _check(run)
-    run.leftover, run.idle = 0.0, 0
+    run.leftover, run.idle, run.origins = 0.0, 0, []
     try:
         parts, tables = data.frame(run), data.tables(run) | tags.tables(run)
         names = [fishery["name"] for fishery in parts["fisheries"]]
@@ -95,8 +90,6 @@ def translate(run: Run) -> Translation:
         ) from None
     if run.flags.parest(392):
         hold_all_else(spec)
-    origins = {}
-    for name, parameter in spec.parameters():
-        if parameter._origin is not None:
-            origins[name], parameter._origin = parameter._origin, None
+    names_of = {id(parameter): name for name, parameter in spec.parameters()}
+    origins = {names_of[id(made)]: origin for made, origin in run.origins if id(made) in names_of}
     return Translation(run, spec, tables, origins)

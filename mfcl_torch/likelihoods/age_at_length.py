@@ -6,7 +6,7 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH, MULTIFAN_IDLE_LEVEL
 from mfcl_torch.spec.form import Values, register
 from mfcl_torch.tensors import Groups, sum_by, take, to_numpy
@@ -53,16 +53,20 @@ class AgeAtLength(Likelihood):
             "fishery": data.incidents.fishery[aged.incident[aged.sample]],
         }
 
-    def _probability(self, p: Values, state: "State") -> Tensor:
-        """[cell] of its age, given its length."""
+    def _age_shares(self, p: Values, state: "State") -> tuple[Tensor, bool]:
+        """[sample, stock, age] of the catch, and whether selectivity at length is taken out."""
         level, extra = (
             (MULTIFAN_IDLE_LEVEL, MULTIFAN_EXTRA_CATCH) if self.as_multifan else (1.0, 1e-100)
         )
         caught = state.sampled_at_age(p.incidents, level)
         share = caught * p.pooled / ((caught + extra) * p.pooled).sum((1, 2), keepdim=True)
-        selection = state.model.selection
-        if at_length := selection.in_length and not self.as_multifan:
-            share = share / state.retained(p.groups, p.incidents).view(share.shape)
+        if self.as_multifan or not state.model.selection.in_length:
+            return share, False
+        return share / state.retained(p.groups, p.incidents).view(share.shape), True
+
+    def _probability(self, p: Values, state: "State") -> Tensor:
+        """[cell] of its age, given its length."""
+        (share, at_length), selection = self._age_shares(p, state), state.model.selection
         key = state.size_key("lengths")
         by_block = key.index_select(0, p.groups.labels)
         share = share.view(len(by_block), p.groups.size, -1, key.shape[2])
@@ -96,3 +100,18 @@ class AgeAtLength(Likelihood):
             "observed": aged.count / np.bincount(at_length, aged.count)[at_length],
             "predicted": to_numpy(self._probability(p, state)),
         }
+
+    def tables(self, p: Values, state: "State") -> dict[str, Columns]:
+        """With the mean and sd of the age of a fish of that length in that sample."""
+        data, aged, selection = state.data, state.data.aged, state.model.selection
+        incident, age = aged.incident[aged.sample], np.arange(data.ages) + 1
+        share, at_length = self._age_shares(p, state)
+        key = to_numpy(state.size_key("lengths"))[data.slots[1][incident], :, :, aged.length_bin]
+        if at_length:
+            curves = to_numpy(selection.at_length(state, "lengths")) + _UNSELECTED
+            key = key * curves[to_numpy(selection.curve)[incident], :, aged.length_bin, None]
+        joint = (to_numpy(share)[p.groups.place[aged.sample]] * key).sum(axis=1)  # [cell, age]
+        chance = joint / joint.sum(axis=1, keepdims=True).clip(min=1e-300)
+        mean = chance @ age
+        sd = np.sqrt((chance * (age - mean[:, None]) ** 2).sum(1))
+        return {self.fits: self.fitted(p, state) | {"expected_age": mean, "sd_age": sd}}

@@ -1,18 +1,20 @@
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH
 from mfcl_torch.spec.base import Numbers
 from mfcl_torch.spec.form import Values, register
-from mfcl_torch.tensors import sum_by
+from mfcl_torch.tensors import sum_by, to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
+
+_LENIENT_WEIGHT = 50.0
 
 
 @register("catch")
@@ -45,3 +47,23 @@ class TotalCatch(Likelihood):
         by_stock = state.catch_by_stock(p.incidents) + extra
         residuals = (by_stock * p.pooled).sum(1).log1p() - p.log_catch
         return sum_by(p.fishery, p.weights * residuals * residuals, len(state.data.fisheries))
+
+    def for_early_phases(self) -> Self:
+        """A high weight makes a narrow, curved valley, along which any minimiser creeps."""
+        if not np.any(self.weight > 4 * _LENIENT_WEIGHT):
+            return self
+        return self.model_copy(update={"weight": np.minimum(self.weight, _LENIENT_WEIGHT)})
+
+    def expected_values(self, p: Values, state: "State") -> Columns:
+        catches, weight = state.data.catches, to_numpy(p.weights)
+        fitted = np.flatnonzero(~np.isnan(catches["catch"]))[weight > 0]
+        return {
+            "incident": catches.incident[fitted],
+            "stocks": state.data.pool_names(catches.stocks)[fitted],
+            "predicted": state.catch_by_record()[fitted],
+            "sd": (2 * weight[weight > 0]) ** -0.5,
+        }
+
+    def random_draw(self, expected: Columns, random: np.random.Generator) -> np.ndarray:
+        median = expected["predicted"]
+        return (median + (1 + median) * np.expm1(random.normal(0, expected["sd"]))).clip(min=0)

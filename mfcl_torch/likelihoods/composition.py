@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.spec.base import Numbers
 from mfcl_torch.spec.form import Values
 from mfcl_torch.spec.structure import Reference
@@ -31,6 +31,7 @@ class Cells:
     """The bins that are fitted, of all samples end to end."""
 
     samples: SizeSamples
+    places: np.ndarray  # [sample], among all the data's
     sample: np.ndarray  # [cell]
     bin: np.ndarray  # [cell]
     fishery: np.ndarray  # [cell]
@@ -84,16 +85,28 @@ class SizeLikelihood(Likelihood):
         """[sample, bin] the place within its sample of the cell that each bin goes to, or -1."""
         return np.arange(bins).clip(first[:, None], last[:, None]) - first[:, None]
 
+    def _kept(self, data: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The places of the samples that are fitted, and their first and last bins."""
+        samples: SizeSamples = getattr(data, self.samples)
+        own = np.isin(data.incidents.fishery[samples.incident], self.fitted_fisheries(data))
+        if not len(places := np.flatnonzero(own)):
+            return places, places, places
+        kept, first, last = self.spans(samples.take(places))
+        return places[kept], first[kept], last[kept]
+
+    def over_other_years(self, old: Data, new: Data) -> Self | None:
+        return self.carried_over(old, new) if len(self._kept(new)[0]) else None
+
+    def for_every_row(self) -> Self:
+        return self.model_copy(update={"tail_share": None, "smallest_sample": 0.0})
+
     def prepare(self, data: Data) -> dict[str, Any]:
-        chosen = data.find_fisheries(self.fisheries)
+        chosen, (places, first, last) = self.fitted_fisheries(data), self._kept(data)
         if np.any(self.divisor <= 0):
             raise ModelError("divisor must be above 0")
-        samples: SizeSamples = getattr(data, self.samples)
-        samples = samples.take(np.isin(data.incidents.fishery[samples.incident], chosen))
-        kept, first, last = self.spans(samples) if len(samples) else (np.zeros(0, bool),) * 3
-        if not kept.any():
+        if not len(places):
             raise ModelError(f"there are no {self.samples} for this term to fit")
-        samples, first, last = samples.take(kept), first[kept], last[kept]
+        samples: SizeSamples = getattr(data, self.samples).take(places)
         total, bins, widths = samples.counts.sum(axis=1), samples.counts.shape[1], last - first + 1
         starts, count = widths.cumsum() - widths, int(widths.sum())
         place = self.cell_of(first, last, bins)
@@ -107,7 +120,7 @@ class SizeLikelihood(Likelihood):
         observed = np.bincount(cell.ravel(), (samples.counts / total[:, None]).ravel())[:count]
         bin_of = np.arange(count) - starts[sample] + first[sample]
         cells = Cells(
-            samples, sample, bin_of, fishery[sample], observed, widths[sample], size[sample]
+            samples, places, sample, bin_of, fishery[sample], observed, widths[sample], size[sample]
         )
 
         groups = Groups(data.slots[1][samples.incident])
@@ -179,3 +192,10 @@ class SizeLikelihood(Likelihood):
             "predicted": to_numpy(self.predicted(p, state)),
             "effective_size": cells.effective_size,
         }
+
+    def expected_values(self, p: Values, state: "State") -> Columns:
+        cells, fitted = p.cells, self.fitted(p, state)
+        shares = np.zeros(cells.samples.counts.shape)
+        shares[cells.sample, cells.bin] = fitted["predicted"]
+        size = fitted["effective_size"][np.unique(cells.sample, return_index=True)[1]]
+        return {"sample": cells.places, "predicted": shares, "effective_size": size}

@@ -11,6 +11,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.dynamics.operators import log_gamma
+from mfcl_torch.likelihoods import Columns
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Integers, Numbers
 from mfcl_torch.spec.form import Values, register
@@ -134,3 +135,11 @@ class DirichletMultinomial(SizeLikelihood):
     def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
         effective = to_numpy(self._concentration(p)[1])
         return super().fitted(p, state) | {"effective_size": effective[p.cells.sample]}
+
+    def for_every_row(self) -> Self:
+        untrimmed = {"fewest_bins": None, "drop_single_bins": False}
+        return super().for_every_row().model_copy(update=untrimmed)
+
+    def expected_values(self, p: Values, state: "State") -> Columns:
+        fish = np.full(len(p.cells.samples), self.largest_sample)
+        return super().expected_values(p, state) | {"fish": fish}

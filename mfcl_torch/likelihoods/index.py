@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -6,9 +6,9 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.spec.base import Integers, Numbers, Switches
-from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.form import Values, narrowed, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.spec.structure import Reference
 from mfcl_torch.tensors import sum_by, to_numpy
@@ -41,8 +41,7 @@ class Index(Likelihood):
         return "indices"
 
     def _chosen(self, data: Data) -> np.ndarray:
-        known = ~np.isnan(data.indices["index"])
-        indexed = np.unique(data.incidents.fishery[data.indices.incident[known]])
+        indexed = data.indexed_fisheries()
         chosen = indexed if self.fisheries is None else data.find_fisheries(self.fisheries)
         for fishery in np.setdiff1d(chosen, indexed):
             raise ModelError(f"fishery {data.fisheries[fishery]} has no index")
@@ -110,3 +109,14 @@ class Index(Likelihood):
             "predicted": to_numpy((p.log_index - self._residuals(p, state)).exp()),
             "sd": to_numpy(p.variance.sqrt()),
         }
+
+    def expected_values(self, p: Values, state: "State") -> Columns:
+        return self.fitted(p, state) | {"series": to_numpy(p.series)}
+
+    def over_other_years(self, old: Data, new: Data) -> Self | None:
+        chosen = self._chosen(old)
+        if not (kept := np.isin(chosen, new.indexed_fisheries())).any():
+            return None
+        options = narrowed(self, ("sd", "by_record", "groups"), kept)
+        fisheries = [old.fisheries[fishery] for fishery in chosen[kept]]
+        return self.carried_over(old, new, fisheries=fisheries, **options)

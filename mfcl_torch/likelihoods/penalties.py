@@ -1,6 +1,6 @@
 """Penalties that belong to no one process."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import torch
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 @register("mean_mortality")
 class MeanMortality(Likelihood):
     """weight * log(mean M / target)^2. Each option takes one value, or one for each stock."""
+
+    is_penalty: ClassVar[bool] = True
 
     target: Numbers
     weight: Numbers
@@ -52,6 +54,8 @@ class LargestFishingMortality(Likelihood):
     """With x = log(F / limit) at each age of each incident, 1000 x^2 above 0, and a further
     10000 (x - 0.01)^2 above 0.01."""
 
+    is_penalty: ClassVar[bool] = True
+
     limit: Numbers
     """One value, or one for each fishery; 0 sets none."""
 
@@ -74,6 +78,8 @@ class LargestFishingMortality(Likelihood):
 class Leftover(Likelihood):
     """What a MULTIFAN-CL run keeps from options that it no longer uses. It changes no estimate,
     but keeps the objective and the number of parameters the same as that run's."""
+
+    is_penalty: ClassVar[bool] = True
 
     constant: float = 0.0
     """Penalties on values that have no other effect."""

@@ -1,16 +1,20 @@
 """Each stock's sizes, maturity, natural mortality, recruitment and movement."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from mfcl_torch.data import Data
 from mfcl_torch.processes.growth import LengthAtAge
 from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import to_tensor
+
+if TYPE_CHECKING:
+    from mfcl_torch.model.state import State
 
 KG_PER_TONNE = 1000.0
 
@@ -30,43 +34,50 @@ class Biology:
     slot_sd: Tensor  # [slot, age]
 
 
-class Biologist:
-    """Evaluates growth at all moments in one go: a plain row, any rows by step, then the slots."""
+class GrowthMoments:
+    """The moments at which sizes are wanted, so that growth is evaluated at all in one go: a plain
+    row, any rows by step, then a slot for each `step` and the share of it that has `elapsed`."""
 
-    def __init__(self, data: Data, device: torch.device) -> None:
+    def __init__(
+        self, data: Data, step: np.ndarray, elapsed: np.ndarray, device: torch.device
+    ) -> None:
         self._spec = spec = data.spec
-        period = data.slots[0]
         steps = np.arange(data.steps if spec.growth.varies_by_cohort else 0)
-        self._first_slot = 1 + len(steps)
-        elapsed = np.concatenate([np.zeros(self._first_slot), data.timeline.elapsed[period]])
+        self.first_slot = 1 + len(steps)
+        elapsed = np.concatenate([np.zeros(self.first_slot), elapsed])
         sd_elapsed = np.floor(elapsed * 12 + 1e-9) / 12 if spec.time.as_multifan else elapsed
-        age = np.arange(data.ages)
-        self._age = to_tensor(age + elapsed[:, None], device)
-        self._sd_age = to_tensor(age + sd_elapsed[:, None], device)
-        self._step = to_tensor(np.concatenate([steps, data.timeline.step[period]]), device)
-        self._staying = to_tensor(np.eye(len(data.regions))[None, None], device)
+        self.age = to_tensor(np.arange(data.ages) + elapsed[:, None], device)
+        self._sd_age = to_tensor(np.arange(data.ages) + sd_elapsed[:, None], device)
+        self._step = to_tensor(np.concatenate([steps, step]), device)
 
-    def describe(self, values: Mapping[str, list[Values]], stock: int) -> Biology:
-        spec, p = self._spec, {section: found[stock] for section, found in values.items()}
-        ages = p["growth"].ages
-        recruits = spec.recruitment.recruits(p["recruitment"])
-        age, plain_age = self._age[:, :ages], self._age[0, :ages]
-        if spec.growth.varies_by_cohort:
-            shift = spec.growth.age_shift(p["growth"], recruits.sum(1))[self._step]
-            age = age + torch.nn.functional.pad(shift, (0, 0, 1, 0))
-        mean, sd = spec.growth.at(p["growth"], age, self._sd_age[:, :ages])
-        weight = spec.weight.mean(p["weight"], mean, sd) / KG_PER_TONNE
-        lengths = LengthAtAge(spec.growth, p["growth"], plain_age, mean[0], sd[0])
-        movement = self._staying if spec.movement is None else spec.movement.matrices(p["movement"])
-        slots = self._first_slot
-        return Biology(
-            lengths=lengths,
-            recruits=recruits,
-            maturity=spec.maturity.at_age(p["maturity"], lengths),
-            natural_mortality=spec.natural_mortality.at_age(p["natural_mortality"], lengths),
-            movement=movement.expand(-1, ages, -1, -1),
-            step_weight=weight[min(1, slots - 1) : slots],
-            slot_weight=weight[slots:],
-            slot_mean=mean[slots:],
-            slot_sd=sd[slots:],
-        )
+    def lengths(self, p: Values, recruits: Tensor) -> tuple[Tensor, Tensor]:
+        """[moment, age] the mean and sd, given `recruits` [step, region]."""
+        growth, age = self._spec.growth, self.age[:, : p.ages]
+        if growth.varies_by_cohort:
+            age = age + pad(growth.age_shift(p, recruits.sum(1))[self._step], (0, 0, 1, 0))
+        return growth.at(p, age, self._sd_age[:, : p.ages])
+
+
+def biology_of(state: "State", stock: int, moments: GrowthMoments) -> Biology:
+    spec, slots = state.data.spec, moments.first_slot
+    p = {section: found[stock] for section, found in state.values.items() if "[" not in section}
+    ages = p["growth"].ages
+    recruits = spec.recruitment.recruits(p["recruitment"])
+    mean, sd = moments.lengths(p["growth"], recruits)
+    weight = spec.weight.mean(p["weight"], mean, sd) / KG_PER_TONNE
+    lengths = LengthAtAge(spec.growth, p["growth"], moments.age[0, :ages], mean[0], sd[0])
+    if spec.movement is None:
+        movement = recruits.new_ones(recruits.shape[1]).diag()[None, None]
+    else:
+        movement = spec.movement.matrices(p["movement"])
+    return Biology(
+        lengths=lengths,
+        recruits=recruits,
+        maturity=spec.maturity.at_age(p["maturity"], lengths),
+        natural_mortality=spec.natural_mortality.at_age(p["natural_mortality"], lengths),
+        movement=movement.expand(-1, ages, -1, -1),
+        step_weight=weight[min(1, slots - 1) : slots],
+        slot_weight=weight[slots:],
+        slot_mean=mean[slots:],
+        slot_sd=sd[slots:],
+    )

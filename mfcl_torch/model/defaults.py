@@ -5,16 +5,9 @@ import pyarrow.compute as pc
 from mfcl_torch.data.incidents import find
 from mfcl_torch.data.tables import Rows, Tables
 from mfcl_torch.errors import ModelError, within
+from mfcl_torch.likelihoods import DEFAULT_TERMS
 from mfcl_torch.model.spec import Spec
-
-_FITTED_BY = {
-    "lengths": {"form": "robust_normal", "samples": "lengths"},
-    "weights": {"form": "robust_normal", "samples": "weights"},
-    "ages": {"form": "age_at_length"},
-    "indices": {"form": "index"},
-    "catches": {"form": "catch"},
-    "tag_recaptures": {"form": "tags"},
-}
+from mfcl_torch.processes.catchability import DEFAULT_DEVIATIONS, DEFAULT_LEVEL
 
 
 def completed(spec: Spec, tables: Tables) -> Spec:
@@ -23,11 +16,11 @@ def completed(spec: Spec, tables: Tables) -> Spec:
     given = dict(spec.model_copy(deep=True))
     by_effort = spec.catch.method == "errors"
     if by_effort and not spec.catchability:
-        given["catchability"] = [{"form": "constant"}, {"form": "effort_deviations"}]
+        given["catchability"] = [DEFAULT_LEVEL, DEFAULT_DEVIATIONS]
     elif spec.catchability and not by_effort and not _needs_effort(spec, tables):
         raise ModelError('[[catchability]] has no effect, since catch.method is "conditioned"')
     elif spec.catchability and not any(form.sets_level for form in spec.catchability):
-        given["catchability"].insert(0, {"form": "constant"})
+        given["catchability"].insert(0, DEFAULT_LEVEL)
 
     fitted = {term.fits for term in spec.likelihood} | (set() if by_effort else {"catches"})
     released, recaptured = (
@@ -35,11 +28,11 @@ def completed(spec: Spec, tables: Tables) -> Spec:
     )
     if released and not recaptured and "tag_recaptures" not in fitted:
         raise ModelError("there are tag releases, but the tag_recaptures table is missing or empty")
-    unfitted = (name for name in _FITTED_BY if name in tables and len(tables[name]))
-    given["likelihood"] += [_FITTED_BY[name] for name in unfitted if name not in fitted]
+    unfitted = (name for name in DEFAULT_TERMS if name in tables and len(tables[name]))
+    given["likelihood"] += [DEFAULT_TERMS[name] for name in unfitted if name not in fitted]
 
     if spec.catchability and not by_effort and "effort" not in fitted and _has_both(tables):
-        given["likelihood"].append({"form": "effort"})
+        given["likelihood"].append(DEFAULT_TERMS["effort"])
 
     names = [fishery.name for fishery in spec.fisheries]
     with within("selectivity"):

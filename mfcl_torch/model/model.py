@@ -1,6 +1,7 @@
-"""The objective: a sum of named terms."""
+"""A Spec bound to its data: all that is worked out once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,20 +10,22 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.dynamics import implicit
-from mfcl_torch.dynamics.sweeps import NumbaSweeps, Sweeps, TorchSweeps
+from mfcl_torch.dynamics.sweeps import TorchSweeps
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
+from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.model.binding import Binder
-from mfcl_torch.model.biology import Biologist
+from mfcl_torch.model.biology import GrowthMoments
 from mfcl_torch.model.defaults import completed
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.model.memory import keep_freed_memory
+from mfcl_torch.model.objective import named_terms, negative_log_posterior
 from mfcl_torch.model.selection import Selection
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.selectivity import Selectivity
 from mfcl_torch.spec.form import Terms
-from mfcl_torch.tensors import sum_squares, take, to_tensor
+from mfcl_torch.tensors import to_tensor
 
 
 class Model:
@@ -39,6 +42,8 @@ class Model:
         self.kernels = device.type == "cpu"
         """Whether to use the compiled kernels, and other shortcuts that look at values. Without
         them the objective is one fixed program of torch operations."""
+        self.sweeps: Callable[[Schedule, Rates], Any] = TorchSweeps
+        """What solves the population without those kernels."""
         if self.kernels:
             keep_freed_memory()
         self.spec = spec = completed(spec, tables)
@@ -49,14 +54,17 @@ class Model:
             p: form for p, form in spec.forms().items() if not isinstance(form, Selectivity)
         }
         self.bound = {prefix: self.binder.bind(prefix, form) for prefix, form in self.forms.items()}
-        self.biologist = Biologist(data, device)
+        timeline, slots = data.timeline, data.slots[0]
+        self.moments = GrowthMoments(data, timeline.step[slots], timeline.elapsed[slots], device)
         self.selection = Selection(data, self.layout, self.binder, device)
         self.fishing = Fishing(data, device)
+        self.cells = int(np.prod(self.fishing.schedule.shape))
+        """How many numbers at age there are, in all periods, stocks and regions."""
 
         self.slot = to_tensor(data.slots[1], device)  # [incident]
         self.unit_row = to_tensor(data.unit_row, device)  # [incident]
         has_age = np.arange(data.ages) < data.stock_ages[:, None, None]
-        self._has_age = None if has_age.all() else to_tensor(1.0 * has_age, device)
+        self.has_age = None if has_age.all() else to_tensor(1.0 * has_age, device)
         self.bin_points = {
             (size, edges): to_tensor(bins.edges() if edges else bins.middles(), device)
             for size, bins in (("lengths", spec.length_bins), ("weights", spec.weight_bins))
@@ -64,35 +72,22 @@ class Model:
             if bins is not None
         }
 
-    @property
-    def solver(self) -> type[Sweeps]:
-        return NumbaSweeps if self.kernels else TorchSweeps
-
     def solve(self, schedule: Schedule, rates: Rates, order: int) -> Trajectory:
-        return implicit.trajectory(schedule, rates, order, self.solver)
+        return implicit.trajectory(schedule, rates, order, self.sweeps)
 
     def state(self, x: Tensor | np.ndarray, order: int = 0) -> State:
         """The model at the estimates `x`, with derivatives that are exact up to `order`."""
         return State(self, x if isinstance(x, Tensor) else to_tensor(x, self.device), order)
 
     def terms(self, state: State) -> Iterator[Terms]:
-        for prefix, form in self.forms.items():
-            for p in state.values[prefix]:
-                yield form.penalties(p, state)
-        yield from state.selection[1]
-        yield from self.binder.priors(state.pieces)
-        if self.spec.catch.method == "conditioned":
-            ceiling = self.spec.catch.ceiling
-            needed, allowed = state.trajectory.needed, ceiling.penalty_from * ceiling.limit
-            needed = needed if self._has_age is None else needed * self._has_age
-            if self.kernels:
-                needed = take(needed, torch.nonzero(needed.detach().flatten() > allowed))
-            excess = torch.relu(needed - allowed)
-            yield {"mortality_ceiling": ceiling.weight * sum_squares(excess)}
+        return named_terms(state)
 
     def objective(self, x: Tensor, order: int = 1) -> Tensor:
-        """The negative log posterior."""
-        terms = self.terms(self.state(x, order))
-        return torch.stack(
-            [t.sum() if t.ndim else t for found in terms for t in found.values()]
-        ).sum()
+        return negative_log_posterior(self.state(x, order))
+
+
+def objective_of(model: Model) -> Objective:
+    """The model as the minimiser takes it."""
+    layout, data = model.layout, model.data
+    largest_array = max(model.cells, data.lengths.counts.size, data.weights.counts.size)
+    return Objective(model.objective, layout.lower, layout.upper, model.device, largest_array)

@@ -1,7 +1,7 @@
 """The Spec: everything about a model except its data."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any, Self
 
@@ -117,3 +117,13 @@ class Spec(Section):
         for name, value in values.items():
             parameters[name].value = np.array(value, dtype=float)
         return copy
+
+    def with_forms(self, change: Callable[[Form], Form | None]) -> "Spec":
+        """A copy with each form changed; one that becomes None is left out."""
+        sections: dict[str, Any] = {}
+        for section, content in self:
+            if isinstance(content, Form):
+                sections[section] = change(content)
+            elif isinstance(content, list) and content and isinstance(content[0], Form):
+                sections[section] = [form for form in map(change, content) if form is not None]
+        return self.model_copy(update=sections)

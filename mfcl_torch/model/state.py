@@ -3,25 +3,30 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.dynamics.equilibrium import survivorship
 from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import Rates, Trajectory, gather
-from mfcl_torch.model.biology import Biology
-from mfcl_torch.model.fishing import Fishing, Population
+from mfcl_torch.likelihoods import Likelihood
+from mfcl_torch.model.biology import Biology, biology_of
+from mfcl_torch.model.fishing import Fishing
+from mfcl_torch.model.population import Population, populate
 from mfcl_torch.model.sizes import integrated_key, midpoint_key
-from mfcl_torch.processes.catchability import Catchability
-from mfcl_torch.processes.stock_recruit import FittedCurve, survivorship
-from mfcl_torch.spec.form import Terms
-from mfcl_torch.tensors import Groups, stack_stocks
+from mfcl_torch.processes.catchability import Catchability, summed
+from mfcl_torch.processes.stock_recruit import FittedCurve
+from mfcl_torch.spec.form import Form, Terms, Values
+from mfcl_torch.tensors import Groups, stack_stocks, to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.model.model import Model
 
 _PLUS_GROUP_SLACK = 1e-6  # in MULTIFAN-CL's unfished spawning biomass per recruit
+_F = TypeVar("_F", bound=Form)
 
 
 def _take(values: Tensor, incidents: Tensor | None) -> Tensor:
@@ -47,21 +52,25 @@ class State:
         """The same biology under other fishing; `recruit_scale` [step, stock] scales recruits."""
         other = copy.copy(self)
         other._fishing, other._recruit_scale = fishing, recruit_scale
-        for name in (
-            "population",
-            "spawning_biomass_by_region",
-            "_exposed",
-            "curves",
-        ):
+        for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):
             vars(other).pop(name, None)
         return other
+
+    def forms_of(self, kind: type[_F]) -> list[tuple[_F, list[Values]]]:
+        """The model's forms of one kind, each with its values by stock. Selectivities are apart."""
+        forms = self.model.forms.items()
+        return [(form, self.values[prefix]) for prefix, form in forms if isinstance(form, kind)]
+
+    def terms_fitting(self, table: str) -> list[tuple[Likelihood, Values]]:
+        return [(term, own[0]) for term, own in self.forms_of(Likelihood) if term.fits == table]
 
     # Biology
 
     @cached_property
     def biology(self) -> list[Biology]:
-        processes = {name: found for name, found in self.values.items() if "[" not in name}
-        return [self.model.biologist.describe(processes, s) for s in range(len(self.data.stocks))]
+        return [
+            biology_of(self, stock, self.model.moments) for stock in range(len(self.data.stocks))
+        ]
 
     def _stacked(self, part: Callable[[Biology], Tensor], axis: int, fill: float = 0.0) -> Tensor:
         return stack_stocks(
@@ -133,6 +142,10 @@ class State:
         """Selectivity [row, stock, age] (see `Selection`), and the penalties on it."""
         return self.model.selection.evaluate(self)
 
+    @property
+    def selectivity_penalties(self) -> list[Terms]:
+        return self.selection[1]
+
     def selectivity(self, incidents: Tensor | None = None) -> Tensor:
         selection = self.model.selection
         found = self.selection[0].index_select(0, _take(selection.row, incidents))
@@ -168,17 +181,14 @@ class State:
     @cached_property
     def log_catchability(self) -> Tensor:
         """[incident, stock] the sum of the catchability effects."""
-        total = torch.zeros_like(self._fishing.idle)
-        for prefix, form in self.model.forms.items():
-            if isinstance(form, Catchability):
-                total = total + torch.stack([form.log_effect(p) for p in self.values[prefix]], 1)
-        return total
+        effects = self.forms_of(Catchability)
+        return summed(effects, lambda form, p: form.log_effect(p), self._fishing.idle)
 
     # Population
 
     @cached_property
     def population(self) -> Population:
-        return self._fishing.populate(self, self._recruit_scale)
+        return populate(self, self._fishing, self._recruit_scale)
 
     @property
     def rates(self) -> Rates:
@@ -243,6 +253,15 @@ class State:
     def catch_at_age(self, incidents: Tensor | None = None) -> Tensor:
         """In numbers."""
         return self.fishing_mortality(incidents) * self._cells(self._exposed, incidents)
+
+    def catch_in_units(self) -> np.ndarray:
+        """[incident, stock] in each fishery's unit, off the tape."""
+        return to_numpy((self.catch_at_age() * self.unit()).sum(-1))
+
+    def catch_by_record(self) -> np.ndarray:
+        """[record] the same for each of `data.catches`."""
+        catches = self.data.catches
+        return (self.catch_in_units()[catches.incident] * catches.stocks).sum(axis=1)
 
     def catch_by_stock(self, incidents: Tensor) -> Tensor:
         """[incident, stock] in the fishery's unit."""

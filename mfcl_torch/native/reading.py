@@ -1,7 +1,6 @@
 """Reads model.toml and the files that it names."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +9,14 @@ from pydantic import ValidationError
 
 from mfcl_converters import InputError
 from mfcl_converters.errors import warn
-from mfcl_converters.text import read_text
 from mfcl_torch.data.tables import COLUMNS, Tables
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native.arrays import axis_names, read_array
 from mfcl_torch.native.csv_reading import composed
 from mfcl_torch.native.data_files import read_data_file
-from mfcl_torch.native.lines import Keys, Lines
+from mfcl_torch.native.lines import Keys
 from mfcl_torch.native.settings import NONE
+from mfcl_torch.native.toml_file import TomlFile
 from mfcl_torch.native.versions import upgraded
 from mfcl_torch.native.writing import parameter_axes
 from mfcl_torch.spec.base import Section, explain, unknown
@@ -32,36 +31,20 @@ def read_model(path: Path) -> tuple[Spec, Tables]:
     return file.spec(), file.tables()
 
 
-class _ModelFile:
+class _ModelFile(TomlFile):
     def __init__(self, path: Path) -> None:
-        self._path, self._text = path, read_text(path)
+        super().__init__(path)
         self._array_axes: dict[Keys, list[str]] = {}
         try:
-            self._document = upgraded(self._parse())
+            self.document = upgraded(self.document)
         except ValueError as error:
-            raise self._error(("format_version",), str(error)) from None
-
-    def _error(self, keys: Keys, cause: str) -> InputError:
-        return InputError(self._path, Lines(self._text).of(keys), cause)
-
-    def _parse(self) -> dict[str, Any]:
-        try:
-            return tomllib.loads(self._text)
-        except RecursionError:
-            raise InputError(self._path, None, "its brackets are nested too deeply") from None
-        except ValueError as error:
-            cause, _, place = str(error).partition(" (at ")
-            lines = self._text.rstrip().split("\n")
-            line = int(found[0]) if (found := re.search(r"\d+", place)) else len(lines)
-            shown = lines[min(line, len(lines)) - 1].strip()
-            cause = f"not valid TOML: {cause[:1].lower()}{cause[1:]}, in `{shown[:60]}`"
-            raise InputError(self._path, line, cause + _syntax_hint(cause, shown)) from None
+            raise self.error(("format_version",), str(error)) from None
 
     def spec(self) -> Spec:
-        for key in self._document:
+        for key in self.document:
             if key not in Spec.model_fields and key not in _FILE_KEYS:
-                raise self._error((key,), unknown("key", key, [*Spec.model_fields, *_FILE_KEYS]))
-        given = {k: self._resolved(v, (k,)) for k, v in self._document.items() if k != "data"}
+                raise self.error((key,), unknown("key", key, [*Spec.model_fields, *_FILE_KEYS]))
+        given = {k: self._resolved(v, (k,)) for k, v in self.document.items() if k != "data"}
         try:
             spec = Spec.model_validate(given)
         except ValidationError as error:
@@ -77,10 +60,10 @@ class _ModelFile:
             if named[1] == "key" and named[2] in (*Spec.model_fields, *_FILE_KEYS):
                 cause += f" (the model's own `{named[2]}` goes above the first [table])"
         elif not keys:  # a fault between keys: point to the first that it names
-            keys = [word for word in re.findall(r"\w+", cause) if word in self._document][:1]
+            keys = [word for word in re.findall(r"\w+", cause) if word in self.document][:1]
         elif len(keys) == 1 and error.errors()[0]["type"] == "list_type":
             cause += f"; head each entry with [[{keys[0]}]]"
-        return self._error(tuple(keys), cause)
+        return self.error(tuple(keys), cause)
 
     def _resolved(self, value: Any, keys: Keys) -> Any:
         """The value, with side files read in."""
@@ -103,50 +86,31 @@ class _ModelFile:
                 wanted = axis_names(parameter_axes(part, str(key)), len(found))
                 if found != wanted:
                     cause = f"its file has the columns {', '.join(found)} before value"
-                    raise self._error(keys, f"{key}: {cause}, but needs {', '.join(wanted)}")
+                    raise self.error(keys, f"{key}: {cause}, but needs {', '.join(wanted)}")
                 return
             part = getattr(part, str(key)) if isinstance(part, Section) else part[key]
 
     def _file(self, name: Any, keys: Keys) -> Path:
         if not isinstance(name, str) or not name.isprintable():
             cause = f'{keys[-1]} must be a path in quotes with forward slashes, as "data/name.csv"'
-            raise self._error(keys, cause)
-        path = self._path.parent / name.replace("\\", "/")
+            raise self.error(keys, cause)
+        path = self.folder / name.replace("\\", "/")
         try:
             if path.is_file():
                 return path
         except OSError as error:
-            raise self._error(keys, f"{name} cannot be read: {error.strerror}") from None
-        raise self._error(keys, f"there is no file {name} in {self._path.absolute().parent}")
+            raise self.error(keys, f"{name} cannot be read: {error.strerror}") from None
+        raise self.error(keys, f"there is no file {name} in {self.folder.absolute()}")
 
     def tables(self) -> dict[str, pa.Table]:
-        data = self._document.get("data")
+        data = self.document.get("data")
         if not isinstance(data, dict):
-            raise self._error(("data",), 'needs a [data] table, with catches = "catches.csv"')
+            raise self.error(("data",), 'needs a [data] table, with catches = "catches.csv"')
         for name in data:
             if name not in COLUMNS:
-                raise self._error(("data", name), unknown("data table", name, COLUMNS))
+                raise self.error(("data", name), unknown("data table", name, COLUMNS))
         paths = {name: self._file(file, ("data", name)) for name, file in data.items()}
         tables = {name: read_data_file(path, name) for name, path in paths.items()}
         for name in (name for name, table in tables.items() if not len(table)):
             warn(paths[name], None, f"has no rows, so the model has no {name}")
         return tables
-
-
-def _syntax_hint(cause: str, line: str) -> str:
-    """The likely slip, for those who are used to R or a word processor."""
-    hints = {
-        r"\u00a0": "retype its spaces, since one is a no-break space",
-        r"[\u2018\u2019\u201c\u201d]": "use straight quotation marks",
-        r"\b(TRUE|FALSE|True|False)\b": "write true or false in lower case",
-        r"\bc\(": "write a list as [1, 2, 3]",
-        r"<-": "assign with =",
-        r"\\": "write paths with forward slashes",
-        r"=\s*-?\d+,\d+\s*($|#)": "use a decimal point",
-        r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "a decimal point needs a digit on each side",
-    }
-    if "invalid value" in cause:
-        hints[r"=\s*[A-Za-z]"] = "put text in quotation marks"
-    if "overwrite" in cause or "twice" in cause:
-        return "; it is given twice"
-    return next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")

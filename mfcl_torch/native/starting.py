@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from mfcl_torch.native.writing import check_free, write_text
+from mfcl_torch.native.writing import write_text
+from mfcl_torch.storage.staging import check_free
 
 _STARTER = Path(__file__).with_name("starter")
 

@@ -1,7 +1,7 @@
 """Writes a model as model.toml and a folder of data files."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,6 +21,7 @@ from mfcl_torch.native.toml_text import assignments, comment
 from mfcl_torch.native.versions import FORMAT_VERSION
 from mfcl_torch.spec.base import Section, unknown
 from mfcl_torch.spec.form import Form
+from mfcl_torch.storage.staging import check_free
 
 _MOST_INLINE = 40  # numbers; a longer array goes in a side file
 _DATA_FORMATS = ("csv", "parquet")
@@ -95,13 +96,6 @@ def _model_text(spec: Spec, data: dict[str, str], side: _SideFiles) -> str:
             top[key] = side.extract(settings, key)
     lines = [*_PREAMBLE, *assignments(top), "", "[data]", *assignments(data), *tables]
     return "\n".join(lines) + "\n"
-
-
-def check_free(paths: Iterable[Path], overwrite: bool) -> None:
-    for path in paths:
-        if path.exists() and not overwrite:
-            cause = f"already exists in {path.parent}; choose another folder, or overwrite it"
-            raise InputError(path, None, cause)
 
 
 def write_text(text: str, path: Path) -> None:

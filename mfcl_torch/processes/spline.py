@@ -1,6 +1,7 @@
 """Cubic splines with zero slope at both ends, which MULTIFAN-CL uses throughout."""
 
 import numpy as np
+import torch
 from scipy.interpolate import CubicSpline
 from torch import Tensor
 
@@ -30,3 +31,11 @@ def spline_at(coefficients: Tensor, position: Tensor) -> Tensor:
 def log_mean_exp(values: Tensor) -> Tensor:
     """Over the last axis, which is kept."""
     return values.exp().mean(-1, keepdim=True).log()
+
+
+def blend(beyond: Tensor) -> Tensor:
+    """The share that goes to the second of two neighbours, for a point from 0 to 1 `beyond` the
+    first. It is level at both ends, so that a point passes a neighbour with smooth derivatives."""
+    near = torch.where(beyond <= 0.5, beyond, 1 - beyond)
+    share = near**3 * (24 - 64 * near + 48 * near * near)
+    return torch.where(beyond <= 0.5, share, 1 - share)

@@ -5,7 +5,8 @@ import torch
 from torch import Tensor
 
 from mfcl_converters.errors import warn
-from mfcl_torch.processes.stock_recruit import survivorship
+from mfcl_torch.dynamics.equilibrium import survivorship
+from mfcl_torch.estimation.peak import peak_of
 from mfcl_torch.production.biology import LifeHistory
 from mfcl_torch.production.dynamics import SHORTFALL_WEIGHT, Bounded, Dynamics, History, Values
 from mfcl_torch.production.recursion import unroll
@@ -15,7 +16,6 @@ from mfcl_torch.tensors import soft_floor, sum_squares, to_tensor
 _LEAST_ESCAPE = 0.05  # the share of an age class that is left; less is approached smoothly
 _RATES = np.linspace(0, 1 - _LEAST_ESCAPE, 951)
 _RECENT_YEARS = 5  # whose mix of fleets the yield curve scales
-_NEWTON_STEPS = 4
 
 
 class AgeStructured(Dynamics):
@@ -102,18 +102,10 @@ class AgeStructured(Dynamics):
         ]
         mix = (to_tensor(self.series.catch, self.device) / history.exploitable)[fished].sum(0)
         mix = mix / (mix @ self._selectivity).max()
-        grid = to_tensor(_RATES, self.device)
-        peak = int(self._equilibrium(grid, mix.detach())[0].argmax())
-        if not 0 < peak < len(grid) - 1:
+        best = peak_of(lambda rate: self._equilibrium(rate, mix)[0], to_tensor(_RATES, self.device))
+        if best is None:
             warn(None, None, "the yield curve has no peak, so there is no MSY")
             return found
-        best = grid[peak : peak + 1]
-        for _ in range(_NEWTON_STEPS):  # the last moves nothing, but carries the derivatives
-            point = best.detach().clamp(grid[peak - 1], grid[peak + 1]).requires_grad_()
-            (slope,) = torch.autograd.grad(
-                self._equilibrium(point, mix)[0], point, create_graph=True
-            )
-            best = point.detach() - slope / torch.autograd.grad(slope, point, retain_graph=True)[0]
         catch, numbers = (recruits * part[0] for part in self._equilibrium(best, mix))
         found |= {"msy": catch, "b_msy": numbers @ self._weight, "sb_msy": numbers @ self._mature}
         return found | {"sb_sbmsy": history.series["spawning_biomass"][-1] / found["sb_msy"]}

@@ -11,6 +11,7 @@ from mfcl_torch.data.incidents import find
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.biology import KG_PER_TONNE
 from mfcl_torch.model.state import State
+from mfcl_torch.processes.stock_recruit import StockRecruit
 from mfcl_torch.production.series import Series
 from mfcl_torch.spec.base import Numbers, Section
 from mfcl_torch.tensors import to_numpy
@@ -76,8 +77,9 @@ def _of_model(state: State) -> dict[str, Any]:
             zip(data.fisheries, to_numpy(state.selectivity())[last, 0], strict=True)
         ),
     }
-    if hasattr(curve := state.values.get("stock_recruit", [None])[0], "steepness"):
-        found["steepness"] = float(vars(curve)["steepness"])
+    for curve, (p, *_) in state.forms_of(StockRecruit):
+        if curve.steepness_parameter in vars(p):
+            found["steepness"] = float(vars(p)[curve.steepness_parameter])
     return found
 
 

@@ -1,6 +1,5 @@
 """Fit a production model."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -9,15 +8,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath, warn
-from mfcl_converters.text import read_text
 from mfcl_torch.assessment import Assessment, load
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
+from mfcl_torch.native.toml_file import TomlFile
 from mfcl_torch.production import reading
 from mfcl_torch.production.age_structured import AgeStructured
 from mfcl_torch.production.biology import GivenBiology, life_history
@@ -28,9 +26,9 @@ from mfcl_torch.production.series import FleetRecords, to_series
 from mfcl_torch.projection.settings import checked, is_path
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import unknown
+from mfcl_torch.storage import store
 
 _MODELS = ("fox", "schaefer", "aspm")
-_BIOLOGY_VERSION = 1
 _GOAL = Goal(gradient=1e-5, evaluations=3000)
 _CONVERGED = 1e-4  # the largest gradient
 
@@ -63,7 +61,7 @@ def fit_production(
         raise ModelError("index_sd must be above 0")
     known = _biology(biology, model)
     if out is not None:
-        ProductionFit._claim(Path(out), overwrite)
+        store.claim(out, ProductionFit.kind, overwrite)
     with computing(device, threads) as chosen, torch.enable_grad():
         records, state = _read(data, known, chosen)
         series = to_series(
@@ -117,16 +115,8 @@ def _finite(row: dict[str, float | None]) -> dict[str, float | None]:
 
 def _biology(given: Any, model: str) -> GivenBiology:
     source = Path(given) if is_path(given) else None
-    try:
-        if source is not None:
-            given = tomllib.loads(read_text(source))
-            if given.pop("format_version", _BIOLOGY_VERSION) != _BIOLOGY_VERSION:
-                raise ModelError(f"this release reads format_version {_BIOLOGY_VERSION}")
-        known = checked(GivenBiology, given)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(source, None, f"not valid TOML: {error}") from None
-    except ModelError as error:
-        raise InputError(source, None, f"biology: {error.cause}") from None
+    with within("biology"):
+        known = TomlFile(source).settings(GivenBiology) if source else checked(GivenBiology, given)
     if model != "aspm" and (unused := sorted(known.model_fields_set - {"length_weight"})):
         warn(source, None, f"only the aspm uses {', '.join(unused)}")
     return known

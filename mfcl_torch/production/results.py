@@ -1,19 +1,17 @@
 """A fitted production model: its estimates with standard errors, as tables."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import torch
 from torch import Tensor
 
 from mfcl_converters.errors import StrPath, warn
-from mfcl_torch.estimation.derivatives import jacobian
-from mfcl_torch.estimation.uncertainty import Uncertainty, interval, on_bounds
+from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.production.likelihood import Evaluation, IndexLikelihood, Values
-from mfcl_torch.results.derived import Derived, long_table
-from mfcl_torch.results.folder import Results
+from mfcl_torch.results.base import FittedResults
+from mfcl_torch.results.derived import Derived, long_table, with_errors
+from mfcl_torch.storage import store
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _WORDS = {
@@ -26,20 +24,12 @@ _WORDS = {
 }
 
 
-class ProductionFit(Results):
+class ProductionFit(FittedResults):
     kind = "production"
 
     def __repr__(self) -> str:
         ending = "converged" if self.converged else "not converged"
         return f"<ProductionFit: {self.summary['model']}, objective {self.objective:.4f}, {ending}>"
-
-    @property
-    def objective(self) -> float:
-        return self.summary["objective"]
-
-    @property
-    def converged(self) -> bool:
-        return self.summary["converged"]
 
     @property
     def estimates(self) -> dict[str, dict[str, float | None]]:
@@ -49,7 +39,7 @@ class ProductionFit(Results):
 
 def load_production(folder: StrPath) -> ProductionFit:
     """Read a folder that `ProductionFit.save`, or `mfcl-torch production --out`, wrote."""
-    return ProductionFit._load(Path(folder))
+    return ProductionFit(*store.read(folder, ProductionFit.kind))
 
 
 def _rows(likelihood: IndexLikelihood, found: Evaluation, free: list[str]) -> Iterator[Derived]:
@@ -100,20 +90,9 @@ def tabulate(
     series = likelihood.dynamics.series
     x = to_tensor(likelihood.pack(values, free), likelihood.dynamics.device).requires_grad_()
     found = likelihood.evaluate(x, values, free, 1)
-    parts = list(_rows(likelihood, found, free))
-    flat = torch.cat([part.values.flatten() for part in parts])
-    se = np.full(len(flat), np.nan)
-    if errors:
-        se = _uncertainty(likelihood, values, free).errors(jacobian(flat, x, 40 * len(series.year)))
-    pieces: dict[str, list[pa.Table]] = {}
-    for part, error in zip(
-        parts, np.split(se, np.cumsum([p.values.numel() for p in parts])), strict=False
-    ):
-        estimate = to_numpy(part.values).ravel()
-        lower, upper = interval(estimate, error, part.positive)
-        columns = {**part.labels, "estimate": estimate, "se": error, "lower": lower, "upper": upper}
-        pieces.setdefault(part.table, []).append(long_table(estimate.shape, columns))
-    tables = {name: pa.concat_tables(own) for name, own in pieces.items()}
+    uncertainty = _uncertainty(likelihood, values, free) if errors else None
+    rows = list(_rows(likelihood, found, free))
+    tables = with_errors(rows, x, 40 * len(series.year), uncertainty)
     dates, fleets = {"year": series.year, "season": series.season}, np.array(series.fleets)[:, None]
     tables["catches"] = long_table(
         series.catch.T.shape, {"fleet": fleets, **dates, "catch": series.catch.T}

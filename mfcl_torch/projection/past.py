@@ -4,20 +4,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods import Likelihood
-from mfcl_torch.model.biology import KG_PER_TONNE
+from mfcl_torch.model.biology import GrowthMoments, biology_of
+from mfcl_torch.model.population import biomass_effects
 from mfcl_torch.model.state import State
-from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
-from mfcl_torch.processes.catchability.biomass_power import BiomassPower
-from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
-from mfcl_torch.processes.catchability.effort_power import EffortPower
-from mfcl_torch.processes.catchability.random_walk import RandomWalk
-from mfcl_torch.processes.catchability.seasonal import SeasonalCatchability
-from mfcl_torch.spec.form import Values
+from mfcl_torch.processes.catchability import (
+    LEAST_EFFORT,
+    Catchability,
+    EffectPart,
+    Effects,
+    summed,
+)
 from mfcl_torch.tensors import stack_stocks, to_numpy, to_tensor
 
 
@@ -44,12 +44,8 @@ class Past:
     def __init__(self, state: State) -> None:
         self.state, self.data = state, state.data
         self.from_effort = self.data.spec.catch.method == "errors"
-        self.effects = [
-            (form, state.values[prefix])
-            for prefix, form in state.model.forms.items()
-            if isinstance(form, Catchability)
-            and (self.from_effort or not isinstance(form, BiomassPower))
-        ]
+        self.effects = state.forms_of(Catchability)
+        self.biomass_effects = biomass_effects(state) if self.from_effort else []
         self.modelled = self._modelled()
 
     def _modelled(self) -> np.ndarray:
@@ -58,11 +54,8 @@ class Past:
         data, fishery = self.data, self.data.incidents.fishery
         found = np.full(len(data.fisheries), self.from_effort)
         found[fishery[data.catches.incident[np.isnan(data.catches["catch"])]]] = True
-        for prefix, form in self.state.model.forms.items():
-            if isinstance(form, Likelihood) and form.fits == "effort":
-                found[
-                    fishery[form.fitted(self.state.values[prefix][0], self.state)["incident"]]
-                ] = True
+        for term, p in self.state.terms_fitting("effort"):
+            found[fishery[term.fitted(p, self.state)["incident"]]] = True
         return found
 
     def default_base(self) -> np.ndarray:
@@ -90,10 +83,8 @@ class Past:
         step = data.incidents.step[catches.incident]
         own = np.flatnonzero(np.isin(step, steps))
         incident, stocks = catches.incident[own], catches.stocks[own]
-        chosen = to_tensor(incident, self.state.model.device)
-        predicted = to_numpy((self.state.catch_at_age(chosen) * self.state.unit(chosen)).sum(-1))
         catch, effort = catches["catch"][own], catches["effort"][own]
-        catch = np.where(np.isnan(catch), (predicted * stocks).sum(1), catch)
+        catch = np.where(np.isnan(catch), self.state.catch_by_record()[own], catch)
         week = data.incidents.absolute[incident] % WEEKS
         keys = np.column_stack([data.incidents.fishery[incident], week, stocks])
         keys, row = np.unique(keys, axis=0, return_inverse=True)
@@ -126,56 +117,34 @@ class Past:
             found.append(own[_nearest(incidents.absolute[own], week)[-1]])
         return np.array(found, dtype=int)[which.ravel()]
 
-    def weight(self, elapsed: np.ndarray) -> torch.Tensor:
+    def weight(self, elapsed: np.ndarray) -> Tensor:
         """[moment, stock, age] in tonnes, this far into a step; growth is as in the last step."""
-        spec, state, found = self.data.spec, self.state, []
-        sd_elapsed = np.floor(elapsed * 12 + 1e-9) / 12 if spec.time.as_multifan else elapsed
-        for p, biology in zip(state.values["growth"], state.biology, strict=True):
-            age, sd_age = (
-                to_tensor(np.arange(p.ages) + part[:, None], state.model.device)
-                for part in (elapsed, sd_elapsed)
-            )
-            if spec.growth.varies_by_cohort:
-                age = age + spec.growth.age_shift(p, biology.recruits.sum(1))[-1]
-            lengths = spec.growth.at(p, age, sd_age)
-            found.append(spec.weight.mean(state.values["weight"][p.stock], *lengths) / KG_PER_TONNE)
-        return stack_stocks(found, 1, self.data.ages)
+        data, last = self.data, np.full(len(elapsed), self.data.steps - 1)
+        moments = GrowthMoments(data, last, elapsed, self.state.model.device)
+        stocks = [biology_of(self.state, stock, moments) for stock in range(len(data.stocks))]
+        return stack_stocks([stock.slot_weight for stock in stocks], 1, data.ages)
 
-    def exponent(self, kind: type[EffortPower | BiomassPower], like: np.ndarray) -> np.ndarray:
-        """[record, stock] what this kind of effect adds to the power of effort or of biomass."""
-        total = np.zeros((len(like), len(self.data.stocks)))
-        for form, values in self.effects:
-            if isinstance(form, kind):
-                parts = [
-                    form.of_incidents(p, p.exponent - int(kind is EffortPower)) for p in values
-                ]
-                total += to_numpy(torch.stack(parts, 1))[like]
-        return total * self.modelled[self.data.incidents.fishery[like], None]
+    def _added_power(self, effects: Effects, part: EffectPart, like: np.ndarray) -> np.ndarray:
+        added = to_numpy(summed(effects, part, self.state.log_catchability))[like]
+        return added * self.modelled[self.data.incidents.fishery[like], None]
 
-    def _last_effect(
-        self, form: Catchability, p: Values, like: np.ndarray, date: np.ndarray
-    ) -> np.ndarray:
-        """[record] one effect on log catchability, as it stood in the last year."""
-        if isinstance(form, EffortDeviations | EffortPower):
-            return np.zeros(len(like))
-        chosen = to_tensor(like, self.state.model.device)
-        if isinstance(form, SeasonalCatchability):
-            month = (date % WEEKS // 4 + 1 - self.data.spec.time.first_month) % 12 + 1
-            time = to_tensor(month / 12, chosen.device)
-            future = {"place": p.place[chosen], "applies": p.applies[chosen], "time": time}
-            return to_numpy(form.log_effect(Values(**vars(p) | future)))
-        if isinstance(form, RandomWalk):
-            ends = p.start.new_zeros(len(p.steps) + 1).scatter_reduce(0, p.start, p.reached, "amax")
-            reached = torch.where(p.reached > p.start, ends[p.start], p.reached)
-            p = Values(**vars(p) | {"reached": reached})
-        return to_numpy(form.log_effect(p))[like]
+    def effort_power(self, like: np.ndarray) -> np.ndarray:
+        """[record, stock] the power of effort to which fishing mortality is proportional."""
+        return 1 + self._added_power(self.effects, lambda form, p: form.added_effort_power(p), like)
+
+    def biomass_power(self, like: np.ndarray) -> np.ndarray:
+        """The same for biomass."""
+        effects = self.biomass_effects
+        return self._added_power(effects, lambda form, p: form.added_biomass_power(p), like)
 
     def catchability(self, like: np.ndarray, date: np.ndarray) -> np.ndarray:
         """[record, stock] the fitted level at a relative effort of 1; without one, 1."""
-        total = np.zeros((len(like), len(self.data.stocks)))
-        for form, values in self.effects:
-            total += np.stack([self._last_effect(form, p, like, date) for p in values], 1)
-        return np.exp(total)
+        chosen = to_tensor(like, self.state.model.device)
+        future = (self.data, chosen, date // WEEKS, date % WEEKS // 4 + 1)
+        shaped = self.state.log_catchability[chosen]
+        return to_numpy(
+            summed(self.effects, lambda f, p: f.future_effect(p, *future), shaped).exp()
+        )
 
     def level_of_effort(
         self, like: np.ndarray, date: np.ndarray, effort: np.ndarray, base: BaseYear
@@ -183,7 +152,7 @@ class Past:
         """[record, stock] the level that each effort gives; NaN where nothing says."""
         fishery = self.data.incidents.fishery[like]
         relative = effort[:, None] * self._effort_scale()[fishery]
-        level = self.catchability(like, date) * relative ** (1 + self.exponent(EffortPower, like))
+        level = self.catchability(like, date) * relative ** self.effort_power(like)
         for record in np.flatnonzero(~self.modelled[fishery]):
             level[record] = np.nan
             if len(own := np.flatnonzero((base.fishery == fishery[record]) & (base.effort > 0))):

@@ -6,10 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
-from mfcl_torch.processes.catchability.biomass_power import BiomassPower
-from mfcl_torch.processes.catchability.effort_power import EffortPower
 from mfcl_torch.projection.past import Past
 from mfcl_torch.projection.records import ScenarioTable, extended_timeline, future_records
 from mfcl_torch.projection.settings import Scenario
@@ -52,9 +49,9 @@ class FishingPlan:
         # As in the fit, a catch has one level for all its stocks, or follows their catchabilities.
         relative = 1.0 * records.stocks
         if past.from_effort:
-            taken = np.zeros((len(data.fisheries), len(data.stocks)), dtype=bool)
-            np.logical_or.at(taken, data.incidents.fishery, data.fished)
-            relative *= past.catchability(like, records.date) * taken[records.fishery]
+            relative *= (
+                past.catchability(like, records.date) * data.caught_stocks()[records.fishery]
+            )
         level = np.where(by_catch[:, None], relative, records.level)
         selectivity = past.state.selectivity(to_tensor(like, device))
         self.pattern = to_tensor(level[..., None], device) * selectivity  # [record, stock, age]
@@ -66,10 +63,8 @@ class FishingPlan:
         self.unit = torch.where(in_tonnes, self.weight, 1.0)
         self.catch = to_tensor(np.nan_to_num(records.catch), device)
         self.fishery = to_tensor(records.fishery, device)
-        self.effort_power = to_tensor(
-            1 + past.exponent(EffortPower, like), device
-        )  # [record, stock]
-        self.biomass_power = to_tensor(past.exponent(BiomassPower, like), device)
+        self.effort_power = to_tensor(past.effort_power(like), device)  # [record, stock]
+        self.biomass_power = to_tensor(past.biomass_power(like), device)
 
         def by_region(chosen: np.ndarray) -> list[tuple[int, Tensor]]:
             return [
@@ -78,16 +73,17 @@ class FishingPlan:
             ]
 
         natural = past.state.natural_mortality[:, None]
-        feedback = [form for form, _ in past.effects if isinstance(form, BiomassPower)]
+        measured = np.zeros(timeline.periods, dtype=bool)
+        if past.biomass_effects:
+            measured = past.biomass_effects[0][0].measures_biomass(timeline)
         self.steps: list[list[Period]] = [[] for _ in range(data.steps, end)]
         for place in np.flatnonzero((timeline.step >= data.steps) & (timeline.step < end)):
             date, now = int(timeline.date[place]), period == place
-            moves = date % WEEKS in timeline.movement_weeks
             made = Period(
                 date,
                 self._movement(timeline.movement_season[place]),
                 natural * to_tensor(timeline.duration[place, :, None], device),
-                bool(feedback) and (moves or not feedback[0].as_multifan),
+                bool(measured[place]),
                 by_region(now & records.level.any(axis=1)),
                 by_region(now & (records.catch > 0)),
             )

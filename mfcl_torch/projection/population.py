@@ -1,19 +1,20 @@
 """The forward recursion of one population, in every simulation at once."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.system import caught_share
-from mfcl_torch.dynamics.taped import move
+from mfcl_torch.dynamics.catch_equation import caught_share
+from mfcl_torch.dynamics.step import Catches, Passage, aged, pass_period, regional_biomass
+from mfcl_torch.errors import ModelError
 from mfcl_torch.model.state import State
-from mfcl_torch.projection.catch_equation import take_catches
 from mfcl_torch.projection.plan import FishingPlan, Period
 from mfcl_torch.tensors import sum_by, to_tensor
 
-Deviations = Callable[[int], Tensor | None]
+EffortNoise = Callable[[int], Tensor | None]
 """From a date to factors [simulation, fishery] on the mortality that effort gives."""
 
 
@@ -47,12 +48,11 @@ class ProjectedPopulation:
         )
         self.wanted, self.caught = opening.new_zeros(2, count, len(plan.catch))
         """[simulation, record] in the fishery's unit."""
-        self._first_biomass = (history.rates.initial * history.step_weight[0, :, None]).sum(-1)
+        self._first_biomass = regional_biomass(history.rates.initial, history.step_weight[0])
         self._relative_biomass = self._measure(history.trajectory.numbers[-1:])
 
     def _measure(self, numbers: Tensor) -> Tensor:
-        weight = self._history.step_weight[0, :, None]
-        return ((numbers * weight).sum(-1) + 1e-100) / (self._first_biomass + 1e-100)
+        return regional_biomass(numbers, self._history.step_weight[0]) / self._first_biomass
 
     def spawners(self, lag: int) -> Tensor:
         """[simulation, stock] `lag` steps before this one, which has no recruits yet."""
@@ -60,59 +60,64 @@ class ProjectedPopulation:
             return self.totals["spawning_biomass"][:, self.step - lag]
         return (self.numbers * self._mature).sum((2, 3))
 
-    def advance(self, recruits: Tensor, control: Tensor, deviations: Deviations) -> None:
+    def advance(self, recruits: Tensor, control: Tensor, deviations: EffortNoise) -> None:
         """Pass one step. `control` [simulation, fishery] multiplies catch and effort."""
         future, kept = self.step - self._first, len(self.numbers_at_age)
         self.numbers[..., 0] = self.regional["recruitment"][:, future] = recruits
         self.regional["biomass"][:, future] = (self.numbers * self._weight).sum(-1)
         self.regional["spawning_biomass"][:, future] = (self.numbers * self._mature).sum(-1)
         self.numbers_at_age[:, future] = self.numbers[:kept]
-        fished = bool(control.any())
         for period in self._plan.steps[future]:
-            if period.movement is not None:
-                self.numbers = move(period.movement, self.numbers).contiguous()
-            if period.measures_biomass:
-                self._relative_biomass = self._measure(self.numbers)
-            total = period.natural
-            if fished and (period.by_effort or period.by_catch):
-                total = self._fish(period, control, deviations(period.date))
-                self.f_at_age[:, future] += total[:kept] - period.natural
-            self.numbers = self.numbers * (-total).exp()
+            if not control.any():
+                period = replace(period, by_effort=[], by_catch=[])
+            passage = self._pass(period, control, deviations)
+            fishing = (passage.total - period.natural).expand_as(self.numbers)
+            self.f_at_age[:, future] += fishing[:kept]
+            self.numbers = passage.survivors
         for name, values in self.regional.items():
             self.totals[name][:, self.step] = values[:, future].sum(-1)
-        self.numbers = self.numbers @ self._history.model.fishing.schedule.ageing
+        self.numbers = aged(self._history.model.fishing.schedule.ageing, self.numbers)
         self.step += 1
 
-    def _fish(self, period: Period, control: Tensor, deviations: Tensor | None) -> Tensor:
-        """Total mortality [simulation, stock, region, age]; the catches are booked."""
-        plan, future = self._plan, self.step - self._first
-        total = period.natural.repeat(len(control), 1, 1, 1)
-        fishing = []  # each region's records, and factors [simulation, record, stock] on them
-        for region, own in period.by_effort:
-            fishery = plan.fishery[own]
-            factor = control[:, fishery, None] ** plan.effort_power[own]
-            factor = factor * self._relative_biomass[:, None, :, region] ** plan.biomass_power[own]
-            factor = factor if deviations is None else factor * deviations[:, fishery, None]
-            total[:, :, region] += torch.einsum("nks,ksa->nsa", factor, plan.pattern[own])
-            fishing.append((region, own, factor))
+    def _pass(self, period: Period, control: Tensor, deviations: EffortNoise) -> Passage:
+        plan = self._plan
+        factors = []  # [simulation, record, stock], on the patterns of each region's records
+
+        def mortality(numbers: Tensor) -> Tensor:
+            if period.measures_biomass:
+                self._relative_biomass = self._measure(numbers)
+            if not period.by_effort:
+                return period.natural
+            total, noise = period.natural.repeat(len(control), 1, 1, 1), deviations(period.date)
+            for region, own in period.by_effort:
+                fishery, biomass = plan.fishery[own], self._relative_biomass[:, None, :, region]
+                factor = control[:, fishery, None] ** plan.effort_power[own]
+                factor = factor * biomass ** plan.biomass_power[own]
+                factors.append(factor if noise is None else factor * noise[:, fishery, None])
+                total[:, :, region] += torch.einsum("nks,ksa->nsa", factors[-1], plan.pattern[own])
+            return total
+
+        catches = []
         for region, own in period.by_catch:
             self.wanted[:, own] = wanted = plan.catch[own] * control[:, plan.fishery[own]]
-            cells = (
-                self.numbers[:, :, region],
-                total[:, :, region],
-                plan.pattern[own],
-                plan.unit[own],
-            )
-            numbers, known, pattern, unit = (part.flatten(1) for part in cells)
-            factor = take_catches(numbers, known, pattern, unit, wanted, plan.largest[own])
-            total[:, :, region] += (factor @ pattern).view_as(cells[0])
-            fishing.append((region, own, factor[..., None]))
-        for region, own, factor in fishing:
-            exposed = self.numbers[:, :, region] * caught_share(total[:, :, region], np.inf)
-            counted, weighed = (
-                factor * torch.einsum("nsa,ksa->nks", exposed, plan.pattern[own] * unit[own])
-                for unit in (plan.unit, plan.weight)
-            )
-            self.caught[:, own] = counted.sum(2)
-            self.regional["catch"][:, future, :, region] += weighed.sum(1)
-        return total
+            pattern, place = plan.pattern[own, :, None], slice(region, region + 1)
+            vulnerability = pattern * plan.unit[own, :, None]
+            catches.append(Catches(place, pattern, vulnerability, wanted, plan.largest[own]))
+        passage = pass_period(self.numbers, period.movement, mortality, catches, np.inf, True)
+        if any(level.isnan().any() for level in passage.levels):
+            raise ModelError("the future catch equations could not be solved; lower largest_f")
+        factors += [level[..., None] for level in passage.levels]
+        for (region, own), factor in zip(period.by_effort + period.by_catch, factors, strict=True):
+            self._book(passage, region, own, factor)
+        return passage
+
+    def _book(self, passage: Passage, region: int, own: Tensor, factor: Tensor) -> None:
+        """The catches of one region's records."""
+        plan, share = self._plan, caught_share(passage.total[:, :, region], np.inf)
+        exposed = passage.numbers[:, :, region] * share
+        counted, weighed = (
+            factor * torch.einsum("nsa,ksa->nks", exposed, plan.pattern[own] * unit[own])
+            for unit in (plan.unit, plan.weight)
+        )
+        self.caught[:, own] = counted.sum(2)
+        self.regional["catch"][:, self.step - self._first, :, region] += weighed.sum(1)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -21,9 +20,10 @@ from mfcl_torch.projection.outlook import Outlook
 from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
 from mfcl_torch.projection.settings import Noise, Scenario, checked
 from mfcl_torch.projection.tables import Tabulator
+from mfcl_torch.results.base import Results
 from mfcl_torch.results.fit import Fit
-from mfcl_torch.results.folder import Results
 from mfcl_torch.spec.base import Section
+from mfcl_torch.storage import store
 
 _DEFAULT_YEARS = 10
 _MOST_YEARS = 2000
@@ -42,7 +42,7 @@ class Projection(Results):
 
 def load_projection(folder: StrPath) -> Projection:
     """Read a folder that `Projection.save`, or `mfcl-torch project --out`, wrote."""
-    return Projection._load(Path(folder))
+    return Projection(*store.read(folder, Projection.kind))
 
 
 class _Request(Section):
@@ -91,14 +91,15 @@ def project(
         warn(None, None, "the fit that is being projected did not converge")
     given = {"years": years, "scenarios": scenarios, "simulations": simulations, "seed": seed}
     given |= {"noise": noise, "limits": limits}
-    legacy = {} if assessment._future is None else assessment._future.arguments()
+    future = assessment.legacy.future
+    legacy = {} if future is None else future.arguments()
     request = checked(_Request, legacy | {key: v for key, v in given.items() if v is not None})
     if not request.simulations and (noise or seed is not None):
         raise ModelError("noise and a seed need a number of simulations")
     with within("noise"):
         sources = checked(Noise, request.noise if request.simulations else {"recruitment": "none"})
     if out is not None:
-        Projection._claim(Path(out), overwrite)
+        store.claim(out, Projection.kind, overwrite)
     with computing(device, threads) as chosen, torch.no_grad():
         model = Model(assessment.spec, assessment.tables, chosen)
         prepared = {}
@@ -107,7 +108,7 @@ def project(
                 if legacy and isinstance(settings, dict):
                     settings = _inherited(settings, *legacy["scenarios"].values())
                 prepared[name] = _prepare(settings, request, model.data)
-        uncertainty = fit._uncertainty if isinstance(fit, Fit) and sources.numbers else None
+        uncertainty = fit.uncertainty if isinstance(fit, Fit) and sources.numbers else None
         outlook = Outlook(model, request.simulations, sources, request.seed, uncertainty)
         result = _run(outlook, prepared, request, sources)
     if out is not None:

@@ -16,7 +16,6 @@ from mfcl_torch.data.timeline import WEEKS, Timeline
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.projection_records import future_table
 from mfcl_torch.native.data_files import read_data_file
-from mfcl_torch.processes.catchability.effort_power import EffortPower
 from mfcl_torch.projection.past import BaseYear, Past
 from mfcl_torch.projection.settings import Scenario, is_path
 
@@ -173,7 +172,7 @@ def future_records(
     own = np.flatnonzero(~(np.isnan(catch) & np.isnan(effort))[base.fishery])
     which, date = yearly_dates(data, base.week[own], end)
     row, fishery = own[which], base.fishery[own[which]]
-    power = 1 + past.exponent(EffortPower, past.like(fishery, date))
+    power = past.effort_power(past.like(fishery, date))
     level = base.level[row] * np.nan_to_num(effort)[fishery, None] ** power
     records = FutureRecords(
         fishery, date, base.stocks[row], base.catch[row] * catch[fishery], level
@@ -184,9 +183,7 @@ def future_records(
             names = ", ".join(data.fisheries[number] for number in left_out)
             warn(None, None, f"the table has no rows for {names}, so these fisheries are closed")
         records = records + table.records(past, base)
-    grouped = any(
-        isinstance(form, EffortPower) and form.groups is not None for form, _ in past.effects
-    )
+    grouped = any(form.follows_group_effort for form, _ in past.effects)
     alike = table is None and len(set(effort[base.fishery].tolist())) == 1
     if grouped and records.level.any() and not alike:
         cause = "a catchability that follows a group's effort can only be projected by catch"

@@ -111,6 +111,17 @@ class Noise(_Spans):
         return self
 
 
+class ScenarioFile(Section):
+    """The arguments of `project`, which checks their values."""
+
+    years: Any = None
+    simulations: Any = None
+    seed: Any = None
+    scenarios: dict[str, dict[str, Any]] = Field({})
+    noise: dict[str, Any] = Field({})
+    limits: dict[str, Any] = Field({})
+
+
 def is_path(given: Any) -> bool:
     return isinstance(given, str) or hasattr(given, "__fspath__")
 

@@ -7,22 +7,21 @@ from torch import Tensor
 from mfcl_converters.errors import warn
 from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.data.timeline import WEEKS
-from mfcl_torch.dynamics.system import aged
-from mfcl_torch.dynamics.taped import move
+from mfcl_torch.dynamics.step import aged, move
 from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.derivatives import jacobian
-from mfcl_torch.estimation.minimiser import Minimiser
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.model.state import State
-from mfcl_torch.results.build import objective_of
+from mfcl_torch.results.estimate import as_given
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 
 def opening_numbers(state: State) -> Tensor:
     """[stock, region, age] at the start of the first future step, without its recruits."""
     data, trajectory = state.data, state.trajectory
-    numbers = trajectory.numbers[-1] * (-trajectory.mortality[-1]).exp()
+    numbers = trajectory.numbers[-1] * trajectory.survival[-1]
     if data.spec.movement is not None:  # the fit stops at its last record, but its step goes on
         timeline = data.timeline
         later = np.arange(1, WEEKS)
@@ -32,14 +31,13 @@ def opening_numbers(state: State) -> Tensor:
             ):
                 matrix = data.movement_matrix[timeline.movement_season == season][-1]
                 numbers = move(state.rates.movement[matrix], numbers)
-    return aged(state.model.fishing.schedule, numbers, torch.zeros_like(numbers[..., 0]))
+    return aged(state.model.fishing.schedule.ageing, numbers)
 
 
 def uncertainty_of(model: Model) -> Uncertainty:
-    objective, layout = objective_of(model), model.layout
-    point = Minimiser(objective).evaluate(layout.start)
+    point, layout = as_given(model).point, model.layout
     held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
-    return Uncertainty(objective.hessian(point.x), held)
+    return Uncertainty(objective_of(model).hessian(point.x), held)
 
 
 def number_errors(model: Model, uncertainty: Uncertainty, count: int, seed: list[int]) -> Tensor:
@@ -56,7 +54,7 @@ def number_errors(model: Model, uncertainty: Uncertainty, count: int, seed: list
         )
     with torch.enable_grad():
         x = to_tensor(model.layout.start, model.device).requires_grad_()
-        state, cells = model.state(x, 1), int(np.prod(model.fishing.schedule.shape))
+        state, cells = model.state(x, 1), model.cells
         numbers = [opening_numbers(run) for run in (state, unfished(state)[1])]
         slopes = np.concatenate([jacobian((n + 1e-30).log().flatten(), x, cells) for n in numbers])
     covariance = slopes @ uncertainty.covariance() @ slopes.T

@@ -40,8 +40,7 @@ def load(model: Any, start: Any = None, data: Any = None, **legacy: Any) -> dict
             assessment = model_of(as_list(assessment)["spec"], _replaced(assessment, data))
     else:
         assessment = model_of(model, data)
-    phased = assessment._legacy is not None and len(assessment._legacy[0]) > 1
-    more = phased or assessment._future is not None
+    more = assessment.legacy.has_several_phases or assessment.legacy.future is not None
     return {"model": as_list(assessment), "handle": Handle(assessment), "more": more}
 
 

@@ -86,7 +86,8 @@ def _array(blocks: list[Block]) -> np.ndarray:
 
 def read(path: str) -> Classed:
     rep, fields = read_rep(path), dict[str, Any]()
-    for section, blocks in rep._blocks.items():
+    for section in rep.sections:
+        blocks = rep.blocks(section)
         array = _array(blocks)
         if section in _LAST_AXIS_FIRST and array.ndim == 3:
             array = np.moveaxis(array, 0, -1)

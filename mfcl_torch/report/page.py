@@ -88,7 +88,7 @@ def _result_tables(sources: Sources) -> Iterator[tuple[str, bytes]]:
     """Each table of the results, with the rows of all that have it, led by their names."""
     found: dict[str, list[pa.Table]] = {}
     for source, result in sources.results.items():
-        kind = result.summary.get("diagnostic") or getattr(result, "kind", "fit")
+        kind = result.summary.get("diagnostic") or result.kind
         for name, table in result.tables.items():
             if not any(pa.types.is_nested(column.type) for column in table.schema):
                 safe = "".join(c if c.isascii() and c.isalnum() else "_" for c in f"{kind}_{name}")

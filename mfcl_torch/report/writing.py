@@ -2,7 +2,6 @@
 
 import json
 import re
-import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from mfcl_converters.atomic import atomic_path
 from mfcl_converters.errors import StrPath
 from mfcl_torch.report.page import PAGE, build
 from mfcl_torch.report.sources import Source, gather
+from mfcl_torch.storage.staging import check_writable
 
 FORMAT_VERSION = 1
 MANIFEST = "report.json"
@@ -55,11 +55,7 @@ def write_report(
     """
     folder, sources = Path(out), gather(fits)
     earlier = _earlier(folder, overwrite)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(folder, None, f"it cannot be written: {error.strerror}") from None
+    check_writable(folder)
     files = build(sources, title)
     for name in files:
         if name not in earlier and (folder / name).exists():

@@ -1,7 +1,7 @@
 """From a model and its estimates to a Fit."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
@@ -12,40 +12,16 @@ import torch
 from mfcl_converters.errors import warn
 from mfcl_torch.advice.status import JOINT, Status
 from mfcl_torch.assessment import Assessment
-from mfcl_torch.errors import ModelError
-from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.model import Model
-from mfcl_torch.results.derived import fished_rows, largest_array, unfished_rows, with_errors
+from mfcl_torch.model.model import objective_of
+from mfcl_torch.results.derived import fished_rows, unfished_rows, with_errors
+from mfcl_torch.results.estimate import Estimate
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.parameters import hessian_summary, hessian_tables, parameter_table
 from mfcl_torch.results.tables import components, plain_tables
 from mfcl_torch.tensors import to_tensor
-
-
-@dataclass(frozen=True)
-class Effort:
-    began: float  # on the monotonic clock
-    evaluations: int
-    tolerance: float
-
-
-def objective_of(model: Model) -> Objective:
-    layout = model.layout
-    return Objective(
-        model.objective, layout.lower, layout.upper, model.device, largest_array(model)
-    )
-
-
-def refuse_undefined(model: Model, point: Point) -> None:
-    if np.isfinite(point.value):
-        return
-    with torch.no_grad():
-        rows = components(model.state(point.x)).to_pylist()
-    names = dict.fromkeys(row["component"] for row in rows if not np.isfinite(row["value"]))
-    what = f"the terms {', '.join(names)} are" if names else "the objective's gradient is"
-    raise ModelError(f"{what} not finite at these values; check the starting values and units")
 
 
 def _quantities(table: pa.Table, status: Status) -> dict[str, Any]:
@@ -66,9 +42,9 @@ def _derived(
     with torch.set_grad_enabled(point.requires_grad):
         status = Status(model.state(point, int(point.requires_grad)))
         # apart, since the tape of the run without fishing is much the longer
-        tables = with_errors(fished_rows(status), point, model, uncertainty)
+        tables = with_errors(fished_rows(status), point, model.cells, uncertainty)
         for joint in (False, True):
-            more = with_errors(unfished_rows(status, joint), point, model, uncertainty)
+            more = with_errors(unfished_rows(status, joint), point, model.cells, uncertainty)
             tables |= {name: pa.concat_tables([tables[name], more[name]]) for name in more}
     return status, tables
 
@@ -79,10 +55,17 @@ def _warn_of_ceiling(totals: dict[str, float]) -> None:
         warn(None, None, f"some catches need a mortality near or past the ceiling {penalty}")
 
 
-def build_fit(model: Model, point: Point, hessian: np.ndarray | None, effort: Effort) -> Fit:
-    layout, labels = model.layout, model.layout.labels()
+def build_fit(
+    estimate: Estimate, hessian: bool, tell: Callable[[Point, str], None] = lambda *_: None
+) -> Fit:
+    """With `hessian`, it has standard errors. `tell` hears of the work as it goes."""
+    model, point = estimate.model, estimate.point
+    layout, labels, uncertainty = model.layout, model.layout.labels(), None
     held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
-    uncertainty = None if hessian is None else Uncertainty(hessian, held)
+    if hessian:
+        curvature = objective_of(model).hessian(point.x, lambda: tell(point, "final Hessian"))
+        uncertainty = Uncertainty(curvature, held)
+    tell(point, "standard errors" if hessian else "results")
     status, tables = _derived(model, point.x, uncertainty)
     with torch.no_grad():
         tables |= plain_tables(status)
@@ -97,8 +80,8 @@ def build_fit(model: Model, point: Point, hessian: np.ndarray | None, effort: Ef
         "parameters": int(layout.size),
         "max_gradient": point.max_gradient,
         "components": totals,
-        "converged": point.max_gradient < effort.tolerance,
-        "evaluations": effort.evaluations,
+        "converged": point.max_gradient < estimate.tolerance,
+        "evaluations": estimate.evaluations,
         **_quantities(tables["quantities"], status),
         "on_bounds": [labels[place] for place in np.flatnonzero(held)],
         "hessian": None if uncertainty is None else hessian_summary(labels, uncertainty),
@@ -112,6 +95,6 @@ def build_fit(model: Model, point: Point, hessian: np.ndarray | None, effort: Ef
             cause = f"the Hessian is not positive definite: it does not determine {names}"
             warn(None, None, f"{cause}; whatever depends on those has no standard error")
     estimated = Assessment(model.spec.with_values(layout.values(point.x)), model.data.tables)
-    result = Fit(estimated, summary | {"seconds": time.monotonic() - effort.began}, tables)
-    result._uncertainty = uncertainty
+    result = Fit(estimated, summary | {"seconds": time.monotonic() - estimate.began}, tables)
+    result.uncertainty = uncertainty
     return result

@@ -13,7 +13,6 @@ from mfcl_torch.advice.status import JOINT, Figures, Status
 from mfcl_torch.data import Data
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval
-from mfcl_torch.model import Model
 from mfcl_torch.tensors import to_numpy
 
 
@@ -39,19 +38,13 @@ def long_table(shape: tuple[int, ...], columns: Mapping[str, Any]) -> pa.Table:
     )
 
 
-def largest_array(model: Model) -> int:
-    """About the most elements of any array on the tape."""
-    samples = max(model.data.lengths.counts.size, model.data.weights.counts.size)
-    return max(int(np.prod(model.fishing.schedule.shape)), samples)
-
-
 def with_errors(
-    parts: Sequence[Derived], x: Tensor, model: Model, uncertainty: Uncertainty | None
+    parts: Sequence[Derived], x: Tensor, cells: int, uncertainty: Uncertainty | None
 ) -> dict[str, pa.Table]:
+    """`cells` is the size of the largest array on the tape."""
     values = torch.cat([part.values.flatten() for part in parts])
     errors = np.full(len(values), np.nan)
     if uncertainty is not None:
-        cells = int(np.prod(model.fishing.schedule.shape))
         errors = uncertainty.errors(jacobian(values, x, cells))
     tables: dict[str, list[pa.Table]] = {}
     ends = np.cumsum([part.values.numel() for part in parts])

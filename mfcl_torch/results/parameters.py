@@ -1,5 +1,6 @@
 """The tables of the estimates themselves, and of what the Hessian says about them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,14 @@ def hessian_tables(labels: list[str], uncertainty: Uncertainty) -> dict[str, pa.
         "hessian": pa.table({"label": pa.array(labels, pa.string()), "row": rows}),
         "weakest_directions": pa.Table.from_pylist(weakest, pa.schema(types)),
     }
+
+
+def hessian_of(tables: Mapping[str, pa.Table]) -> np.ndarray | None:
+    """From the tables of a fit, if it has one."""
+    if "hessian" not in tables:
+        return None
+    rows = tables["hessian"]["row"].combine_chunks()
+    return rows.flatten().to_numpy().reshape(len(rows), len(rows))
 
 
 def hessian_summary(labels: list[str], uncertainty: Uncertainty) -> dict[str, Any]:

@@ -11,12 +11,10 @@ from mfcl_torch.advice.status import Status
 from mfcl_torch.advice.yield_curve import MULTIPLIERS
 from mfcl_torch.data import Data
 from mfcl_torch.likelihoods import Likelihood
-from mfcl_torch.likelihoods.age_at_length import AgeAtLength
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
 from mfcl_torch.processes.selectivity import LengthSelectivity
 from mfcl_torch.results.derived import long_table, step_columns
-from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import sum_by, to_numpy, to_tensor
 
 Named = Iterator[tuple[str, pa.Table]]
@@ -117,20 +115,14 @@ def _selectivity(state: State) -> Named:
 def _catches(state: State) -> Named:
     data, records = state.data, state.data.catches
     caught, incident = state.catch_at_age(), records.incident
-    predicted = to_numpy((caught * state.unit()).sum(-1))
-    yield (
-        "catches_fit",
-        long_table(
-            incident.shape,
-            {
-                **_incident_columns(data, incident),
-                "stocks": data.pool_names(records.stocks),
-                "observed": records["catch"],
-                "predicted": (predicted[incident] * records.stocks).sum(axis=1),
-                "effort": records["effort"],
-            },
-        ),
-    )
+    columns: dict[str, Any] = {
+        **_incident_columns(data, incident),
+        "stocks": data.pool_names(records.stocks),
+        "observed": records["catch"],
+        "predicted": state.catch_by_record(),
+        "effort": records["effort"],
+    }
+    yield "catches_fit", long_table(incident.shape, columns)
     level, effort = to_numpy(state.population.level), data.by_incident(records["effort"], np.nan)
     columns = {
         **_incident_columns(data, np.arange(len(level))[:, None]),
@@ -140,39 +132,19 @@ def _catches(state: State) -> Named:
         "fishing_level": level,
         "catchability": np.where(effort > 0, level / (data.relative_effort + LEAST_EFFORT), np.nan),
     }
-    for prefix, form in state.model.forms.items():
-        if isinstance(form, Catchability):
-            effect = torch.stack([form.log_effect(p) for p in state.values[prefix]], 1)
-            name = f"log_{form.form}"
-            columns[name] = columns.get(name, 0) + to_numpy(effect)
+    for form, values in state.forms_of(Catchability):
+        passing = "effort" in form.deviation_kinds.values()
+        name = "log_effort_deviations" if passing else f"log_{form.form}"
+        effect = torch.stack([form.log_effect(p) for p in values], 1)
+        columns[name] = columns.get(name, 0) + to_numpy(effect)
     yield "fishing", _where(level.shape, columns, data.fished)
-
-
-def _age_moments(form: AgeAtLength, p: Values, state: State) -> dict[str, np.ndarray]:
-    """[cell] the mean and sd of the age of a fish of that length in that sample."""
-    data, aged, selection = state.data, state.data.aged, state.model.selection
-    incident, age = aged.incident[aged.sample], np.arange(data.ages) + 1
-    share = state.sampled_at_age(p.incidents) * p.pooled
-    key = to_numpy(state.size_key("lengths"))[data.slots[1][incident], :, :, aged.length_bin]
-    if selection.in_length and not form.as_multifan:
-        share = share / state.retained(p.groups, p.incidents).view(share.shape)
-        curves, curve = to_numpy(selection.at_length(state, "lengths")), to_numpy(selection.curve)
-        key = key * (curves[curve[incident], :, aged.length_bin, None] + 1e-100)
-    joint = (to_numpy(share)[p.groups.place[aged.sample]] * key).sum(axis=1)  # [cell, age]
-    chance = joint / joint.sum(axis=1, keepdims=True).clip(min=1e-300)
-    mean = chance @ age
-    return {"expected_age": mean, "sd_age": np.sqrt((chance * (age - mean[:, None]) ** 2).sum(1))}
 
 
 def _fits(state: State) -> Named:
     found: dict[str, list[pa.Table]] = {}
-    for prefix, form in state.model.forms.items():
-        if not isinstance(form, Likelihood):
-            continue
-        for p in state.values[prefix]:
+    for form, values in state.forms_of(Likelihood):
+        for p in values:
             for name, columns in form.tables(p, state).items():
-                if isinstance(form, AgeAtLength):
-                    columns |= _age_moments(form, p, state)
                 if "incident" in columns:
                     columns = {**_incident_columns(state.data, columns.pop("incident")), **columns}
                 if columns:

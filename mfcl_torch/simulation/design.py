@@ -10,36 +10,10 @@ import torch
 from mfcl_torch.data import Data
 from mfcl_torch.data.rows import locate, sample_keys
 from mfcl_torch.data.tables import Tables
-from mfcl_torch.errors import ModelError
-from mfcl_torch.likelihoods import Likelihood
-from mfcl_torch.likelihoods.composition import SizeLikelihood
+from mfcl_torch.likelihoods import DEFAULT_TERMS
 from mfcl_torch.model import Model
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
-from mfcl_torch.spec.form import Values
-
-_UNTRIMMED = {
-    "tail_share": None,
-    "smallest_sample": 0.0,
-    "fewest_bins": None,
-    "drop_single_bins": False,
-}
-
-
-def terms_fitting(state: State, table: str) -> Iterator[tuple[Likelihood, Values]]:
-    for prefix, form in state.model.forms.items():
-        if isinstance(form, Likelihood) and form.fits == table:
-            yield form, state.values[prefix][0]
-
-
-def fitted_columns(
-    term: Likelihood, p: Values, state: State, *needed: str
-) -> dict[str, np.ndarray]:
-    columns = term.fitted(p, state)
-    if missing := [name for name in needed if name not in columns]:
-        cause = f"its fitted values have no column {missing[0]!r}"
-        raise ModelError(f"the likelihood {term.form!r} cannot be simulated: {cause}")
-    return columns
 
 
 def operating_state(spec: Spec, data: Data, device: torch.device) -> State:
@@ -47,42 +21,33 @@ def operating_state(spec: Spec, data: Data, device: torch.device) -> State:
     tables = dict(data.tables)
     if "ages" in tables:
         tables["ages"] = _at_every_age(data)
-    terms: list[Any] = [
-        _untrimmed(term) if isinstance(term, SizeLikelihood) else term for term in spec.likelihood
-    ]
+    terms: list[Any] = [term.for_every_row() for term in spec.likelihood]
     terms += _terms_for_the_rest(data)
     model = Model(Spec.model_validate(dict(spec) | {"likelihood": terms}), tables, device)
     return model.state(model.layout.start)
 
 
-def _untrimmed(term: SizeLikelihood) -> SizeLikelihood:
-    own = {key: value for key, value in _UNTRIMMED.items() if key in type(term).model_fields}
-    return term.model_copy(update=own)
-
-
 def with_tag_term(spec: Spec, tables: Tables) -> Spec:
     """A design may have releases and no recaptures, which alone bring in the default term."""
-    if not len(tables.get("tag_releases", ())) or any(
-        t.fits == "tag_recaptures" for t in spec.likelihood
-    ):
+    fitted = any(term.fits == "tag_recaptures" for term in spec.likelihood)
+    if fitted or not len(tables.get("tag_releases", ())):
         return spec
-    return Spec.model_validate(dict(spec) | {"likelihood": [*spec.likelihood, {"form": "tags"}]})
+    terms = [*spec.likelihood, DEFAULT_TERMS["tag_recaptures"]]
+    return Spec.model_validate(dict(spec) | {"likelihood": terms})
 
 
 def _terms_for_the_rest(data: Data) -> Iterator[dict[str, Any]]:
     """The default term, for the fisheries whose data no term fits."""
-    defaults = {
-        "lengths": (data.lengths.incident, {"form": "robust_normal", "samples": "lengths"}),
-        "weights": (data.weights.incident, {"form": "robust_normal", "samples": "weights"}),
-        "indices": (data.indices.incident[~np.isnan(data.indices["index"])], {"form": "index"}),
-    }
-    for table, (incidents, default) in defaults.items():
-        rest = np.unique(data.incidents.fishery[incidents])
+    for table, rest in (
+        ("lengths", np.unique(data.incidents.fishery[data.lengths.incident])),
+        ("weights", np.unique(data.incidents.fishery[data.weights.incident])),
+        ("indices", data.indexed_fisheries()),
+    ):
         for term in data.spec.likelihood:
             if term.fits == table:
-                rest = np.setdiff1d(rest, data.find_fisheries(getattr(term, "fisheries", None)))
+                rest = np.setdiff1d(rest, term.fitted_fisheries(data))
         if len(rest):
-            yield default | {"fisheries": [data.fisheries[fishery] for fishery in rest]}
+            yield {**DEFAULT_TERMS[table], "fisheries": [data.fisheries[one] for one in rest]}
 
 
 def aged_groups(data: Data) -> tuple[pa.Table, np.ndarray]:
@@ -91,7 +56,7 @@ def aged_groups(data: Data) -> tuple[pa.Table, np.ndarray]:
     assert bins is not None
     incident, pooled = locate(data, "ages")
     length, count, weight = (table[key].to_numpy() for key in ("length", "count", "sample_weight"))
-    place = np.floor((length - bins.first) / bins.width + 1e-9).astype(int)
+    place = bins.place_of(length)
     keys = np.column_stack([incident, pooled, place, weight])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     total = np.bincount(group.ravel(), count)

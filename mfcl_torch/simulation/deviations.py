@@ -1,6 +1,6 @@
 """Fresh deviations, each from the normal distribution that its penalty describes."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 import scipy.linalg
@@ -10,26 +10,30 @@ from torch import Tensor
 from mfcl_converters.errors import warn
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
+from mfcl_torch.spec.form import Deviation
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 PROCESSES = {
-    "recruitment": ("recruitment", ("deviations", "region_deviations")),
-    "effort": ("catchability[effort_deviations", ("deviations",)),
-    "catchability": ("catchability[random_walk", ("steps",)),
-    "growth": ("growth", ("cohort_deviations",)),
+    "recruitment": ("recruitment", "regional recruitment"),
+    "effort": ("effort",),
+    "catchability": ("catchability",),
+    "growth": ("growth",),
 }
-"""The start of the names of each process's forms, and the parameters that are its deviations."""
+"""The kinds of deviation that each process redraws."""
 
 _LARGEST_SD = 2.0  # a weaker penalty only steadies a fit, and describes no distribution
 _COLUMNS_AT_ONCE = 128
 
 
-def deviation_names(model: Model, process: str) -> Iterator[str]:
-    """The parameters that hold the process's estimated deviations."""
-    start, fields = PROCESSES[process]
-    for name, block in model.layout.blocks.items():
-        if name.startswith(start) and name.rpartition(".")[2] in fields and block.estimated.any():
-            yield name
+def deviations_of(model: Model, process: str) -> dict[str, Deviation]:
+    """The parameters that hold the process's estimated deviations, each with its kind."""
+    kinds = {
+        f"{prefix}.{name}": form.deviation_kinds[name]
+        for prefix, form in model.forms.items()
+        for name, _ in form.parameters()
+        if form.deviation_kinds.get(name) in PROCESSES[process]
+    }
+    return {name: kinds[name] for name in kinds if model.layout.blocks[name].estimated.any()}
 
 
 def places_of(model: Model, name: str) -> np.ndarray:
@@ -68,10 +72,10 @@ def independent_draw(model: Model, name: str, random: np.random.Generator) -> np
 
 
 def _recruitment_draw(
-    model: Model, name: str, random: np.random.Generator, sd: float | None
+    model: Model, name: str, by_step: bool, random: np.random.Generator, sd: float | None
 ) -> np.ndarray:
     normal = random.standard_normal(len(places_of(model, name)))
-    by_step, curve = name == "recruitment.deviations", model.spec.stock_recruit
+    curve = model.spec.stock_recruit
     if by_step and sd is not None:
         return sd * normal
     precision = _precision(model, name, False)
@@ -97,15 +101,19 @@ def redrawn(
     """The estimates, with fresh deviations for the named processes."""
     layout, x = model.layout, model.layout.start.copy()
     for process in processes:
-        names = list(deviation_names(model, process))
+        names = deviations_of(model, process)
         if not names:
             raise ModelError(f"the model estimates no {process} deviations, so none can be redrawn")
-        if process == "recruitment" and recruitment_sd is not None and "region" in names[0]:
+        if (
+            process == "recruitment"
+            and recruitment_sd is not None
+            and process not in names.values()
+        ):
             raise ModelError("a recruitment sd needs recruitment.deviations to be estimated")
-        for name in names:
+        for name, kind in names.items():
             places, random = places_of(model, name), streams[f"{process} deviations"]
             if process == "recruitment":
-                x[places] = _recruitment_draw(model, name, random, recruitment_sd)
+                x[places] = _recruitment_draw(model, name, kind == process, random, recruitment_sd)
                 continue
             x[places] = independent_draw(model, name, random)
             if (x[places] == layout.start[places]).all():

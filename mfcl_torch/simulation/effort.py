@@ -8,32 +8,31 @@ import pyarrow as pa
 from mfcl_torch.data import Data
 from mfcl_torch.data.rows import locate, with_column
 from mfcl_torch.model import Model
-from mfcl_torch.processes.catchability import LEAST_EFFORT
-from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
-from mfcl_torch.processes.catchability.effort_power import EffortPower
-from mfcl_torch.simulation.deviations import deviation_names, independent_draw, places_of
+from mfcl_torch.model.state import State
+from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
+from mfcl_torch.simulation.deviations import deviations_of, independent_draw, places_of
 
 
 def _deviations(model: Model) -> Iterator[tuple[str, np.ndarray]]:
     """Each parameter of estimated effort deviations, and its incidents."""
-    for name in deviation_names(model, "effort"):
+    for name in deviations_of(model, "effort"):
         form = model.forms[name.rpartition(".")[0]]
-        assert isinstance(form, EffortDeviations)
+        assert isinstance(form, Catchability)
         yield name, np.flatnonzero(np.isin(model.data.incidents.fishery, form.chosen(model.data)))
 
 
 def observed_effort(
-    model: Model, catches: pa.Table, random: np.random.Generator
+    state: State, catches: pa.Table, random: np.random.Generator
 ) -> tuple[pa.Table, dict[str, np.ndarray]]:
     """`catches` with new effort, and the parameters with the deviations that go with it.
 
     Effort stays as it is where it has a Cobb-Douglas effect. The model takes it there as a known
     covariate, and error in it would pull the exponent towards zero.
     """
-    data, layout = model.data, model.layout
+    model, data, layout = state.model, state.data, state.model.layout
     noisy = np.ones(len(data.fisheries), dtype=bool)
-    for form in model.forms.values():
-        if isinstance(form, EffortPower):
+    for form, (p, *_) in state.forms_of(Catchability):
+        if form.added_effort_power(p) is not None:
             noisy[form.chosen(data)] = False
     x = layout.start.copy()
     error = np.zeros((len(data.incidents), len(data.stocks)))

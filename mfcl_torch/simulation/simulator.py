@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Literal
 
 import numpy as np
+import pyarrow as pa
 import torch
 
 from mfcl_converters.errors import warn
@@ -13,15 +14,14 @@ from mfcl_torch.assessment import Assessment
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.hardware import computing
-from mfcl_torch.likelihoods.tags.drawn_returns import TagReturns
 from mfcl_torch.model import Model
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.simulation.design import operating_state, with_tag_term
-from mfcl_torch.simulation.deviations import PROCESSES, deviation_names, redrawn
+from mfcl_torch.simulation.deviations import PROCESSES, deviations_of, redrawn
 from mfcl_torch.simulation.effort import observed_effort
-from mfcl_torch.simulation.records import catch_records, index_records
+from mfcl_torch.simulation.records import simulated_records
 from mfcl_torch.simulation.samples import age_samples, size_samples
 from mfcl_torch.spec.base import unknown
 
@@ -85,10 +85,8 @@ def simulate(
         _check_population(state)
         expected, drawn = _observe(state, model.state(x), streams, sample_size == "effective")
         truth = Assessment(spec, expected)
-        if "effort" not in processes and any(deviation_names(model, "effort")):
-            drawn["catches"], values = observed_effort(
-                state.model, drawn["catches"], streams["effort"]
-            )
+        if "effort" not in processes and deviations_of(model, "effort"):
+            drawn["catches"], values = observed_effort(state, drawn["catches"], streams["effort"])
             spec = spec.with_values(values)
     return Simulation(spec, drawn, truth)
 
@@ -101,34 +99,25 @@ def _observe(
     for term in design.spec.likelihood:
         if term.fits not in (None, *_SIMULATED):
             raise ModelError(f"the {term.fits} that {term.form!r} fits cannot be simulated")
-        if term.fits is None and not type(term).__module__.startswith("mfcl_torch."):
+        if term.fits is None and not term.is_penalty:
             warn(None, None, f"any observations in the options of {term.form!r} stay as they are")
     expected, drawn = dict(design.tables), dict(design.tables)
-    for name, make in (("catches", catch_records), ("indices", index_records)):
-        if name in expected:
-            records = make(state)
-            expected[name], drawn[name] = records.expected(), records.drawn(streams[name])
-    for name, given in (
-        ("lengths", design.lengths),
-        ("weights", design.weights),
-        ("ages", design.aged),
-    ):
-        if len(given):
-            samples = (
-                age_samples(state, design)
-                if name == "ages"
-                else size_samples(state, as_fitted, name)
-            )
-            expected[name], drawn[name] = (
-                samples.expected(),
-                samples.drawn(streams[name], effective),
-            )
+    for name in expected.keys() & {"catches", "indices"}:
+        expected[name], drawn[name] = simulated_records(state, name, streams[name])
+    sizes = [name for name in ("lengths", "weights") if len(getattr(design, name))]
+    samples = {name: list(size_samples(state, as_fitted, name)) for name in sizes}
+    if len(design.aged):
+        samples["ages"] = [age_samples(state, design)]
+    for name, by_term in samples.items():
+        made = [own.simulated(streams[name], effective) for own in by_term]
+        expected[name], drawn[name] = map(pa.concat_tables, zip(*made, strict=True))
     if "tag_releases" in expected:
-        returns, name = TagReturns(state), "tag_recaptures"
-        expected[name], drawn[name] = (
-            returns.expected(),
-            returns.drawn(streams[name], drawn["catches"]),
-        )
+        name = "tag_recaptures"
+        (term, p), *others = state.terms_fitting(name)
+        if others:
+            raise ModelError("tags can be simulated only when one likelihood fits them")
+        returns = term.simulated_recaptures(p, state, drawn["catches"], streams[name])
+        expected[name], drawn[name] = returns
     return expected, drawn
 
 

@@ -2,19 +2,19 @@
 
 import importlib
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
 from torch import Tensor
 
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, within
 from mfcl_torch.spec.base import Section, unknown
-from mfcl_torch.spec.parameter import Parameter
+from mfcl_torch.spec.parameter import Parameter, relabel
 
 if TYPE_CHECKING:
     from mfcl_torch.data import Data
@@ -32,6 +32,10 @@ it wholly shares with earlier stocks, so that a penalty can count them once).
 Terms = dict[str, Tensor]
 """Named parts of the objective; each is a scalar, or a vector over fisheries."""
 
+Deviation = Literal[
+    "recruitment", "regional recruitment", "effort", "catchability", "growth", "initial numbers"
+]
+
 _registry: dict[str, dict[str, type["Form"]]] = {}
 _F = TypeVar("_F", bound=type["Form"])
 
@@ -46,6 +50,10 @@ class Form(Section):
     default_form: ClassVar[str | None] = None
     leading_axes: ClassVar[tuple[str, ...]] = ("stock",)
     form: ClassVar[str]
+    deviation_kinds: ClassVar[Mapping[str, Deviation]] = {}
+    """The parameters that are random deviations, and of what."""
+    depends_on_span: ClassVar[bool] = False
+    """Whether a parameter with the same label means something else when the years change."""
 
     @model_validator(mode="before")
     @classmethod
@@ -101,6 +109,26 @@ class Form(Section):
     def penalties(self, p: Values, state: "State") -> Terms:
         """What this form adds to the objective."""
         return {}
+
+    def over_other_years(self, old: "Data", new: "Data") -> Self | None:
+        """The same form for data that span other years; None if it has no place among them."""
+        return self.carried_over(old, new)
+
+    def carried_over(self, old: "Data", new: "Data", **options: Any) -> Self:
+        """A copy with these `options`. Each element of its parameters keeps the settings of the
+        one with the same labels, and any new one is fixed at 0."""
+        other = self.model_copy(update=options, deep=True)
+        with within(self.kind):
+            before, after = {**old.labels(), **self.axes(old)}, {**new.labels(), **other.axes(new)}
+        for name, found in other.parameters():
+            axes = (*self.leading_axes, *self.declarations()[name]["axes"])
+            relabel(found, [before[axis] for axis in axes], [after[axis] for axis in axes])
+        return other
+
+
+def narrowed(form: Form, options: Iterable[str], kept: np.ndarray) -> dict[str, Any]:
+    """Those of the `options` that have a value for each fishery or release, cut to the `kept`."""
+    return {name: getattr(form, name)[kept] for name in options if np.ndim(getattr(form, name))}
 
 
 def register(name: str) -> Callable[[_F], _F]:

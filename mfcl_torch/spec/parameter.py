@@ -3,7 +3,7 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, model_validator
 
 from mfcl_torch.spec.base import Integers, Numbers, Section, Switches
 
@@ -52,8 +52,6 @@ class Parameter(Section):
     """Elements with the same group number have one value; this replaces `share`."""
     prior: Prior | None = None
 
-    _origin: Any = PrivateAttr(None)  # lets a translator find where a value came from
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not np.isfinite(self.value).all():
@@ -76,3 +74,32 @@ def parameter(value: Any = None, *, axes: tuple[str, ...] = (), **settings: Any)
     if value is None or optional:
         return Field(None if optional else ..., json_schema_extra=extra)
     return Field(default_factory=lambda: Parameter(**declared), json_schema_extra=extra)
+
+
+def hold(found: Parameter | None, value: np.ndarray | None = None) -> None:
+    """Stop estimating it. Given a `value`, it takes that and loses its prior."""
+    if found is not None:
+        found.estimate = np.array(False)
+        if value is not None:
+            found.value, found.prior = value, None
+
+
+def relabel(found: Parameter, before: list[list[str]], after: list[list[str]]) -> None:
+    """Move its settings from one set of labels on each axis to another; see `Form.carried_over`."""
+    if before == after:
+        return
+    places = []
+    for old, new in zip(before, after, strict=True):
+        place = {label: n for n, label in enumerate(old)}
+        places.append(np.array([place.get(label, -1) for label in new], dtype=int))
+    chosen, shape = np.ix_(*places), [len(labels) for labels in before]
+    for owner, keys in (
+        (found, ("value", "estimate", "lower", "upper", "groups")),
+        (found.prior, ("mean", "sd", "weight")),
+    ):
+        for key in keys:
+            if np.ndim(array := getattr(owner, key, 0)):
+                setattr(owner, key, np.broadcast_to(array, shape)[chosen])
+    known = np.all(np.broadcast_arrays(*(along >= 0 for along in chosen)), axis=0)
+    if not known.all():
+        found.value, found.estimate = known * found.value, known & found.estimate

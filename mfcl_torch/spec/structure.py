@@ -67,6 +67,9 @@ class Bins(Section):
     def middles(self) -> np.ndarray:
         return self.edges()[:-1] + self.width / 2
 
+    def place_of(self, size: np.ndarray) -> np.ndarray:
+        return np.floor((size - self.first) / self.width + 1e-9).astype(int)
+
 
 class MortalityCeiling(Section):
     """What keeps a catch-conditioned model defined when there are too few fish for the catch."""

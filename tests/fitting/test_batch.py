@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import mfcl_torch as mt
 import small
 from mfcl_torch import examples
-from mfcl_torch.dynamics import taped
+from mfcl_torch.dynamics import catch_equation
 from mfcl_torch.fitting.batch.program import Program, programs
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model import Model
@@ -65,7 +65,7 @@ def test_legacy_runs_batch(simulated, par):
 
 
 def test_a_batch_runs_with_no_copy_to_the_host(monkeypatch):
-    monkeypatch.setattr(taped, "_NEWTON_STEPS", 1)
+    monkeypatch.setattr(catch_equation, "_UNWATCHED_STEPS", 1)
     monkeypatch.setattr(torch, "equal", lambda a, b: not a.is_floating_point() or a.ndim != 3)
     models = members("conditioned", torch.device("meta"))
     x = torch.zeros((3, models[0].layout.size), dtype=torch.float64, device="meta")

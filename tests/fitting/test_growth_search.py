@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import small
-from mfcl_torch.fitting.growth_search import growth_steps, pulled, strays
+from mfcl_torch.fitting.growth_search import cells_beyond_cut_off, growth_steps, objective_with_pull
 
 
 def model(binning="midpoint"):
@@ -24,8 +24,8 @@ def test_a_step_in_the_sd_moves_the_cut_off_by_one_sd():
 def test_only_a_fish_just_beyond_the_cut_off_is_drawn_in():
     built = model()
     x, stock = torch.tensor(built.layout.start), built.state(built.layout.start).biology[0]
-    (cell,) = strays(built, built.layout.start)
+    (cell,) = cells_beyond_cut_off(built, built.layout.start)
     assert small.EDGES[built.data.aged.length_bin[cell]] == 60
     assert np.allclose(stock.slot_mean[:, 0], 40)
-    penalty = pulled(built, cell, x, 0) - built.objective(x, 0)
+    penalty = objective_with_pull(built, cell, x, 0) - built.objective(x, 0)
     assert penalty.item() == pytest.approx(2000 * (25 / 7.8 - 2.95) ** 2)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import mfcl_torch as mt
 from mfcl_torch.native import write_starter
-from mfcl_torch.results.store import read_result
+from mfcl_torch.storage.store import read_result
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/plugin"

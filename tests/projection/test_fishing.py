@@ -8,7 +8,7 @@ import torch
 
 import mfcl_torch as mt
 import small
-from mfcl_torch.projection.catch_equation import take_catches
+from mfcl_torch.dynamics.catch_equation import CatchEquations
 from projection.projected import CURVE, assessment, column, of, one
 
 
@@ -150,7 +150,9 @@ def test_each_catch_is_taken_or_is_at_its_cap():
     )
     catch = uniform(2000, 5) ** 2 * uniform(2000, 1) * (uniform(2000, 5) > 0.1)
     largest = 3 / pattern.amax(1)
-    factor = take_catches(numbers, known, pattern, unit, catch, largest)
+    factor = CatchEquations(numbers, known, pattern, pattern * unit, np.inf).solve(
+        catch, largest, True
+    )
     total = known + factor @ pattern
     taken = factor * ((numbers * (1 - (-total).exp()) / total) @ (pattern * unit).T)
     capped = factor == largest

@@ -8,7 +8,7 @@ import pytest
 
 import mfcl_torch as mt
 from mfcl_converters import read_rep
-from mfcl_torch.dynamics.taped import move
+from mfcl_torch.dynamics.step import move
 from mfcl_torch.legacy.projection import set_aside
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.model import Model

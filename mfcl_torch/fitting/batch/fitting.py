@@ -1,23 +1,25 @@
 """Evaluate or fit a batch."""
 
-import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from mfcl_converters.errors import warn
-from mfcl_torch.assessment import Assessment, Phases
-from mfcl_torch.estimation.checkpoint import Checkpoint
-from mfcl_torch.estimation.minimiser import Goal, Minimiser
-from mfcl_torch.fitting import check_limits
-from mfcl_torch.fitting.batch.lockstep import Lockstep, ObjectiveOf
+from mfcl_torch.assessment import Assessment
+from mfcl_torch.estimation.minimiser import Minimiser
+from mfcl_torch.fitting.batch.lockstep import Lockstep
 from mfcl_torch.fitting.batch.program import programs
-from mfcl_torch.fitting.search import Search
+from mfcl_torch.fitting.descent import ObjectiveOf
+from mfcl_torch.fitting.phases import phases_of
+from mfcl_torch.fitting.search import Search, goal_of
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
-from mfcl_torch.results.build import Effort, build_fit, objective_of
+from mfcl_torch.model.model import objective_of
+from mfcl_torch.results.build import build_fit
+from mfcl_torch.results.estimate import Estimate
 from mfcl_torch.results.fit import Fit
 
 
@@ -56,20 +58,15 @@ def fit_batch(
 ) -> list[Fit]:
     """Fit each model as `fit` does, with the gradients of all as one tensor program. The models
     may differ in their parameters' values, bounds and priors, and in their data's values."""
-    check_limits(tolerance, max_evaluations)
-    began, lockstep, fits = time.monotonic(), Lockstep(), []
+    goal, lockstep, fits = goal_of(tolerance, max_evaluations), Lockstep(), []
     with computing(device, threads) as chosen:
 
-        def search(assessment: Assessment, served: ObjectiveOf) -> tuple[Model, np.ndarray, int]:
-            phases = Phases(assessment, chosen)
-            unsaved = Checkpoint(None, phases.fingerprint, False)
-            course = Search(phases, unsaved, max_evaluations, growth_search, None, served)
-            model, point = course.run(Goal(tolerance))
-            return model, point.x, course.evaluations
+        def search(assessment: Assessment, served: ObjectiveOf) -> Estimate:
+            phases = phases_of(assessment, chosen)
+            return Search(phases, goal, growth_search, objective_of=served).run()
 
-        for model, x, evaluations in lockstep.run([partial(search, own) for own in assessments]):
-            objective = objective_of(model)  # what is reported comes from the model alone
-            point, effort = Minimiser(objective).evaluate(x), Effort(began, evaluations, tolerance)
-            fits.append(build_fit(model, point, objective.hessian(x) if hessian else None, effort))
+        for found in lockstep.run([partial(search, own) for own in assessments]):
+            alone = Minimiser(objective_of(found.model)).evaluate(found.point.x)
+            fits.append(build_fit(replace(found, point=alone), hessian))
     _warn_if_split(lockstep.programs)
     return fits

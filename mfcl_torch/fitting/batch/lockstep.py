@@ -11,11 +11,11 @@ import numpy as np
 
 from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.fitting.batch.program import Program, programs
+from mfcl_torch.fitting.descent import ObjectiveOf
 from mfcl_torch.model import Model
-from mfcl_torch.results.build import objective_of
+from mfcl_torch.model.model import objective_of
 
 _T = TypeVar("_T")
-ObjectiveOf = Callable[[Model], Objective]
 
 
 @dataclass

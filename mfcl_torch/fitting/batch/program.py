@@ -1,7 +1,6 @@
 """The objectives of several models, evaluated at once."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,16 +10,6 @@ from mfcl_torch.fitting.batch.constants import Differences, Unlike
 from mfcl_torch.fitting.batch.sweeps import NumbaBatchSweeps, TorchBatchSweeps
 from mfcl_torch.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
-
-
-class _Member(Model):
-    """Any model of a batch, as `vmap` shows it."""
-
-    compiled: bool
-
-    @property
-    def solver(self) -> Any:
-        return NumbaBatchSweeps if self.compiled else TorchBatchSweeps
 
 
 class Program:
@@ -34,7 +23,8 @@ class Program:
 
     def _objective(self, x: Tensor, constants: list[Tensor], order: int) -> Tensor:
         member = self._constants.rebuild(constants)
-        member.__class__, member.compiled, member.kernels = _Member, member.kernels, False
+        member.sweeps = NumbaBatchSweeps if member.kernels else TorchBatchSweeps
+        member.kernels = False
         return member.objective(x, order)
 
     def objectives(self, members: Sequence[int], x: Tensor, order: int) -> Tensor:
@@ -90,7 +80,10 @@ def programs(models: Sequence[Model]) -> list[tuple[Program, list[int]]]:
     groups: list[list[int]] = []
     for place, model in enumerate(models):
         group = next((own for own in groups if _alike(models[own[0]], model)), None)
-        groups.append([place]) if group is None else group.append(place)
+        if group is None:
+            groups.append([place])
+        else:
+            group.append(place)
     found = []
     for group in groups:
         program = Program([models[place] for place in group])

@@ -1,12 +1,12 @@
 """The sweeps of every model of a batch, for use inside `torch.vmap` over those models."""
 
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_flatten, tree_unflatten
 
-from mfcl_torch.dynamics.sweeps import NumbaSweeps, TorchSweeps
+from mfcl_torch.dynamics.sweeps import NumbaSweeps, solve_in_torch, sweep_in_torch
 from mfcl_torch.dynamics.system import Rates, Schedule
 
 
@@ -54,21 +54,11 @@ class TorchBatchSweeps(_BatchSweeps):
     """One loop over periods for all the models."""
 
     def solve(self, schedule: Schedule, rates: Rates) -> tuple[Tensor, Tensor]:
-        def one(own: Rates) -> tuple[Tensor, Tensor, list[Tensor]]:
-            sweeps = TorchSweeps(schedule, own)
-            self._leaves, self._tree = tree_flatten(vars(sweeps))
-            tensors = [leaf for leaf in self._leaves if isinstance(leaf, Tensor)]
-            return sweeps.numbers, sweeps.log_level, tensors
-
-        numbers, log_level, self._tensors = torch.vmap(one)(rates)
+        self._schedule = schedule
+        numbers, log_level, self._jacobians = torch.vmap(partial(solve_in_torch, schedule))(rates)
         return numbers, log_level
 
     def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        def one(tensors: list[Tensor], *rows: Tensor) -> tuple[Tensor, ...]:
-            own, sweeps = iter(tensors), object.__new__(TorchSweeps)
-            leaves = [next(own) if isinstance(leaf, Tensor) else leaf for leaf in self._leaves]
-            vars(sweeps).update(tree_unflatten(leaves, self._tree))
-            return tuple(found[0] for found in sweeps.apply(transposed, *(r[None] for r in rows)))
-
-        by_numbers, by_level = torch.vmap(one)(self._tensors, numbers, levels)
-        return by_numbers, by_level
+        sweep = torch.vmap(partial(sweep_in_torch, self._schedule, transposed))
+        by_numbers, by_level = sweep(self._jacobians, numbers[:, None], levels[:, None])
+        return by_numbers[:, 0], by_level[:, 0]

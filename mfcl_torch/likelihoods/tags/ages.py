@@ -9,6 +9,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.likelihoods.tags.cohorts import Rules
 from mfcl_torch.likelihoods.tags.records import Recaptures, Releases
+from mfcl_torch.processes.spline import blend
 from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import stack_stocks, sum_by, take, to_tensor
 
@@ -16,26 +17,6 @@ if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 _FEWEST = 1e-100  # keeps shares defined for a length that no stock reaches
-
-
-def blend(beyond: Tensor) -> Tensor:
-    """The share that goes to the older of two classes, for an age `beyond` the younger. It is
-    level at both ends, so that a fish passes from class to class with smooth derivatives."""
-    near = torch.where(beyond <= 0.5, beyond, 1 - beyond)
-    share = near**3 * (24 - 64 * near + 48 * near * near)
-    return torch.where(beyond <= 0.5, share, 1 - share)
-
-
-def _curve_age(growth: Values, negative_power: bool, length: Tensor) -> Tensor:
-    """The von Bertalanffy or Richards curve, inverted."""
-    first, last = growth.first_length, growth.last_length
-    if hasattr(growth, "log_power"):
-        power = (-1 if negative_power else 1) * torch.exp(-growth.log_power)
-        first, last, length = first**power, last**power, length**power
-    remaining = 1 + (length - first) / (last - first) * torch.expm1(
-        -growth.rate * (growth.ages - 1)
-    )
-    return -remaining.clamp(min=1e-20).log() / growth.rate
 
 
 def _between_means(mean: Tensor, length: Tensor) -> Tensor:
@@ -93,8 +74,7 @@ class TagAgeing:
         younger, shares = [], []
         for growth in state.values["growth"]:
             if self._as_multifan:
-                negative = getattr(state.data.spec.growth, "negative_power", False)
-                age = _curve_age(growth, negative, self._length)
+                age = state.data.spec.growth.age_at_length(growth, self._length)
             else:
                 age = _between_means(self._lengths(state, growth)[0], self._length)
             age = age.clamp(0, growth.ages - 1)

@@ -1,5 +1,7 @@
 """New recaptures of the design's releases."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pyarrow as pa
 
@@ -9,10 +11,12 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.counts import draw_counts
 from mfcl_torch.likelihoods.tags.expected_returns import expected_returns
 from mfcl_torch.likelihoods.tags.programme import Programme
-from mfcl_torch.likelihoods.tags.term import Tags
-from mfcl_torch.model.state import State
-from mfcl_torch.simulation.design import terms_fitting
+from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import to_numpy
+
+if TYPE_CHECKING:
+    from mfcl_torch.likelihoods.tags.term import Tags
+    from mfcl_torch.model.state import State
 
 _WORTH_A_ROW = 1e-3  # expected recaptures; a large programme has millions of smaller cells
 
@@ -47,10 +51,7 @@ class TagReturns:
     The model takes the number of recaptures in a mixing period as given, so those numbers stay as
     the design has them, and only their lengths are drawn."""
 
-    def __init__(self, state: State) -> None:
-        (term, p), *others = terms_fitting(state, "tag_recaptures")
-        if others or not isinstance(term, Tags):
-            raise ModelError('tags can be simulated only with one likelihood, of the form "tags"')
+    def __init__(self, term: "Tags", p: Values, state: "State") -> None:
         self._data, self._programme = state.data, p.tags.programme
         _check_pairs(self._programme)
         parts = list(expected_returns(term, p, state))

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.dynamics.catch_equation import caught_share
 from mfcl_torch.dynamics.operators import Links
-from mfcl_torch.dynamics.system import caught_share
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, incidents_at
 from mfcl_torch.likelihoods.tags.liberty import Reading
 from mfcl_torch.likelihoods.tags.mixing import Mixing

@@ -11,9 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.dynamics.catch_equation import (
+    LEAST_MORTALITY,
+    CatchEquations,
+    caught_share,
+    plus_identity,
+)
 from mfcl_torch.dynamics.kernels import Array, compiled, invert
 from mfcl_torch.dynamics.operators import as_array
-from mfcl_torch.dynamics.system import LEAST_MORTALITY, caught_share
 
 _EXACT, _SOLVED = 1e-13, 1e-10  # relative errors in each catch
 _LARGEST_FALL = 0.01  # of a level in one step, so that it stays above 0
@@ -33,19 +38,15 @@ class Visits(NamedTuple):
 
 
 def _stepped(visits: Visits, ceiling: float, steps: int) -> Tensor:
-    vulnerable = visits.selectivity * visits.present[:, None]
-    level = visits.taken / (vulnerable.sum(-1) + 1e-300)
+    present, natural, selectivity, taken = visits
+    equations = CatchEquations(present, natural, selectivity, selectivity, ceiling)
+    level = taken / ((selectivity * present[:, None]).sum(-1) + 1e-300)
     for _ in range(steps):
-        total = visits.total(level).clamp(min=LEAST_MORTALITY)
-        share = caught_share(total, ceiling)
-        slope = (torch.exp(-total.clamp(max=ceiling)) - share) / total
-        reach = (vulnerable * share[:, None]).sum(-1) + 1e-300
-        effect = (vulnerable * slope[:, None]) @ visits.selectivity.mT
+        trial = equations.at(level)
         # In relative changes, since levels differ by many orders of magnitude.
-        jacobian = effect * level[:, None] / reach[..., None]
-        jacobian = jacobian + torch.diag_embed(torch.ones_like(level))
-        error = 1 - visits.taken / torch.where(level > 0, level * reach, 1.0)
-        step = torch.linalg.solve_ex(jacobian, (error * (level > 0))[..., None]).result[..., 0]
+        error = (1 - taken / torch.where(level > 0, level * trial.reach, 1.0)) * (level > 0)
+        jacobian = plus_identity(equations.competition(trial))
+        step = torch.linalg.solve_ex(jacobian, error[..., None]).result[..., 0]
         level = level * (1 - step).clamp(min=_LARGEST_FALL)
     return level
 

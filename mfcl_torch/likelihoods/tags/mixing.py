@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.system import caught_share
+from mfcl_torch.dynamics.catch_equation import caught_share
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, Rules
 from mfcl_torch.likelihoods.tags.levels import Visits, fishing_levels
 from mfcl_torch.tensors import soft_floor, take, to_tensor

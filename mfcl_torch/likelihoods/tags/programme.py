@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.system import caught_share
+from mfcl_torch.dynamics.catch_equation import caught_share
 from mfcl_torch.likelihoods.composition import MULTIFAN_IDLE_LEVEL
 from mfcl_torch.likelihoods.tags.ages import TagAgeing
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, Rules

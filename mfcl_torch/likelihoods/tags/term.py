@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
+import pyarrow as pa
 import torch
 from pydantic import Field, model_validator
 from torch import Tensor
@@ -15,6 +16,7 @@ from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.tags import results
 from mfcl_torch.likelihoods.tags.cohorts import Rules
 from mfcl_torch.likelihoods.tags.comparison import Comparison
+from mfcl_torch.likelihoods.tags.drawn_returns import TagReturns
 from mfcl_torch.likelihoods.tags.expected import Tagged, Total
 from mfcl_torch.likelihoods.tags.liberty import Liberty, Reading
 from mfcl_torch.likelihoods.tags.programme import Aged, Programme
@@ -26,7 +28,7 @@ from mfcl_torch.likelihoods.tags.records import (
     release_names,
 )
 from mfcl_torch.spec.base import Integers, Numbers, Switches, unknown
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import Terms, Values, narrowed, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import take, to_tensor
 
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 _ALL_STOCKS = ["species", "stock", "sex"]
+_BY_RELEASE = ("mixing_periods", "raise_mixing_catch", "excess_weight")
 _LEAST_EXPECTED, _LEAST_POOLED = 1e-11, 1e-10  # bound the cost of an impossible recapture
 
 
@@ -122,15 +125,13 @@ class Tags(Likelihood):
         is never formed."""
         if self.as_multifan:
             return {}
-        later = data.incidents.period >= pack_releases(data.rows("tag_releases"), data).period.min()
-        catches = np.zeros((len(data.fisheries), len(data.stocks)), dtype=bool)
-        np.logical_or.at(catches, data.incidents.fishery[later], data.fished[later])
+        catches = data.caught_stocks(pack_releases(data.rows("tag_releases"), data).period.min())
         unused = np.array(self.axes(data)["release"]) == (POOL if self.pool_after is None else "")
         return {"reporting_rate": ~catches.T[:, None] | unused[:, None]}
 
     def rules(self, releases: Releases) -> Rules:
         options, count = [], len(releases)
-        for name in ("mixing_periods", "raise_mixing_catch", "excess_weight"):
+        for name in _BY_RELEASE:
             if (option := getattr(self, name)).shape not in {(), (count,)}:
                 raise ModelError(f"{name} has {option.size} values for {count} releases")
             options.append(np.broadcast_to(option, count))
@@ -196,6 +197,20 @@ class Tags(Likelihood):
     def tables(self, p: Values, state: "State") -> dict[str, dict[str, np.ndarray]]:
         with torch.no_grad():
             return results.tables(p.tags.programme, *self.follow(p, state))
+
+    def over_other_years(self, old: Data, new: Data) -> Self | None:
+        if "tag_releases" not in new.tables:
+            return None
+        names, left = (release_names(data.rows("tag_releases")) for data in (old, new))
+        pairs = [pair for pair in self.multifan_pairs if set(pair) <= set(left)]
+        options = narrowed(self, _BY_RELEASE, np.isin(names, left))
+        return self.carried_over(old, new, multifan_pairs=pairs, **options)
+
+    def simulated_recaptures(
+        self, p: Values, state: "State", catches: pa.Table, random: np.random.Generator
+    ) -> tuple[pa.Table, pa.Table]:
+        returns = TagReturns(self, p, state)
+        return returns.expected(), returns.drawn(random, catches)
 
 
 class _Fitted:

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mfcl_torch.data import Data
-from mfcl_torch.data.timeline import WEEKS
+from mfcl_torch.data.timeline import WEEKS, Timeline
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.catchability import Catchability
 from mfcl_torch.spec.form import Terms, Values, register
@@ -51,27 +51,28 @@ class BiomassPower(Catchability):
 
     def prepare(self, data: Data) -> dict[str, Any]:
         timeline, incidents = data.timeline, data.incidents
-        measured = np.isin(timeline.date % WEEKS, timeline.movement_weeks) | (not self.as_multifan)
-        measured[0] = False
         early = timeline.first_period[1 : self._early_steps(data)]
-        step = timeline.step[incidents.period].clip(max=self._early_steps(data))
+        step = incidents.step.clip(max=self._early_steps(data))
         return {
             **super().prepare(data),
-            "measured": measured.tolist(),
             "early_periods": early,
-            "early_measured": 1.0 * measured[early, None],
+            "early_measured": 1.0 * self.measures_biomass(timeline)[early, None],
             "cell": (step * len(data.regions) + incidents.region),
         }
 
     def log_effect(self, p: Values) -> Tensor:
         return torch.zeros_like(p.applies)  # the engine adds the effect as the population unfolds
 
-    def early_log_effect(self, p: Values) -> Tensor:
-        """[incident] the effect as the initial equilibrium sees it."""
+    def added_biomass_power(self, p: Values) -> Tensor:
+        return self.of_incidents(p, p.exponent)
+
+    def measures_biomass(self, timeline: Timeline) -> np.ndarray:
+        return np.isin(timeline.date % WEEKS, timeline.movement_weeks) | (not self.as_multifan)
+
+    def early_log_effect(self, p: Values) -> Tensor | None:
         if self.early_biomass is None or not self.early_effect:
-            return self.log_effect(p)
-        stand_in = pad(p.early_biomass, (0, 0, 1, 1)).flatten()[p.cell]
-        return self.of_incidents(p, p.exponent) * stand_in
+            return None
+        return self.added_biomass_power(p) * pad(p.early_biomass, (0, 0, 1, 1)).flatten()[p.cell]
 
     def penalties(self, p: Values, state: "State") -> Terms:
         if self.early_biomass is None:

@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 from torch import Tensor
 
 from mfcl_torch.processes.catchability import Catchability
@@ -9,11 +11,9 @@ from mfcl_torch.spec.parameter import Parameter, parameter
 class ConstantCatchability(Catchability):
     """Log fishing mortality of a fully selected fish in an incident of average effort."""
 
-    log_q: Parameter = parameter(-4.0, axes=("fishery",), lower=-25.0, upper=1.0)
+    level_parameter: ClassVar[str] = "log_q"
 
-    @property
-    def sets_level(self) -> bool:
-        return True
+    log_q: Parameter = parameter(-4.0, axes=("fishery",), lower=-25.0, upper=1.0)
 
     def log_effect(self, p: Values) -> Tensor:
         return self.of_incidents(p, p.log_q)

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -20,6 +20,8 @@ class EffortDeviations(Catchability):
     """A passing departure in each incident. With x = weight * deviation^2, the penalty is
     -log(exp(-x) + tail). Where effort is missing there is no penalty; where catch is missing, no
     deviation. `weight` and the two options after it take one value, or one for each fishery."""
+
+    deviation_kinds: ClassVar = {"deviations": "effort"}
 
     deviations: Parameter = parameter(0.0, axes=("incident",), lower=-10.0, upper=10.0)
     weight: Numbers = 10.0
@@ -63,6 +65,11 @@ class EffortDeviations(Catchability):
 
     def log_effect(self, p: Values) -> Tensor:
         return sum_by(p.own, p.deviations, p.sizes[0])
+
+    def future_effect(
+        self, p: Values, data: Data, like: Tensor, year: np.ndarray, month: np.ndarray
+    ) -> Tensor:
+        return p.deviations.new_zeros(len(like))
 
     def penalties(self, p: Values, state: "State") -> Terms:
         penalty = p.weights[p.stock] * p.deviations * p.deviations

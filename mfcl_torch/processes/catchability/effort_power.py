@@ -34,5 +34,17 @@ class EffortPower(Catchability):
                 effort[own] = (summed / summed.mean(axis=0))[date]
         return {**super().prepare(data), "log_effort": np.log(effort + LEAST_EFFORT).T}
 
+    @property
+    def follows_group_effort(self) -> bool:
+        return self.groups is not None
+
+    def added_effort_power(self, p: Values) -> Tensor:
+        return self.of_incidents(p, p.exponent - 1)
+
     def log_effect(self, p: Values) -> Tensor:
-        return self.of_incidents(p, p.exponent - 1) * p.log_effort[p.stock]
+        return self.added_effort_power(p) * p.log_effort[p.stock]
+
+    def future_effect(
+        self, p: Values, data: Data, like: Tensor, year: np.ndarray, month: np.ndarray
+    ) -> Tensor:
+        return p.exponent.new_zeros(len(like))

@@ -96,3 +96,8 @@ class PolynomialCatchability(Catchability):
         if not self.as_multifan:
             return effect
         return torch.where(p.missing[:, p.stock], most - soft_floor(most - effect, 0.01), effect)
+
+    def future_effect(
+        self, p: Values, data: Data, like: Tensor, year: np.ndarray, month: np.ndarray
+    ) -> Tensor:
+        return self.log_effect(p)[like]  # a polynomial is never extrapolated

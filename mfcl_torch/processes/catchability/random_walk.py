@@ -1,7 +1,8 @@
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
@@ -28,6 +29,8 @@ class _Walks:
 class RandomWalk(Catchability):
     """Small lasting changes (Fournier et al. 1998, eq. 11). Each option takes one value, or one
     for each fishery; a group follows its first."""
+
+    deviation_kinds: ClassVar = {"steps": "catchability"}
 
     steps: Parameter = parameter(0.0, axes=("date",), lower=-0.8, upper=0.8)
     """One for each date of a walk but its first."""
@@ -74,9 +77,19 @@ class RandomWalk(Catchability):
         walks = self._walks(data)
         return {"weights": walks.weight, "start": walks.start, "reached": walks.reached}
 
-    def log_effect(self, p: Values) -> Tensor:
+    def _walked(self, p: Values, reached: Tensor) -> Tensor:
         total = pad(p.steps.cumsum(0), (1, 0))
-        return total.index_select(0, p.reached) - total.index_select(0, p.start)
+        return total.index_select(0, reached) - total.index_select(0, p.start)
+
+    def log_effect(self, p: Values) -> Tensor:
+        return self._walked(p, p.reached)
+
+    def future_effect(
+        self, p: Values, data: Data, like: Tensor, year: np.ndarray, month: np.ndarray
+    ) -> Tensor:
+        """Each walk stays where it ended."""
+        ends = p.start.new_zeros(len(p.steps) + 1).scatter_reduce(0, p.start, p.reached, "amax")
+        return self._walked(p, torch.where(p.reached > p.start, ends[p.start], p.reached))[like]
 
     def penalties(self, p: Values, state: "State") -> Terms:
         if "steps" in p.repeated:

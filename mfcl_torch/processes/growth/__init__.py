@@ -20,12 +20,18 @@ if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 _LARGEST_AGE_SHIFT = 0.95  # steps; Fournier et al. (1998), eq. 13
+_HALVINGS, _NUDGE = 50, 1e-5  # to invert a curve, and to find its slope
 _SHRINKING_WEIGHT = 1000.0  # on any fall in mean length that offsets cause
 
 
 def progress(rate: Tensor, age: Tensor, last_age: Tensor | float) -> Tensor:
     """The von Bertalanffy curve scaled to run from 0 at age 0 to 1 at `last_age`."""
     return torch.expm1(-rate * age) / torch.expm1(-rate * last_age)
+
+
+def age_at_progress(rate: Tensor, along: Tensor, last_age: int) -> Tensor:
+    """The inverse of `progress`; far past `last_age` for what the curve never reaches."""
+    return -(1 + along * torch.expm1(-rate * last_age)).clamp(min=1e-20).log() / rate
 
 
 class Growth(Form):
@@ -36,6 +42,7 @@ class Growth(Form):
 
     kind: ClassVar[str] = "growth"
     default_form: ClassVar[str] = "von_bertalanffy"
+    deviation_kinds: ClassVar = {"cohort_deviations": "growth"}
 
     first_length: Parameter = parameter(lower=0.01)
     """Mean length (cm) of the first age class, at the start of a step."""
@@ -71,6 +78,21 @@ class Growth(Form):
     @abstractmethod
     def length(self, p: Values, age: Tensor) -> Tensor:
         """Mean length at `age` steps after recruitment; the last class is `p.ages - 1`."""
+
+    def age_at_length(self, p: Values, length: Tensor) -> Tensor:
+        """The inverse of `length`, which need hold only from the first class to the last."""
+        with torch.no_grad():
+            age, reach = torch.zeros_like(length), p.ages - 1
+            for _ in range(_HALVINGS):
+                reach /= 2
+                age = age + reach * (self.length(p, age + reach) < length)
+            before, after = (age - _NUDGE).clamp(min=0), age + _NUDGE
+            slope = (self.length(p, after) - self.length(p, before)) / (after - before)
+        for _ in range(2):  # these move nothing, but carry the first and second derivatives
+            age = (age - (self.length(p, age) - length) / slope.clamp(min=1e-9)).clamp(
+                0, p.ages - 1
+            )
+        return age
 
     def along(self, p: Values, age: Tensor) -> Tensor:
         """How far length has come, from 0 in the first class to 1 in the last."""

@@ -1,6 +1,6 @@
 from torch import Tensor
 
-from mfcl_torch.processes.growth import Growth, progress
+from mfcl_torch.processes.growth import Growth, age_at_progress, progress
 from mfcl_torch.spec.form import Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 
@@ -18,6 +18,11 @@ class Richards(Growth):
         first = (p.first_length / p.last_length) ** (1 / power)
         scaled = first + (1 - first) * progress(p.rate, age, p.ages - 1)
         return p.last_length * scaled.clamp(min=1e-300) ** power
+
+    def age_at_length(self, p: Values, length: Tensor) -> Tensor:
+        power = (-1 if self.negative_power else 1) * (-p.log_power).exp()
+        first, last = p.first_length**power, p.last_length**power
+        return age_at_progress(p.rate, (length**power - first) / (last - first), p.ages - 1)
 
     def along(self, p: Values, age: Tensor) -> Tensor:
         if not self.as_multifan:

@@ -31,6 +31,7 @@ class Start:
 class InitialPopulation(Form):
     kind: ClassVar[str] = "initial_population"
     default_form: ClassVar[str] = "equilibrium"
+    deviation_kinds: ClassVar = {"deviations": "initial numbers"}
 
     curvature_weight: float = Field(0.0, ge=0)
     """On the second differences, over ages, of log numbers."""

@@ -6,7 +6,7 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.paths import Itinerary, Paths, diagonals
+from mfcl_torch.dynamics.equilibrium import YearlyCycle
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.initial import InitialPopulation, Start
 from mfcl_torch.spec.form import Values, register
@@ -63,7 +63,6 @@ class Equilibrium(InitialPopulation):
             seasons / steps if self.as_multifan else 1 / visits
         )
         recruited = np.arange(1, steps) % seasons == np.arange(seasons)[:, None]
-        age = np.arange(data.ages)
         return {
             "matrix": matrix,
             "exists": exists,
@@ -71,11 +70,7 @@ class Equilibrium(InitialPopulation):
             "average": average,
             "natural_share": np.einsum("snt,tr->snr", average, timeline.duration[early]),
             "recruited": recruited / recruited.sum(axis=1, keepdims=True),
-            "season_at": (np.arange(seasons)[:, None] + age) % seasons,  # [season of birth, age]
-            "born": -age % seasons,
-            "age": age,
-            "lifetimes": [_lifetime(seasons, len(data.regions), ages) for ages in data.stock_ages],
-            "youngest": 1.0 * (age == 0),
+            "cycles": [YearlyCycle(seasons, len(data.regions), ages) for ages in data.stock_ages],
             "identity": np.eye(len(data.regions)),
         }
 
@@ -100,51 +95,13 @@ class Equilibrium(InitialPopulation):
         return first
 
     def numbers(self, p: Values, start: Start) -> Tensor:
-        through = self._transitions(p, start)
-        last, age = p.ages - 1, p.age[: p.ages - 1]
+        through, cycle = self._transitions(p, start), p.cycles[p.stock]
         recruits = p.recruited @ start.recruits[1 : p.recruited.shape[1] + 1]  # [season, region]
-        if start.kernels:
-            born = recruits[..., None] * p.youngest[: p.ages]
-            later = p.lifetimes[p.stock](
-                born, torch.ones_like(born), diagonals(through[:, None]), True
-            )
-            cohorts = (born + later.view_as(born).roll(1, -1)).mT[..., None]
-        else:
-            lifetime = _running_products(through[p.season_at[:, :last], age])
-            born = recruits[:, None, :, None]
-            cohorts = torch.cat([born, lifetime @ born], 1)
-        younger = cohorts[p.born[:last], age]  # [age, region, 1]
-        cycle, inflow = p.identity, torch.zeros_like(younger[0])
-        for season, surviving in enumerate(through[:, last].unbind()):
-            cycle = surviving @ cycle
-            if not self.as_multifan:
-                inflow = surviving @ inflow + cohorts[(season + 1 - last) % len(through), last]
+        cohorts = cycle.cohorts(through, recruits, start.kernels)
+        younger = cycle.younger(cohorts)
         if self.as_multifan:
-            inflow = _multifan_inflow(through, younger)
-        oldest = torch.linalg.solve_ex(p.identity - cycle, inflow).result
-        return torch.cat([younger, oldest[None]]).squeeze(-1).T
-
-
-def _lifetime(seasons: int, regions: int, ages: int) -> Paths:
-    """For the CPU: the fish of each season of birth, at the end of each age but the last."""
-    season, step = np.arange(seasons), np.arange(ages - 1)[:, None] + np.zeros(seasons, dtype=int)
-    last = np.full(seasons, ages - 1)
-    itinerary = Itinerary(
-        season, last, last, 0 * step, step > 0, (season + step) % seasons, 0 * step
-    )
-    visits, rows = np.arange(step.size * regions), seasons * regions
-    return Paths(itinerary, visits, visits % rows, (rows, regions, ages), torch.device("cpu"))
-
-
-def _running_products(matrices: Tensor) -> Tensor:
-    """Along the second axis, each matrix times all before it, in log2(n) batched products."""
-    if matrices.shape[-1] == 1:
-        return matrices.log().cumsum(1).exp()
-    reach = 1
-    while reach < matrices.shape[1]:
-        matrices = torch.cat([matrices[:, :reach], matrices[:, reach:] @ matrices[:, :-reach]], 1)
-        reach *= 2
-    return matrices
+            return cycle.numbers(through, younger, _multifan_inflow(through, younger))
+        return cycle.numbers(through, younger, cycle.inflow(through, cohorts))
 
 
 def _multifan_inflow(through: Tensor, younger: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.form import Form, Values
 from mfcl_torch.spec.parameter import Parameter, parameter
 
@@ -17,6 +18,12 @@ class Recruitment(Form):
 
     kind: ClassVar[str] = "recruitment"
     default_form: ClassVar[str] = "deviations"
+    deviation_kinds: ClassVar = {
+        "deviations": "recruitment",
+        "region_deviations": "regional recruitment",
+    }
+    level_parameter: ClassVar[str] = "log_mean"
+    """The parameter, if it has one of this name, that adds to every log recruitment."""
 
     female_share: Parameter = parameter(0.5, estimate=False, lower=0.01, upper=0.99, share=["sex"])
     """Of recruits, where the sexes are modelled apart."""
@@ -43,6 +50,19 @@ class Recruitment(Form):
     def log_level(self, p: Values) -> Tensor:
         """A typical log recruitment of all regions together."""
         return self.log_recruits(p).logsumexp(1).mean()
+
+    def with_level_raised(self, by: float) -> Self:
+        """A copy whose log recruitments are higher, wherever their level is estimated."""
+        other = self.model_copy(deep=True)
+        if (level := dict(other.parameters()).get(self.level_parameter)) is not None:
+            raised = np.minimum(level.value + by, level.upper)
+            level.value = np.where(level.estimate, raised, level.value)
+        return other
+
+    def in_production_model(self, data: Data, deviations: bool) -> Self:
+        """A copy that estimates only its level and, with `deviations`, the total's changes over
+        time. Without them, every year has the mean seasonal and regional pattern."""
+        raise ModelError(f"the recruitment form {self.form!r} has no production-model version")
 
     def prepare(self, data: Data) -> dict[str, Any]:
         return {

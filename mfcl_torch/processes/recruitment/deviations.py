@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import torch
@@ -7,17 +7,26 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.recruitment import Recruitment
 from mfcl_torch.processes.spline import log_mean_exp
 from mfcl_torch.spec.form import Terms, Values, register
-from mfcl_torch.spec.parameter import Parameter, parameter
+from mfcl_torch.spec.parameter import Parameter, hold, parameter
 from mfcl_torch.tensors import sum_squares
 
 if TYPE_CHECKING:
     from mfcl_torch.model.state import State
 
 _SHARES_SUM_WEIGHT = 100.0  # the shares are normalised, so only this determines their sum
+
+
+def _season_means(series: np.ndarray, seasons: int) -> np.ndarray:
+    """[stock, step, ...] each step's value replaced by the mean of its season."""
+    means = np.empty_like(series)
+    for season in range(seasons):
+        means[:, season::seasons] = series[:, season::seasons].mean(1, keepdims=True)
+    return means
 
 
 @register("deviations")
@@ -142,3 +151,20 @@ class Deviations(Recruitment):
             yearly = later[lag:] - later[:-lag]
             penalty = penalty + self.curvature_weight * sum_squares(yearly[lag:] - yearly[:-lag])
         return penalty
+
+    def in_production_model(self, data: Data, deviations: bool) -> Self:
+        other, seasons = self.model_copy(deep=True), data.timeline.steps_per_year
+        hold(other.region_share)
+        hold(other.region_deviations)
+        if deviations:
+            return other
+        fitted = spread_parameter(self.kind, self, "deviations", data, None).value
+        season = np.arange(1, data.steps) % seasons
+        free = season[: fitted.shape[1]]
+        means = np.stack([fitted[:, free == own].mean(1) for own in range(seasons)], 1)
+        other.fixed_last_steps = 0  # the first step has no deviation, so its season is the origin
+        other.deviations = Parameter(value=(means - means[:, :1])[:, season], estimate=False)
+        if self.region_deviations is not None:
+            regional = spread_parameter(self.kind, self, "region_deviations", data, None).value
+            hold(other.region_deviations, _season_means(regional, seasons))
+        return other

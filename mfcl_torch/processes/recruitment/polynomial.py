@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -6,6 +6,7 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.recruitment import Recruitment
 from mfcl_torch.spec.base import Numbers, Section
@@ -54,6 +55,16 @@ class Trend(Section):
             row = x * rows[term]
         return (rows / np.sqrt(counts))[:, which]
 
+    def over(self, years: int) -> Self:
+        """The same curves over fewer years, made orthonormal again."""
+        _, first, which, counts = np.unique(self.positions(years), True, True, True)
+        terms, basis = min(self.terms, len(counts)), self.basis
+        if basis is not None:
+            first[0] = self.level_first_years - 1
+            q, triangle = np.linalg.qr((basis[:terms, first] * np.sqrt(counts)).T)
+            basis = ((q * np.where(np.diag(triangle) < 0, -1, 1)).T / np.sqrt(counts))[:, which]
+        return self.model_copy(update={"terms": terms, "basis": basis})
+
 
 def contrasts(seasons: int, regions: int) -> tuple[np.ndarray, list[str], np.ndarray]:
     """Orthonormal patterns [contrast, season x region], their labels, and each one's effect."""
@@ -74,6 +85,8 @@ def contrasts(seasons: int, regions: int) -> tuple[np.ndarray, list[str], np.nda
 class Polynomial(Recruitment):
     """log R = log_base + year, season, region and season-by-region effects, each an orthogonal
     polynomial in the year."""
+
+    depends_on_span: ClassVar[bool] = True
 
     log_base: float = 17.0
     coefficients: Parameter = parameter(0.0, axes=("contrast", "term"), share=["sex"])
@@ -140,3 +153,28 @@ class Polynomial(Recruitment):
         recruits = state.recruits[:, p.stock].sum(0)
         shares = self.region_share_weight * sum_squares(recruits / recruits.sum() - p.target)
         return {"recruitment_polynomials": size, "recruitment_shares": shares}
+
+    def over_other_years(self, old: Data, new: Data) -> Self:
+        """With the coefficients that best give the same recruitments."""
+        years = -(-new.steps // new.timeline.steps_per_year)
+        trends = {effect: getattr(self, effect).over(years) for effect in EFFECTS}
+        other = self.carried_over(old, new, **trends)
+        basis, shorter = self.prepare(old)["basis"], other.prepare(new)["basis"]
+        fitted = spread_parameter(self.kind, self, "coefficients", old, None).value
+        effects = np.einsum("sct,cty->scy", fitted, basis)[..., :years]
+        found = other.coefficients
+        found.value = np.einsum("scy,cty->sct", effects, shorter).clip(found.lower, found.upper)
+        return other
+
+    def with_level_raised(self, by: float) -> Self:
+        raised = self.log_base + by if self.coefficients.estimate.any() else self.log_base
+        return self.model_copy(update={"log_base": raised}, deep=True)
+
+    def in_production_model(self, data: Data, deviations: bool) -> Self:
+        other = self.model_copy(deep=True)
+        block = spread_parameter(self.kind, self, "coefficients", data, None)
+        contrast, term = np.indices(block.value.shape[1:])
+        kept = deviations | (term == 0)
+        other.coefficients.value = block.value * kept
+        other.coefficients.estimate = block.estimated & (contrast == 0) & kept
+        return other

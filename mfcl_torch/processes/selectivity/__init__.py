@@ -116,6 +116,10 @@ class Selectivity(Form):
             "block": ["first", *(f"from {year}" for year in self.breaks)],
         }
 
+    def over_other_years(self, old: Data, new: Data) -> Self:
+        breaks = [year for year in self.breaks if year <= new.incidents.year.max()]
+        return self.carried_over(old, new, breaks=breaks)
+
 
 class LengthSelectivity(Selectivity):
     """A curve in length. It shapes the lengths caught within each age class, and selectivity at

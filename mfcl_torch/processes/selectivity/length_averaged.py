@@ -6,9 +6,10 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
-from mfcl_torch.processes.growth import LengthAtAge
+from mfcl_torch.processes.growth import LengthAtAge, age_at_progress
 from mfcl_torch.processes.selectivity import Curves
 from mfcl_torch.processes.selectivity.free import CoefficientsAtAge
+from mfcl_torch.processes.spline import blend
 from mfcl_torch.spec.form import Values, register
 
 _POINTS = np.array([-2, -1.5, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 1.5, 2])  # in sd
@@ -31,12 +32,11 @@ class LengthAveraged(CoefficientsAtAge):
     def log_selectivity(self, p: Values, curves: Curves) -> Tensor:
         place = self._place(p, curves.growth)  # [age, point]
         below = place.detach().nan_to_num().floor()
-        near = torch.minimum(place - below, 1 - place + below)
-        blend = near**3 * (24 - 64 * near + 48 * near * near)  # level at each coefficient
-        blend = torch.where(place - below <= 0.5, blend, 1 - blend)
         values, last = p.coefficients.exp(), p.coefficients.shape[1] - 1
         low, high = (values[:, (below.long() + up).clamp(max=last)] for up in (0, 1))
-        at_age = ((low + blend * (high - low)) @ p.shares).gather(1, curves.age.long() - 1)
+        at_age = ((low + blend(place - below) * (high - low)) @ p.shares).gather(
+            1, curves.age.long() - 1
+        )
         return (at_age / at_age.mean(1, keepdim=True)).log()
 
     def _place(self, p: Values, growth: LengthAtAge) -> Tensor:
@@ -46,8 +46,7 @@ class LengthAveraged(CoefficientsAtAge):
         length = growth.mean[:, None] + sd[:, None] * p.points
         if self.spacing == "age":
             along = (length - mean[0]) / (mean[-1] - mean[0])
-            remaining = 1 + along * torch.expm1(-growth.p.rate * last)
-            return (-remaining.clamp(min=1e-20).log() / growth.p.rate).clamp(0, last)
+            return age_at_progress(growth.p.rate, along, last).clamp(0, last)
         shortest, longest = mean[0] - sd[0], mean[-1] + sd[-1]
         place = (last * (length - shortest) / (longest - shortest)).clamp(0, last)
         edge = torch.minimum(place, last - place).clamp(max=0.1)  # round off both corners

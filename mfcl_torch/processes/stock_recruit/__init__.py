@@ -2,10 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-import torch
 from pydantic import Field
 from torch import Tensor
 
@@ -32,6 +31,8 @@ class StockRecruit(Form):
 
     kind: ClassVar[str] = "stock_recruit"
     default_form: ClassVar[str] = "beverton_holt"
+    steepness_parameter: ClassVar[str] = "steepness"
+    """The parameter, if it has one of this name, that production models take as known."""
 
     lag: int = Field(1, ge=0)
     """Steps from spawning to recruitment."""
@@ -83,12 +84,15 @@ class StockRecruit(Form):
             return {}
         return {"stock_recruit": self.weight * sum_squares(state.curves[p.stock].residuals)}
 
-
-def survivorship(mortality: Tensor, slack: float = 0.0) -> Tensor:
-    """[..., age] numbers per recruit at equilibrium."""
-    before = (mortality - mortality.cumsum(-1)).exp()
-    plus_group = 1 + slack - (-mortality[..., -1:]).exp()
-    return torch.cat([before[..., :-1], before[..., -1:] / plus_group], -1)
+    def over_other_years(self, old: Data, new: Data) -> Self:
+        """The span of the fit ends as far from the last step as it did."""
+        if self.last_point is None:
+            return self.carried_over(old, new)
+        span = old.timeline.steps_per_year if self.yearly else 1
+        before, after = ((data.steps - self.lag - 1) // span for data in (old, new))
+        if (last_point := self.last_point - before + after) <= (self.first_point or 1):
+            raise ModelError("too few points are left to fit the stock-recruit curve to")
+        return self.carried_over(old, new, last_point=last_point)
 
 
 class FittedCurve:

@@ -23,6 +23,11 @@ PUBLISHED = ["skipjack-2019 07.par", "skipjack-2025 11.par", "bigeye-2026 no-reg
 TOLERANCE = 2e-4  # the original adds up to 1e-4 to keep its values off their bounds
 
 
+def translations(run, calls):
+    phases = LegacyPhases(run, calls)
+    return phases.translations(phases.fresh_run())
+
+
 def at_start(run):
     translation = translate(run)
     model = Model(translation.spec, translation.tables)
@@ -103,9 +108,7 @@ def test_every_phase_translates(request, name):
     case = find(request, f"{name} final.par")
     ini = case.frq.with_suffix(".ini")
     calls = calls_from(read_doitall(case.folder / "doitall.sh"), case.frq, ini)
-    for phase in LegacyPhases(
-        read_run(case.frq, ini), [call.flags for call in calls]
-    ).translations():
+    for phase in translations(read_run(case.frq, ini), [call.flags for call in calls]):
         model = Model(phase.spec, phase.tables)
         assert np.isfinite(small.gradient(model, model.layout.start)[1]).all()
         phase.store(model.layout.values(model.layout.start))
@@ -122,9 +125,7 @@ def test_spline_nodes_are_added_once_and_keep_their_curves(request):
     case = find(request, "tags-catch-conditioned final.par")
     adding = [FlagSetting(-1, 62, 3), FlagSetting(1, 376, 3)]
     calls = [adding, [FlagSetting(1, 149, 7)], [FlagSetting(-1, 62, 1)]]
-    specs = [
-        phase.spec for phase in LegacyPhases(read_run(case.frq, case.par), calls).translations()
-    ]
+    specs = [phase.spec for phase in translations(read_run(case.frq, case.par), calls)]
     assert [spec.selectivity[0].nodes for spec in specs] == [7, 7, 8]
     assert [spec.initial_population.nodes for spec in specs] == [7, 7, 7]
     given = translate(read_run(case.frq, case.par)).spec

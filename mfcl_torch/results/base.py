@@ -1,0 +1,33 @@
+"""What all results share."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from mfcl_converters.errors import StrPath
+from mfcl_torch.storage import store
+
+
+class Results:
+    """`summary` is what the command line prints as JSON; `tables` are Arrow tables by name."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, summary: dict[str, Any], tables: Mapping[str, pa.Table]) -> None:
+        self.summary, self.tables = summary, dict(tables)
+
+    def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
+        store.write(folder, self.kind, (self.summary, self.tables), overwrite)
+
+
+class FittedResults(Results):
+    """Those of a minimisation."""
+
+    @property
+    def objective(self) -> float:
+        return self.summary["objective"]
+
+    @property
+    def converged(self) -> bool:
+        return self.summary["converged"]
