@@ -9,7 +9,7 @@ def test_gamma():
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import torch
@@ -21,7 +21,10 @@ from mfcl_torch.native import read_model, write_model
 from mfcl_torch.plugins.listing import is_repeated, kind_base
 from mfcl_torch.plugins.probes import ContractError, Watch, check_device, checked_results
 from mfcl_torch.plugins.tiny import COVARIATE, tiny_settings, tiny_tables
-from mfcl_torch.spec.form import Form, registered
+from mfcl_torch.plugins.uses import check_use, objective, peel, projected, simulated
+from mfcl_torch.projection import HarvestRule
+from mfcl_torch.spec.base import unknown
+from mfcl_torch.spec.form import Deviation, Form, registered
 from mfcl_torch.tensors import to_numpy
 
 __all__ = ["ContractError", "check_form"]
@@ -47,20 +50,40 @@ def check_form(
     if registered().get(form.kind, {}).get(getattr(form, "form", "")) is not form:
         raise ContractError(f"{form.__name__} needs the decorator @register(name)")
     tables = {**tiny_tables(form.kind), **(tables or {})}
-    built = Model(_spec_around(form, settings or {}, {**tiny_settings(), **(model or {})}), tables)
+    keys, settings = {**tiny_settings(), **(model or {})}, settings or {}
+    is_rule = issubclass(form, HarvestRule)
+    spec = Spec.model_validate(keys) if is_rule else _spec_around(form, settings, keys)
+    built = Model(spec, tables)
     try:
         if not (form.__doc__ or "").strip():
             raise ContractError("it needs a docstring, which model.toml and `plugins` show")
-        x = _jittered(built)
-        with checked_results(form, built.data), Watch(form):
-            value, gradient = _value_and_gradient(built, x)
-        if not np.isfinite([value, *gradient]).all():
-            raise ContractError("the objective or its gradient is not finite")
-        _check_derivatives(form, built, x)
-        _check_round_trip(built, x, tables)
-        check_device(form, built, tables)
+        if is_rule:
+            projected(built, rule={**settings, "form": form.form})
+        else:
+            _check_in_model(form, built, tables)
     except ContractError as error:
         raise ContractError(f"{form.kind} form {form.form!r}: {error}") from error.__cause__
+
+
+def _check_in_model(form: type[Form], model: Model, tables: Tables) -> None:
+    for name, kind in form.deviation_kinds.items():
+        if kind not in get_args(Deviation):
+            raise ContractError(
+                f"{name}: {unknown('kind of deviation', kind, get_args(Deviation))}"
+            )
+    x = _jittered(model)
+    with checked_results(form, model.data), Watch(form):
+        value, gradient = _value_and_gradient(model, x)
+    if not np.isfinite([value, *gradient]).all():
+        raise ContractError("the objective or its gradient is not finite")
+    _check_derivatives(form, model, x)
+    moved = Model(model.spec.with_values(model.layout.values(x)), tables)
+    _check_round_trip(moved, tables)
+    check_device(form, model, tables)
+    with checked_results(form, model.data):
+        check_use("a projection", projected, moved)
+    check_use("a simulation", simulated, moved)
+    check_use("a peel", peel, moved)
 
 
 def _spec_around(form: type[Form], settings: Mapping[str, Any], keys: dict[str, Any]) -> Spec:
@@ -156,11 +179,9 @@ def _agree(exact: Any, differences: Any, noise: float) -> bool:
     return bool(error <= _TOLERANCE * np.abs(differences).max() + _ROUNDING * noise)
 
 
-def _check_round_trip(model: Model, x: np.ndarray, tables: Tables) -> None:
-    spec = model.spec.with_values(model.layout.values(x))
+def _check_round_trip(model: Model, tables: Tables) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        again = Model(*read_model(write_model(spec, tables, Path(folder))[0]))
-    point = torch.tensor(x)
-    same_start = np.array_equal(again.layout.start, x)
-    if not same_start or again.objective(point, 0) != model.objective(point, 0):
+        again = Model(*read_model(write_model(model.spec, tables, Path(folder))[0]))
+    same_start = np.array_equal(again.layout.start, model.layout.start)
+    if not same_start or objective(again) != objective(model):
         raise ContractError("written to model.toml and read back, it is another model")

@@ -1,7 +1,7 @@
 """Watches a form while a model is evaluated: what it returns, and the tensors that it makes."""
 
 import dataclasses
-import sys
+import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -38,7 +38,10 @@ def _shapes(data: Data) -> dict[str, dict[str, Callable[..., Shapes]]]:
         "movement": {"matrices": lambda p: [(moves, n, regions, regions) for n in (p.ages, 1)]},
         "initial_population": {"numbers": lambda p, start: [(regions, p.ages)]},
         "selectivity": {"log_selectivity": lambda p, curves: [curves.age.shape]},
-        "catchability": {"log_effect": lambda p: [(len(data.incidents),)]},
+        "catchability": {
+            "log_effect": lambda p: [(len(data.incidents),)],
+            "future_effect": lambda p, data, like, year, month: [like.shape],
+        },
         "likelihood": {"value": lambda p, state: [(), (len(data.fisheries),)]},
     }
 
@@ -93,8 +96,8 @@ class Watch(TorchFunctionMode):
         self._modules = {base.__module__ for base in form.__mro__}
 
     def _fail(self, fault: str) -> None:
-        frame: Any = sys._getframe(2)
-        while frame.f_globals["__name__"].startswith("torch."):
+        frame: Any = inspect.currentframe()
+        while frame.f_globals["__name__"].startswith((__name__, "torch.")):
             frame = frame.f_back
         if (module := frame.f_globals["__name__"]) in self._modules:
             raise ContractError(f"{module} line {frame.f_lineno} {fault}")

@@ -2,8 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from mfcl_torch.plugins import catalogue
-from mfcl_torch.plugins.contract import check_form
+from mfcl_torch.plugins import catalogue, contract
 from mfcl_torch.spec.form import registered
 
 # The keys that have no default, or without which a parameter has nothing to act on.
@@ -37,11 +36,12 @@ TABLES = {
     }
 }
 BUILT_IN = [f"{e['kind']} {e['name']}" for e in catalogue() if e["origin"] == "built in"]
-BUILT_IN.remove("harvest_rule hockey_stick")  # it is no part of an objective
 
 
 @pytest.mark.parametrize("label", BUILT_IN)
-def test_keeps_the_contract(label):
+def test_keeps_the_contract_and_refuses_no_use(label, monkeypatch):
+    if label != "likelihood effort":  # its regression is not simulated
+        monkeypatch.setattr(contract, "check_use", lambda name, use, model: use(model))
     kind, name = label.split()
     around = {"model": MODELS.get(label), "tables": TABLES.get(label)}
-    check_form(registered()[kind][name], SETTINGS.get(label), **around)
+    contract.check_form(registered()[kind][name], SETTINGS.get(label), **around)
