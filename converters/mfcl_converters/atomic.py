@@ -2,8 +2,10 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from mfcl_converters.errors import InputError
 
 from .errors import StrPath
 
@@ -16,10 +18,14 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
     libraries that choose a format by it.
     """
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
     temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         temporary.replace(target)
+    except OSError as error:
+        cause = f"cannot be written in {target.parent}: {error.strerror or error}"
+        raise InputError(target, None, cause) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()

@@ -83,7 +83,7 @@ def _is_prefix(word: str) -> bool:
 
 
 @dataclass
-class _Block:
+class _ShellBlock:
     line: int
     guard: str | None  # None for a block whose condition is not understood
 
@@ -94,7 +94,7 @@ class _Script:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.variables: dict[str, str | None] = {}
-        self.blocks: list[_Block] = []
+        self.blocks: list[_ShellBlock] = []
         self.phases: list[Phase] = []
         self.commands: list[ShellCommand] = []
 
@@ -103,7 +103,7 @@ class _Script:
         whole = command
         while command.words and command.words[0][0] in ("then", "do", "else", "{"):
             if command.words[0][0] == "{":
-                self.blocks.append(_Block(command.line, None))
+                self.blocks.append(_ShellBlock(command.line, None))
             elif command.words[0][0] == "else" and self.blocks:
                 self.blocks[-1].guard = None
             command = replace(command, words=command.words[1:])
@@ -117,7 +117,7 @@ class _Script:
             self.blocks.pop()
         elif first in _OPENERS or (first == "function" and words[-1] == "{"):
             guard = self._guard(command) if first == "if" else None
-            self.blocks.append(_Block(command.line, guard))
+            self.blocks.append(_ShellBlock(command.line, guard))
             # A plain test changes nothing; what it controls is surfaced in its turn.
             is_test = first == "if" and {"[", "[[", "test"} & set(words[1:3])
             if not is_test or _SUBSTITUTION.search(command.text):

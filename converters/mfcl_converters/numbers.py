@@ -166,7 +166,7 @@ class Cursor:
         if count > self.remaining:
             raise self.numbers.error(
                 self.numbers.values.size,
-                f"the file ends in the {what}: expected {count} value{'s' * (count > 1)}, "
+                f"the file ends in the {what}: expected {count} value{'s' if count > 1 else ''}, "
                 f"found {self.remaining}",
             )
         self.position += count

@@ -9,7 +9,7 @@ NEWEST_VERSION = 1067
 LINES = "lines"  # as the last axis: each line of the file is a row, of any width
 
 
-class Section(NamedTuple):
+class SectionLayout(NamedTuple):
     """An axis is a fixed size or a name, whose size is learnt from the first section to use it.
 
     `axes` is None for the sections that have a reader of their own.
@@ -37,11 +37,11 @@ def _model(
     since: int = OLDEST_VERSION,
     needs: str | None = None,
     whole: bool = False,
-) -> Section:
-    return Section(name, axes, headings, since, needs, False, whole)
+) -> SectionLayout:
+    return SectionLayout(name, axes, headings, since, needs, False, whole)
 
 
-def _stock(section: Section) -> Section:
+def _stock(section: SectionLayout) -> SectionLayout:
     return section._replace(by_stock=True)
 
 

@@ -14,7 +14,7 @@ from .par_layout import (
     NEWEST_VERSION,
     OLDEST_VERSION,
     SECTIONS,
-    Section,
+    SectionLayout,
     heading_key,
 )
 from .sections import Block
@@ -61,7 +61,7 @@ class ParSections:
         self.stocks = self.sizes["stocks"] = max(stop - start, 1)
         self.same_ages = True
         self.incidents: Ints = np.zeros(0, np.int64)  # [fishery]
-        own_readers: dict[str, Callable[[Section], None]] = {
+        own_readers: dict[str, Callable[[SectionLayout], None]] = {
             "reporting_rate_deviations": lambda section: None,  # needs the incidents, read later
             "orthogonal_recruitment_levels": self._read_polynomials,
             "orthogonal_recruitment_coefficients": self._read_polynomials,
@@ -167,7 +167,7 @@ class ParSections:
             return self._cut_short(f"or damaged in {cause}")
         return self.numbers.error(start, cause)
 
-    def _read(self, section: Section) -> None:
+    def _read(self, section: SectionLayout) -> None:
         """Read a section whose axes are in the layout."""
         assert section.axes is not None
         axes, name = section.axes, section.name
@@ -198,7 +198,7 @@ class ParSections:
         return [(int(bounds[s * each]), int(bounds[(s + 1) * each])) for s in range(self.stocks)]
 
     def _block(
-        self, section: Section, axes: tuple[int | str, ...], span: Span, stock: int | None
+        self, section: SectionLayout, axes: tuple[int | str, ...], span: Span, stock: int | None
     ) -> Block:
         start, stop = span
         if LINES in axes:
@@ -239,7 +239,7 @@ class ParSections:
         values = self.numbers.values[start:stop]
         self.blocks[name] = [Block(None, values, widths, lines, (widths.size,))]
 
-    def _read_polynomials(self, section: Section) -> None:
+    def _read_polynomials(self, section: SectionLayout) -> None:
         """Read a matrix for each stock that had orthogonal recruitment when it was written."""
         flagged = self.values("parest_flags").reshape(-1, 400)[:, _ORTHOGONAL_FLAG - 1] > 0
         spans = self.spans[section.name]
@@ -256,14 +256,14 @@ class ParSections:
         cursor.position, stop = self._only_span(name)
         return cursor, stop
 
-    def _read_standard_recruitment(self, section: Section) -> None:
+    def _read_standard_recruitment(self, section: SectionLayout) -> None:
         cursor, stop = self._cursor(section.name)
         cursor.integer("regions of standard_recruitment", *[self.sizes["regions"]] * 2)
         self.sizes["fitted periods"] = cursor.integer("periods of standard_recruitment", 1)
         axes = ("regions", "fitted periods")
         self.blocks[section.name] = [self._block(section, axes, (cursor.position, stop), None)]
 
-    def _read_weights(self, section: Section) -> None:
+    def _read_weights(self, section: SectionLayout) -> None:
         cursor, stop = self._cursor(section.name)
         span = cursor.position, stop
         blocks = self.blocks[section.name] = []
@@ -274,14 +274,14 @@ class ParSections:
         if cursor.position != stop:
             raise self._wrong_size(section.name, span, "a count and that many, for each stock")
 
-    def _read_constraints(self, section: Section) -> None:
+    def _read_constraints(self, section: SectionLayout) -> None:
         cursor, stop = self._cursor(section.name)
         count = cursor.integer("number of mean length constraints", 0)
         if count or cursor.position != stop:
             span = cursor.position, stop
             self.blocks[section.name] = [self._block(section, (count, 7), span, None)]
 
-    def _read_history(self, section: Section) -> None:
+    def _read_history(self, section: SectionLayout) -> None:
         """Read the flags as they were when the file was written, before any edit."""
         cursor, stop = self._cursor(section.name)
         fisheries = self.sizes["fisheries"]

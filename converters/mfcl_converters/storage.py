@@ -14,15 +14,12 @@ FILE_FORMATS = ("parquet", "arrow")
 
 def write_table(table: pa.Table, path: Path) -> None:
     """Write a table whole or not at all, in the format that the suffix names."""
-    try:
-        with atomic_path(path) as temporary, temporary.open("wb") as sink:
-            if path.suffix == ".parquet":
-                pq.write_table(table, sink)
-            else:
-                with pa.ipc.new_file(sink, table.schema) as writer:
-                    writer.write_table(table)
-    except OSError as error:
-        raise InputError(path, None, f"cannot be written in {path.parent}: {error}") from None
+    with atomic_path(path) as temporary, temporary.open("wb") as sink:
+        if path.suffix == ".parquet":
+            pq.write_table(table, sink)
+        else:
+            with pa.ipc.new_file(sink, table.schema) as writer:
+                writer.write_table(table)
 
 
 def read_table(path: StrPath, expect: str | None = None) -> pa.Table:

@@ -155,7 +155,7 @@ class Status:
 
     def depletion(self, unit: Unit, joint: bool) -> Figures:
         """With `joint`, the same ratios, whose errors count the stock-recruit curve's too."""
-        other, suffix = self._unfished[joint], "_joint" * joint
+        other, suffix = (self._unfished[1], "_joint") if joint else (self._unfished[0], "")
         spawners, without = (
             run.spawning_biomass_by_region[:, unit.spawner] for run in (self.state, other)
         )

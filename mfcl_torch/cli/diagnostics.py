@@ -60,17 +60,15 @@ def _tell(now: "Finished") -> None:
     typer.echo(f"{now.done}/{now.total} {now.run}: {now.status}", err=True)
 
 
+def _shown(column: str, value: Any) -> Any:
+    return f"{value:.3f}" if column == "objective" and value else value
+
+
 def _describe(result: "Diagnostic", out: Path) -> Iterator[str]:
     summary = result.summary
     for name, shown in _SHOWN[summary["diagnostic"]].items():
         table = result.tables[name].select(shown) if shown else result.tables[name]
-        rows = [
-            [
-                f"{value:.3f}" if key == "objective" and value else value
-                for key, value in row.items()
-            ]
-            for row in table.to_pylist()
-        ]
+        rows = [[_shown(*cell) for cell in row.items()] for row in table.to_pylist()]
         yield from [*columns([table.column_names, *rows]), ""] if rows else ()
     if single := [(key, summary[key]) for key in summary if key in _SINGLE]:
         yield from [*columns([(key, "-" if own is None else own) for key, own in single]), ""]
@@ -178,14 +176,8 @@ def selftest(
 
     shared |= {"recruitment_sd": recruitment_sd, "hessian": hessian, "growth_search": growth_search}
     processes = [word.strip() for words in redraw or () for word in words.split(",")]
-    return diagnostics.selftest(
-        fit,
-        replicates=replicates,
-        seed=seed,
-        redraw=processes,
-        sample_size=sample_size.value,
-        **shared,
-    )
+    shared |= {"replicates": replicates, "seed": seed, "sample_size": sample_size.value}
+    return diagnostics.selftest(fit, redraw=processes, **shared)
 
 
 @_running

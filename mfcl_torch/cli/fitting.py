@@ -27,7 +27,7 @@ def _describe(summary: Mapping[str, Any], out: Path | None) -> Iterator[str]:
         f"largest gradient {summary['max_gradient']:.2e}"
     )
     if bounded := summary["on_bounds"]:
-        yield f"{len(bounded)} on a bound: {'; '.join(bounded[:4])}{' ...' * (len(bounded) > 4)}"
+        yield f"{len(bounded)} on a bound: {'; '.join(bounded[:4])}{' ...' if bounded[4:] else ''}"
     if summary["hessian"] and summary["hessian"]["least_determined"]:
         yield f"least determined: {'; '.join(summary['hessian']['least_determined'])}"
     if out is not None:

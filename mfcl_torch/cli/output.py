@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 import os
 import signal
 import sys
@@ -14,21 +13,14 @@ from typing import Any, NoReturn
 import typer
 
 from mfcl_converters import InputError, InputWarning
+from mfcl_torch.storage.json_values import finite_or_none
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 _DEBUG = "MFCL_TORCH_DEBUG"
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def emit(result: Mapping[str, Any], as_json: bool, text: Callable[[], Iterable[str]]) -> None:
-    typer.echo(json.dumps(_finite(result), default=str) if as_json else "\n".join(text()))
+    typer.echo(json.dumps(finite_or_none(result), default=str) if as_json else "\n".join(text()))
 
 
 def emit_files(files: Iterable[object], as_json: bool) -> None:

@@ -74,7 +74,7 @@ def tie_groups(
         raise ModelError(f"{name}: {unknown('axis to share', axis, allowed)}")
     ties = np.zeros((), dtype=int)
     for axis, labels in axes.items():
-        identity = np.arange(len(labels)) * (axis not in settings.share)
+        identity = np.zeros(len(labels), int) if axis in settings.share else np.arange(len(labels))
         if axis == "stock":
             kept = [label for label in STOCK_LABELS if label not in settings.share]
             keys = [[getattr(stock, label) for label in kept] for stock in data.spec.stocks]
@@ -102,13 +102,13 @@ def spread_parameter(
     left_out = estimate & ~free & np.isin(ties, ties[free.ravel()]).reshape(value.shape)
     arrays = (value, lower, upper, estimated, leader, leader, left_out)
     block = ParameterBlock(name, settings, axes, declared["null"], *arrays)
-    for flat in np.flatnonzero(free & (value != value.ravel()[leader]))[:1]:
+    for flat in np.flatnonzero(free & (value != value.ravel()[leader])):
         raise ModelError(f"{block.label(flat)} is shared, but its values differ")
-    for flat in np.flatnonzero(free & ~((lower <= value) & (value <= upper) & (lower < upper)))[:1]:
+    for flat in np.flatnonzero(free & ~((lower <= value) & (value <= upper) & (lower < upper))):
         bounds = f"{lower.flat[flat]:g} and {upper.flat[flat]:g}"
         raise ModelError(
             f"{block.label(flat)} is {value.flat[flat]:g}, not between its bounds {bounds}"
         )
-    for flat in np.flatnonzero(~free & (value < 0) & (not declared["signed"]))[:1]:
+    for flat in np.flatnonzero(~free & (value < 0) & (not declared["signed"])):
         raise ModelError(f"{block.label(flat)} is {value.flat[flat]:g}, but cannot be negative")
     return block

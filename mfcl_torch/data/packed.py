@@ -42,9 +42,8 @@ class Data:
         if not len(rows["catches"]):
             raise ModelError("the model needs a catches table with at least one row")
         keys = [incident_keys(rows[name], self.fisheries) for name in ("catches", "indices")]
-        self.incidents = found = Incidents(
-            np.concatenate(keys), self.fisheries, self.fishery_region
-        )
+        found = Incidents(np.concatenate(keys), self.fisheries, self.fishery_region)
+        self.incidents = found
         for fishery in np.setdiff1d(np.arange(len(self.fisheries)), found.fishery):
             raise ModelError(f"fishery {self.fisheries[fishery]} has no catch or index record")
         if np.ptp(found.year) * spec.time.steps_per_year > _MOST_STEPS:
@@ -121,11 +120,9 @@ class Data:
         season, movement = self.timeline.movement_season, self.spec.movement
         if movement is None:
             return np.full_like(season, -1)
-        return (
-            np.where(season >= 0, np.cumsum(season >= 0) - 1, -1)
-            if movement.varies_by_year
-            else season
-        )
+        if not movement.varies_by_year:
+            return season
+        return np.where(season >= 0, np.cumsum(season >= 0) - 1, -1)
 
     @property
     def tables(self) -> Tables:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfcl_converters import InputError
+from mfcl_converters.errors import StrPath
 from mfcl_torch.data.timeline import weeks_since_year_zero
 from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import unknown
@@ -85,12 +86,21 @@ COLUMNS = {
 }
 
 
+def refuse_row(source: StrPath, lines: np.ndarray | None, row: int, cause: str) -> NoReturn:
+    """By its line in a text file, or else by its number."""
+    if lines is None:
+        raise InputError(source, None, f"row {row + 1}: {cause}")
+    raise InputError(source, lines[row], cause)
+
+
 class Rows:
     """One checked table, which can say where each of its rows came from."""
 
-    def __init__(self, name: str, given: pa.Table | None) -> None:
+    def __init__(
+        self, name: str, given: pa.Table | None, columns: Mapping[str, Column] | None = None
+    ) -> None:
         self.name = name
-        columns = COLUMNS[name]
+        columns = columns or COLUMNS[name]
         if given is None:
             given = pa.table({key: pa.array([], column.type) for key, column in columns.items()})
         self._source = (given.schema.metadata or {}).get(SOURCE, name.encode()).decode()
@@ -113,9 +123,7 @@ class Rows:
         return weeks_since_year_zero(self["year"], self["month"], self["week"])
 
     def refuse(self, row: int, cause: str) -> NoReturn:
-        if self._lines is None:
-            raise InputError(self._source, None, f"row {row + 1}: {cause}")
-        raise InputError(self._source, int(self._lines[row]), cause)
+        refuse_row(self._source, self._lines, row, cause)
 
     def require(self, fine: np.ndarray, cause: str) -> None:
         if not fine.all():
@@ -140,11 +148,14 @@ class Rows:
             return values
         values = pc.if_else(missing, pa.scalar(column.default, column.type), values)
         numbers = values.to_numpy(zero_copy_only=False)
-        wrong = np.isinf(numbers) | (numbers < column.least) | (numbers > column.most)
-        if wrong.any():
-            row = int(np.argmax(wrong))
-            span = f"from {column.least:g} to {column.most:g}"
-            self.refuse(row, f"{key} is {numbers[row]:g}, but must be finite and {span}")
+        for wrong, wanted in (
+            (np.isinf(numbers), "finite"),
+            (numbers < column.least, f"at least {column.least:g}"),
+            (numbers > column.most, f"at most {column.most:g}"),
+        ):
+            for row in np.flatnonzero(wrong).tolist():
+                hint = "; leave a missing value empty" if column.blank and numbers[row] < 0 else ""
+                self.refuse(row, f"{key} is {numbers[row]:g}, but must be {wanted}{hint}")
         return values
 
     def _cast(self, values: pa.ChunkedArray, key: str, type_: pa.DataType) -> pa.Array:

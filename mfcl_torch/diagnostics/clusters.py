@@ -40,7 +40,7 @@ def _optional(name: str) -> ModuleType:
         ) from None
 
 
-class _Pool(Section):
+class _PoolSettings(Section):
     system: Literal["htcondor", "slurm"]
     jobs: int = Field(ge=1)
     """The most to have in the queue; each starts a worker."""
@@ -55,7 +55,7 @@ class Pool:
 
     def __init__(self, given: StrPath | Mapping[str, Any]) -> None:
         self._file = TomlFile(given)
-        self._pool = self._file.settings(_Pool)
+        self._pool = self._file.settings(_PoolSettings)
         self._class = getattr(_optional("dask_jobqueue"), _CLASSES[self._pool.system])
         own = self._pool.job
         extra = own.get("worker_extra_args", [])

@@ -12,11 +12,11 @@ from mfcl_torch.diagnostics.factors import members
 from mfcl_torch.diagnostics.options import Options, finite
 from mfcl_torch.diagnostics.refitting import BaseFit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import table_of
 from mfcl_torch.diagnostics.running import CONVERGED, FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.results.fit import Fit, load_fit
+from mfcl_torch.results.rows import table_of
 from mfcl_torch.storage import store
 
 
@@ -53,11 +53,8 @@ def _warn_of_gaps(
     counted = [row for row in rows if row["quantity"] in ("sb_sbf0", "sb_sbmsy", "f_fmsy")]
     bare = list(dict.fromkeys(row["run"] for row in counted if not row["has_error"]))
     if hessian and bare:
-        warn(
-            None,
-            None,
-            f"with no standard errors, these enter as their estimates: {'; '.join(bare)}",
-        )
+        names = "; ".join(bare)
+        warn(None, None, f"with no standard errors, these enter as their estimates: {names}")
     with_msy = {row["run"] for row in rows if row["quantity"] == "sb_sbmsy"}
     if with_msy and (without := [run.name for run in runs if run.name not in with_msy]):
         warn(None, None, f"the figures on MSY leave out those that have none: {'; '.join(without)}")
@@ -82,16 +79,9 @@ def grid(
     run_set = RunSet("grid", _as_source(model), out, options, ("kobe_errors",))
     settings = {"hessian": bool(hessian), "growth_search": bool(growth_search)}
     every = members(run_set.base.assessment, factors)
-    done = run_set.run(
-        [
-            Job(
-                one.name,
-                _member,
-                {"values": one.values, "multipliers": one.multipliers, **settings},
-            )
-            for one in every
-        ]
-    )
+    changes = [{"values": one.values, "multipliers": one.multipliers} for one in every]
+    jobs = [Job(one.name, _member, own | settings) for one, own in zip(every, changes, strict=True)]
+    done = run_set.run(jobs)
     weights = [one.weight * (run.status == CONVERGED) for one, run in zip(every, done, strict=True)]
     for run, weight in zip(done, weights, strict=True):
         run.columns["weight"] = weight / (sum(weights) or 1)

@@ -1,6 +1,6 @@
 """Predict each index for the year after a peel's last, from that year's catches alone."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -8,19 +8,17 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.diagnostics.rows import table_of
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood, expected_columns
 from mfcl_torch.model import Model
+from mfcl_torch.model.state import State
 from mfcl_torch.processes.initial import InitialPopulation, Start
 from mfcl_torch.processes.recruitment import Recruitment
+from mfcl_torch.results.rows import table_of
 from mfcl_torch.spec.base import Numbers
 from mfcl_torch.spec.form import Values
 from mfcl_torch.spec.structure import Catch, MortalityCeiling
 from mfcl_torch.tensors import to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 COLUMNS = {
     "fishery": str, "stocks": str, "year": int, "month": int, "week": int,
@@ -60,7 +58,7 @@ class _KnownStart(InitialPopulation):
         return p.known[p.stock, :, : p.ages]
 
 
-def _taken(state: "State", by_stock: bool) -> list[dict[str, Any]]:
+def _taken(state: State, by_stock: bool) -> list[dict[str, Any]]:
     """The catches that the model predicts, as records in the order of its own."""
     data, found = state.data, state.data.incidents
     caught, records = state.catch_in_units(), data.catches
@@ -77,7 +75,7 @@ def _taken(state: "State", by_stock: bool) -> list[dict[str, Any]]:
     return pa.table(columns).to_pylist()
 
 
-def _one_year_on(peel: "State", whole: "State") -> "State":
+def _one_year_on(peel: State, whole: State) -> State:
     """The peel's own history, and then a year of the whole data's catches."""
     data, every, year = peel.data, whole.data, peel.data.timeline.steps_per_year
     by_effort, spec = data.spec.catch.method == "errors", data.spec.model_copy(deep=True)
@@ -111,7 +109,7 @@ def _one_year_on(peel: "State", whole: "State") -> "State":
     return state
 
 
-def _predictions(term: Likelihood, p: Values, state: "State", steps: int) -> list[dict[str, Any]]:
+def _predictions(term: Likelihood, p: Values, state: State, steps: int) -> list[dict[str, Any]]:
     """Each series' catchability comes from its records in the first `steps`."""
     data, found, rows = state.data, state.data.incidents, []
     columns = expected_columns(term, p, state, "incident", "stocks", "observed", "predicted")

@@ -12,10 +12,10 @@ from torch import Tensor
 
 from mfcl_torch.advice.status import Status
 from mfcl_torch.diagnostics.refitting import BaseFit
-from mfcl_torch.diagnostics.rows import grouped, table_of
 from mfcl_torch.diagnostics.running import FinishedRun
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import grouped, table_of
 
 Row = dict[str, Any]
 QUANTILES = {"q025": 0.025, "q10": 0.1, "median": 0.5, "q90": 0.9, "q975": 0.975}

@@ -26,10 +26,8 @@ def tables_until(data: Data, steps: int) -> dict[str, pa.Table]:
         released = pc.field("release").isin(tables["tag_releases"]["release"].combine_chunks())
         tables["tag_recaptures"] = tables["tag_recaptures"].filter(released)
     for name, blank in (("catches", {"catch": 0.0, "effort": 0.0}), ("indices", {"index": None})):
-        fishery, date = (
-            find_rows(data.rows(name), "fishery", data.fisheries),
-            data.rows(name).dates(),
-        )
+        fishery = find_rows(data.rows(name), "fishery", data.fisheries)
+        date = data.rows(name).dates()
         for absent in np.setdiff1d(fishery, fishery[data.timeline.step_of(date) < steps]):
             if name == "indices" and present[absent]:
                 continue

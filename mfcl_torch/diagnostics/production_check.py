@@ -9,13 +9,13 @@ from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Options
 from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import grouped, table_of
 from mfcl_torch.diagnostics.running import RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.spec.parameter import hold
 
 _HELD = ("growth", "weight", "maturity", "natural_mortality", "movement", "selectivity")
@@ -79,9 +79,8 @@ def aspm(
     ]
     every = [run_set.base_run(), *run_set.run(jobs)]
     fitted, errors = stacked(converged(every), "indices_fit"), []
-    for labels, own in grouped(
-        [] if fitted is None else fitted.to_pylist(), "run", "fishery", "stocks"
-    ):
+    records = [] if fitted is None else fitted.to_pylist()
+    for labels, own in grouped(records, "run", "fishery", "stocks"):
         residuals = np.log([row["observed"] / row["predicted"] for row in own])
         errors.append(labels | {"rmse": float(np.sqrt(np.mean(residuals**2))), "records": len(own)})
     tables = {

@@ -8,13 +8,13 @@ import numpy as np
 from torch import Tensor
 
 from mfcl_converters.errors import StrPath, warn
+from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import targets
 from mfcl_torch.diagnostics.constrained import fit_at
 from mfcl_torch.diagnostics.options import Options, finite, whole
-from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit, restarted
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.restarts import SAME_OPTIMUM
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import table_of
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.targets import Element
 from mfcl_torch.diagnostics.worker import Job
@@ -23,6 +23,7 @@ from mfcl_torch.estimation.uncertainty import Z_95
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import table_of
 
 Target = Element | Callable[[State], Tensor]
 _ERRORS_EACH_WAY, _SHARE_EACH_WAY = 3.0, 0.2  # the default span, with a standard error or without
@@ -31,18 +32,16 @@ _POINTS = 15
 
 def _point(base: BaseFit, target: Target, value: float) -> Fit:
     if isinstance(target, Element):
-        return refit(base, restarted(base, target.fixed_at(base.model(), value)))
+        spec = target.fixed_at(base.model(), value)
+        return refit(base, Assessment(spec, base.assessment.tables))
     return fit_at(base, target, value)
 
 
 def _resolve(fit: Fit, model: Model, target: Any, stock: str | None, year: int | None) -> Target:
     if not isinstance(target, str) and not callable(target):
         raise ModelError("the target must be a name, or a function of the state")
-    found = (
-        targets.find_element(model, target)
-        if isinstance(target, str)
-        else targets.own_function(target, model)
-    )
+    find: Any = targets.find_element if isinstance(target, str) else targets.own_function
+    found = find(model, target)
     if found is None:
         return targets.find_quantity(fit, model, target, stock, year)
     if stock is not None or year is not None:
@@ -107,9 +106,10 @@ def _limit(outwards: Sequence[FinishedRun]) -> float | None:
     nearly straight, so that is what is interpolated."""
     rise = np.array([run.summary["objective"] for run in outwards])
     root, values = np.sqrt(2 * (rise - rise[0])), [run.columns["value"] for run in outwards]
-    for past in np.flatnonzero(root >= Z_95)[:1]:
-        return float(np.interp(Z_95, root[past - 1 : past + 1], values[past - 1 : past + 1]))
-    return None
+    if not (root >= Z_95).any():
+        return None
+    past = np.argmax(root >= Z_95)
+    return float(np.interp(Z_95, root[past - 1 : past + 1], values[past - 1 : past + 1]))
 
 
 def profile(
@@ -150,10 +150,8 @@ def profile(
     changes = []
     if counted:
         place = int(np.argmin([run.summary["objective"] for run in counted]))
-        changes, gain = (
-            _changes(counted, counted[place]),
-            fit.objective - counted[place].summary["objective"],
-        )
+        changes = _changes(counted, counted[place])
+        gain = fit.objective - counted[place].summary["objective"]
         summary["best"] = best = counted[place].columns["value"]
         summary |= {"lower": _limit(counted[place::-1]), "upper": _limit(counted[place:])}
         free = (

@@ -14,7 +14,6 @@ from mfcl_torch.fitting.descent import LabelledHessian
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Search, goal_of
 from mfcl_torch.model import Model
-from mfcl_torch.model.spec import Spec
 from mfcl_torch.results.build import build_fit
 from mfcl_torch.results.fit import Fit, load_fit
 from mfcl_torch.results.parameters import hessian_of
@@ -58,10 +57,6 @@ def base_of(source: Fit | Assessment, fitting: Fitting) -> BaseFit:
     labels, matrix = source.tables["parameters"]["label"].to_pylist(), hessian_of(source.tables)
     hessian = None if matrix is None or not labels else LabelledHessian(labels, matrix)
     return BaseFit(Assessment(spec, source.assessment.tables), hessian, fitting)
-
-
-def restarted(base: BaseFit, spec: Spec) -> Assessment:
-    return Assessment(spec, base.assessment.tables)
 
 
 def refit(

@@ -6,8 +6,9 @@ import numpy as np
 import scipy.stats
 
 from mfcl_converters.errors import StrPath, warn
+from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Options, finite, whole
-from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit, restarted
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
@@ -35,7 +36,7 @@ def _restart(base: BaseFit, seed: int, number: int, spread: float, growth_search
     model = base.model()
     start = scattered(model.layout, spread, np.random.default_rng([seed, number]))
     spec = model.spec.with_values(model.layout.values(start))
-    return refit(base, restarted(base, spec), growth_search=growth_search)
+    return refit(base, Assessment(spec, base.assessment.tables), growth_search=growth_search)
 
 
 def jitter(
@@ -56,9 +57,8 @@ def jitter(
     }
     numbers = range(1, whole("runs", runs, 1, 10_000) + 1)
     run_set = RunSet("jitter", fit := as_fit(fit), out, options)
-    done = run_set.run(
-        [Job(f"jitter-{n:03d}", _restart, {**settings, "number": n}) for n in numbers]
-    )
+    jobs = [Job(f"jitter-{n:03d}", _restart, {**settings, "number": n}) for n in numbers]
+    done = run_set.run(jobs)
     every = [run_set.base_run(), *done]
     ended = [run for run in every if run.summary]
     for run in ended:

@@ -12,12 +12,12 @@ from mfcl_torch.diagnostics.options import Options, whole
 from mfcl_torch.diagnostics.peeling import peeled
 from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import grouped, table_of
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import grouped, table_of
 
 _QUANTITIES = ("spawning_biomass", "biomass", "recruitment", "f", "sb_sbf0")
 _FEWEST_YEARS = 3
@@ -92,16 +92,12 @@ def retro(
     if (count := whole("peels", peels, 1)) > timeline.steps // per_year - _FEWEST_YEARS:
         raise ModelError(f"{count} peels would leave fewer than {_FEWEST_YEARS} years of data")
     settings = {"hessian": bool(hessian), "growth_search": bool(growth_search)}
+    labels_of = [{"peel": n, "last_year": last_year - n} for n in range(count + 1)]
     jobs = [
-        Job(
-            f"peel-{n:02d}",
-            _peel,
-            {**settings, "years": n},
-            {"peel": n, "last_year": last_year - n},
-        )
+        Job(f"peel-{n:02d}", _peel, {**settings, "years": n}, labels_of[n])
         for n in range(1, count + 1)
     ]
-    done, base = run_set.run(jobs), run_set.base_run(peel=0, last_year=last_year)
+    done, base = run_set.run(jobs), run_set.base_run(**labels_of[0])
     departures = _departures(base, converged(done), per_year)
     rho = [
         labels | {"rho": float(np.mean([row["departure"] for row in own])), "peels": len(own)}

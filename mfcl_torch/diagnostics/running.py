@@ -17,11 +17,11 @@ from mfcl_torch.diagnostics import clusters
 from mfcl_torch.diagnostics.options import Finished, Options, checked
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import grouped, table_of
 from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
 from mfcl_torch.diagnostics.worker import Job, JobResult, execute
 from mfcl_torch.hardware import usable_cores
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.storage.store import Contents
 from mfcl_torch.tensors import choose_device
 
@@ -46,6 +46,13 @@ class FinishedRun:
         if not self.summary:
             return FAILED
         return CONVERGED if self.summary["converged"] else NOT_CONVERGED
+
+    def row(self, saved: bool) -> dict[str, Any]:
+        """For the table of runs."""
+        folder = folder_of(self.name) if saved and self.name != BASE and self.summary else None
+        labels = {"run": self.name, "status": self.status, "message": self.message}
+        measures = {key: self.summary.get(key) for key in _MEASURES}
+        return {**labels, "folder": folder, **measures, **self.columns}
 
 
 def stacked(runs: Sequence[FinishedRun], name: str) -> pa.Table | None:
@@ -116,14 +123,12 @@ class RunSet:
         """In the order of `jobs`. A failed run is not kept, so the next call tries it again."""
         runs, saved = dict[str, FinishedRun](), None
         if self._out is not None:
-            saved = SavedRuns(
-                self._out, self._kind, self.base, self._options.get("overwrite", False)
-            )
+            overwrite = self._options.get("overwrite", False)
+            saved = SavedRuns(self._out, self._kind, self.base, overwrite)
             for job in jobs:
                 if (kept := saved.find(job, self._wanted)) is not None:
-                    runs[job.name] = self._run(
-                        job.name, job.columns, kept[0]["run"]["message"], kept
-                    )
+                    message = kept[0]["run"]["message"]
+                    runs[job.name] = self._run(job.name, job.columns, message, kept)
         self._reused, progress = len(runs), self._options.get("progress")
         missing = [job for job in jobs if job.name not in runs]
         with closing(self._outcomes(missing)) as outcomes:
@@ -145,17 +150,7 @@ class RunSet:
         tables: Mapping[str, pa.Table | None],
     ) -> Diagnostic:
         """`columns` are the types of the runs' own; a table that is None is left out."""
-        rows = [
-            {"run": run.name, "status": run.status, "message": run.message}
-            | {
-                "folder": folder_of(run.name)
-                if self._out and run.name != BASE and run.summary
-                else None
-            }
-            | {key: run.summary.get(key) for key in _MEASURES}
-            | run.columns
-            for run in runs
-        ]
+        rows = [run.row(saved=self._out is not None) for run in runs]
         every = {
             "runs": table_of(
                 rows, run=str, status=str, message=str, folder=str, **_MEASURES, **columns

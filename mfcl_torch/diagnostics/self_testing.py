@@ -10,11 +10,11 @@ from mfcl_converters.errors import StrPath
 from mfcl_torch.diagnostics.options import Options, whole
 from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
-from mfcl_torch.diagnostics.rows import grouped, table_of
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.fitting import evaluate
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.simulation import simulate
 
 _KEYS: dict[str, dict[str, type]] = {
@@ -101,12 +101,10 @@ def selftest(
     numbers = range(1, whole("replicates", replicates, 1, 10_000) + 1)
     more = ("parameters", *(f"true_{name}" for name in _KEYS))
     run_set = RunSet("selftest", as_fit(fit), out, options, more)
-    simulate(
-        run_set.base.assessment, **drawing, device="cpu", threads=1
-    )  # refuse now what all would
-    done = run_set.run(
-        [Job(f"replicate-{n:03d}", _replicate, {**settings, "replicate": n}) for n in numbers]
-    )
+    # Refuse now what every run would.
+    simulate(run_set.base.assessment, **drawing, device="cpu", threads=1)
+    jobs = [Job(f"replicate-{n:03d}", _replicate, {**settings, "replicate": n}) for n in numbers]
+    done = run_set.run(jobs)
     errors = {name: _errors(converged(done), name) for name in _KEYS}
     columns = {"truth": float, "estimate": float, "error": float, "covered": bool}
     tables = {

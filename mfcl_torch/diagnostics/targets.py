@@ -91,9 +91,8 @@ class Quantity:
         return found.mean()
 
     def __call__(self, state: State) -> Tensor:
-        status = (Status if "msy" in self.name or "multiplier" in self.name else _WithoutYield)(
-            state
-        )
+        needs_yield = "msy" in self.name or "multiplier" in self.name
+        status = Status(state) if needs_yield else _WithoutYield(state)
         if self.stock == JOINT:
             figures = status.joint()
         else:
@@ -146,7 +145,7 @@ class Function:
         return self.function(state).reshape(())
 
 
-def own_function(function: Callable[[State], Tensor], model: Model) -> Function:
+def own_function(model: Model, function: Callable[[State], Tensor]) -> Function:
     x = torch.tensor(model.layout.start, device=model.device, requires_grad=True)
     with torch.enable_grad():
         value = function(model.state(x, 1))

@@ -46,15 +46,13 @@ class _Quantities:
         self.recent = self.year * state.data.spec.advice.recent_years
         word = "species" if state.data.spawns.all() else "sex"
         self.units = {
-            f"_{word}_{unit.spawner + 1}" * (solution.frq.stocks > 1): unit
+            f"_{word}_{unit.spawner + 1}" if solution.frq.stocks > 1 else "": unit
             for unit in spawning_units(self.status)
         }
 
     def _biomass(self, state: State, suffix: str = "") -> Iterator[Labelled]:
-        total, adult = (
-            state.biomass_by_region.flatten(1),
-            state.spawning_biomass_by_region.flatten(1),
-        )
+        total = state.biomass_by_region.flatten(1)
+        adult = state.spawning_biomass_by_region.flatten(1)
         yield _numbered(f"rbio{suffix}", _log_kg(total.sum(1)))
         yield _numbered(f"adult_rbio{suffix}", _log_kg(adult.sum(1)))
         yield _numbered(f"ln_reg_bio{suffix}", _log_kg(total.T))
@@ -113,12 +111,11 @@ class _Quantities:
 
     def _yields(self) -> Iterator[Labelled]:
         for whose, unit in self.units.items():
-            figures, whose = self.status.fished(unit), whose * (len(self.units) > 1)
+            figures, whose = self.status.fished(unit), whose if len(self.units) > 1 else ""
             if not self.short:
                 grid, *curves = yield_curve(self.status, unit)
-                for name, values in zip(
-                    ("yield", "equilib_SB", "equilib_totbio"), curves, strict=True
-                ):
+                names = ("yield", "equilib_SB", "equilib_totbio")
+                for name, values in zip(names, curves, strict=True):
                     yield _along(f"pred_{name}_for_F_mult{whose}", grid, values)
             if "msy" in figures.single:
                 ratios = {"AdultB/AdultBmsy": "sb_sbmsy", "TotalB/TotalBmsy": "b_bmsy"}
@@ -154,12 +151,11 @@ def dependents(solution: Solution) -> dict[str, np.ndarray]:
     """For each row of the file: its number, label, and row of the Jacobian, and in `values` its
     estimate and, for a difference, the two sides."""
     model = solution.model
-    cells = int(np.prod(model.fishing.schedule.shape))
 
     def differentiated(parts: Sequence[Labelled]) -> tuple[list[str], np.ndarray, np.ndarray]:
         values = torch.cat([values for _, values in parts])
         labels = [label for own, _ in parts for label in own]
-        return labels, to_numpy(values), jacobian(values, x, cells)
+        return labels, to_numpy(values), jacobian(values, x, model.cells)
 
     with torch.enable_grad():
         x = to_tensor(solution.point.x, model.device).requires_grad_()

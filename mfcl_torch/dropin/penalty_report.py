@@ -62,10 +62,8 @@ def _contributions(solution: Solution) -> Iterator[Entry]:
     yield "Tagged fish reporting rate penalty", _prior(solution, ".reporting_rate")
     yield "Regional recruitment deviates penalty", term("regional_recruitment")
     yield "Average regional recruitment distribution penalty", shares
-    yield (
-        "Initial population recruitment penalty",
-        term("recruitment_centring", "initial_deviations"),
-    )
+    initial = term("recruitment_centring", "initial_deviations")
+    yield "Initial population recruitment penalty", initial
     yield "Initial population age composition penalty", term("initial_curvature")
     for kept, heading in _ROUGHNESS.items():
         others = {option: 0.0 for option in _ROUGHNESS if option != kept}
@@ -82,9 +80,9 @@ def _selectivity(solution: Solution) -> Iterator[Entry]:
     yield "Mean_length_constraint_penalty", 0.0
     yield "Incident selectivity curvature penalty", curvature
     yield "Overall mean selectivity penalty", 0.0
-    yield "Time-block mean selectivity penalty", coefficients * splines
+    yield "Time-block mean selectivity penalty", coefficients if splines else 0.0
     yield "Selectivity deviations penalty", 0.0
-    others = priors + coefficients * (not splines)
+    others = priors if splines else priors + coefficients
     yield "Non-spline selectivity curvature penalty (all fisheries)", others
     yield "Spline selectivity bound penalty (all fisheries)", 0.0
     yield "Selectivity form penalty (all fisheries)", shape
@@ -108,9 +106,8 @@ def _polynomials(solution: Solution) -> Iterator[Entry]:
 
 def _walks(solution: Solution) -> np.ndarray:
     """[group] the penalty on the catchability deviations."""
-    group = np.unique(solution.flags.groups(29), return_inverse=True)[1].reshape(
-        solution.frq.stocks, -1
-    )
+    group = np.unique(solution.flags.groups(29), return_inverse=True)[1]
+    group = group.reshape(solution.frq.stocks, -1)
     found, incidents = np.zeros(group.max() + 1), solution.data.incidents
     for prefix, form in solution.model.forms.items():
         for p in solution.state.values[prefix] if isinstance(form, RandomWalk) else ():

@@ -17,10 +17,8 @@ _FOLLOWED = 1000.0  # the fish that the movement analysis starts with
 
 def frame(solution: Solution, course: Course) -> Sections:
     frq, species = course.frq, solution.flags.arrays["species"]
-    stock, times = (
-        np.arange(frq.stocks),
-        recorded(frq, "year") + (recorded(frq, "month") - 0.5) / 12,
-    )
+    stock = np.arange(frq.stocks)
+    times = recorded(frq, "year") + (recorded(frq, "month") - 0.5) / 12
     return whole(
         periods=len(course.year),
         first_year=frq.first_year,

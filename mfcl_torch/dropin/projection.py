@@ -93,9 +93,8 @@ def _read_draws(solution: Solution, simulations: int) -> tuple[dict[str, Any], n
     frq, steps = solution.frq, solution.data.steps
     for path in (_YEARS, _NUMBERS):
         if not path.is_file():
-            raise InputError(
-                path, None, "is missing; draw the simulations with parest flag 145 at 8"
-            )
+            cause = "is missing; draw the simulations with parest flag 145 at 8"
+            raise InputError(path, None, cause)
     years, numbers = Cursor(read_numbers(_YEARS)), Cursor(read_numbers(_NUMBERS))
     count = years.count("simulations", simulations)
     for what, step in (("first", steps + 1), ("last", solution.whole.steps)):
@@ -124,13 +123,10 @@ def courses(solution: Solution) -> list[tuple[Course, Course]]:
     if absolute and (abs(recruits - _log_recruits(outcome)) > _ROUNDING).any():
         warn(_NUMBERS, None, f"its recruitments are not those of {_YEARS}, which are the ones used")
     frq, plan = solution.whole.frq, outcome.plan
-    return [
-        (
-            past.continued(frq, plan, outcome.fished, n),
-            without.continued(frq, plan, outcome.unfished, n),
-        )
-        for n in range(bool(simulations), simulations + 1)
-    ]
+    shown = range(1, simulations + 1) if simulations else [0]
+    fished = [past.continued(frq, plan, outcome.fished, n) for n in shown]
+    unfished = [without.continued(frq, plan, outcome.unfished, n) for n in shown]
+    return list(zip(fished, unfished, strict=True))
 
 
 def _table(values: np.ndarray) -> list[str]:

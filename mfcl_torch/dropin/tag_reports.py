@@ -19,7 +19,7 @@ _MONTHS_AT_LIBERTY = 3  # the width of a class of time at liberty
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _Returns:
     """Recaptures of one cohort in one period and region by one group of fisheries."""
 
     cohort: np.ndarray
@@ -42,19 +42,18 @@ class TagReports:
         self._groups = self._groups if self._grouped else fisheries + 1
         rows = self._rows(fisheries)
         own = rows.cohort < self._cohorts.count
-        self._apart = _Rows(*(values[own] for values in vars(rows).values()))
+        self._apart = _Returns(*(values[own] for values in vars(rows).values()))
 
-    def _rows(self, groups: np.ndarray) -> _Rows:
+    def _rows(self, groups: np.ndarray) -> _Returns:
         comparison = Comparison(self._programme, groups, every=True)
         cohort, incident, row = comparison.pairs
         first = np.unique(row, return_index=True)[1]
         counts = comparison.observed(self._aged), comparison.expected(self._tagged)
-        return _Rows(cohort[first], incident[first], *map(to_numpy, counts))
+        return _Returns(cohort[first], incident[first], *map(to_numpy, counts))
 
-    def _group_of(self, rows: _Rows) -> np.ndarray:
-        return self._groups[
-            self._cohorts.stock[rows.cohort], self._incidents.fishery[rows.incident]
-        ]
+    def _group_of(self, rows: _Returns) -> np.ndarray:
+        stock = self._cohorts.stock[rows.cohort]
+        return self._groups[stock, self._incidents.fishery[rows.incident]]
 
     def _rates(self) -> Sections:
         values = self._solution.run.values
@@ -138,21 +137,19 @@ class TagReports:
             "recaptures": table_of_rows("tag_report.recaptures", recaptures),
         }
 
-    def _misfit(self, rows: _Rows) -> np.ndarray:
+    def _misfit(self, rows: _Returns) -> np.ndarray:
         """[row] the negative log-likelihood."""
         observed, expected = rows.observed, rows.predicted + 1e-11
         if self._form.distribution == "poisson":
             return (gammaln(observed + 1) + expected - xlogy(observed, expected)).sum(axis=1)
         tags, stock = self._p.tags, self._cohorts.stock[rows.cohort]
         group = to_numpy(tags.groups)[stock, self._incidents.fishery[rows.incident]]
-        excess = np.exp(to_numpy(self._p.log_overdispersion).flat[to_numpy(tags.speaker)])[
-            group, None
-        ]
+        by_group = np.exp(to_numpy(self._p.log_overdispersion).flat[to_numpy(tags.speaker)])
+        excess = by_group[group, None]
         size = expected / excess
         counting = gammaln(observed + 1) + gammaln(size) - gammaln(size + observed)
-        return (counting + (size + observed) * np.log1p(excess) - observed * np.log(excess)).sum(
-            axis=1
-        )
+        odds = (size + observed) * np.log1p(excess) - observed * np.log(excess)
+        return (counting + odds).sum(axis=1)
 
     def likelihoods(self) -> Iterator[tuple[str, np.ndarray | None]]:
         """By release, then group of fisheries; a value for each period in which it fishes."""
@@ -171,10 +168,8 @@ class TagReports:
         def of_cohort(cohort: int) -> Iterator[tuple[str, np.ndarray | None]]:
             span = slice(cohorts.first[cohort], cohorts.last[cohort] + 1)
             for number in numbers:
-                yield (
-                    f"{word} {number}",
-                    misfit[cohort, number, span][fishes[cohorts.stock[cohort], number, span]],
-                )
+                fished = fishes[cohorts.stock[cohort], number, span]
+                yield f"{word} {number}", misfit[cohort, number, span][fished]
 
         yield f"Tag likelihood by tag release by {by}", None
         for number, cohort in enumerate(np.argsort(cohorts.release[: cohorts.count]), 1):

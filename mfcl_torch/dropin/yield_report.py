@@ -38,12 +38,8 @@ def yield_curve(status: Status, unit: Unit) -> tuple[Tensor, Tensor, Tensor, Ten
         alive = status.yield_curve.at(grid).biomass[:, unit.stocks].sum(1) > 0
     grid = grid[: max(int(alive.sum()), 1)]
     catch, biomass, spawners = status.yield_curve.at(grid)
-    return (
-        grid,
-        catch[:, unit.stocks].sum(1),
-        spawners[:, unit.spawner],
-        biomass[:, unit.stocks].sum(1),
-    )
+    catch, biomass = catch[:, unit.stocks].sum(1), biomass[:, unit.stocks].sum(1)
+    return grid, catch, spawners[:, unit.spawner], biomass
 
 
 def _stock_recruit(curve: FittedCurve) -> dict[str, Tensor | float]:

@@ -150,10 +150,8 @@ class Fused:
 
         needed = total_mortality(log_level)
         survives, shares = _expansions(needed, schedule.ceiling, order)
-        survival, newcomers = (
-            expanded(needed, survives),
-            self._newcomers(rates) if order else needed,
-        )
+        survival = expanded(needed, survives)
+        newcomers = self._newcomers(rates) if order else needed
         for _ in range(order):
             gain = self._next(numbers, survival, movement, True).view(-1)
             gain = gain.index_add(0, self._new, newcomers).view(shape)

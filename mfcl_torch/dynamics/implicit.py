@@ -4,7 +4,7 @@ Start from the untaped root x* of c(x, rates) = 0 and apply x <- x - J^-1 c(x, r
 does not move, but after one application autograd's gradient is exact, and after two its Hessian.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -12,6 +12,12 @@ from torch import Tensor
 
 from mfcl_torch.dynamics.sweeps import Sweeps
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory, residual
+
+
+def batch_first(tensors: Sequence[Tensor], axes: Sequence[int | None], size: int) -> list[Tensor]:
+    """Within a rule for `vmap`: each tensor with the batch as its first axis."""
+    pairs = zip(tensors, axes, strict=True)
+    return [t.expand(size, *t.shape) if axis is None else t.movedim(axis, 0) for t, axis in pairs]
 
 
 class InverseJacobian(torch.autograd.Function):
@@ -34,12 +40,7 @@ class InverseJacobian(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, in_dims: tuple[int | None, ...], *inputs: Any) -> Any:
         sweeps, transposed, *tensors = inputs
-        stacked = [
-            tensor.expand(info.batch_size, *tensor.shape)
-            if axis is None
-            else tensor.movedim(axis, 0)
-            for tensor, axis in zip(tensors, in_dims[2:], strict=True)
-        ]
+        stacked = batch_first(tensors, in_dims[2:], info.batch_size)
         found = InverseJacobian.apply(sweeps, transposed, *(t.flatten(0, 1) for t in stacked))
         return tuple(f.view(t.shape) for f, t in zip(found, stacked, strict=True)), (0, 0)
 

@@ -84,10 +84,8 @@ def follow(
     (rows, regions, ages), steps, second = shape, len(older), depth == 2
     size, spread = regions * ages, regions * MULTIFAN_SEEPAGE
     collected = np.zeros(rows * ages * (depth != 1))
-    by_start, by_survival = (
-        np.zeros(len(start) * (depth > 0)),
-        np.zeros(len(survival) * (depth > 0)),
-    )
+    by_start = np.zeros(len(start) * (depth > 0))
+    by_survival = np.zeros(len(survival) * (depth > 0))
     by_movement = np.zeros(len(movement) * (depth > 0))
     before, dbefore = np.empty(2 * steps * size), np.empty(2 * steps * size)  # before moving
     moved, dmoved = np.empty(steps * size), np.empty(steps * size)
@@ -97,11 +95,9 @@ def follow(
     for member in range(len(origin)):
         top = oldest[member]
         for step in range(length[member]):
-            at, m, s = (
-                step * size,
-                matrix[step, member] * regions * size,
-                survives[step, member] * size,
-            )
+            at = step * size
+            m = matrix[step, member] * regions * size
+            s = survives[step, member] * size
             if step == 0:
                 _copy(x, 0, start, origin[member] * size, size)
                 if second:
@@ -167,11 +163,9 @@ def follow(
         _clear(x, 0, size)
         _clear(dx, 0, size)
         for step in range(length[member] * (depth > 0) - 1, -1, -1):
-            at, m, s = (
-                step * size,
-                matrix[step, member] * regions * size,
-                survives[step, member] * size,
-            )
+            at = step * size
+            m = matrix[step, member] * regions * size
+            s = survives[step, member] * size
             visit = (step * len(origin) + member) * regions
             for r in range(regions):
                 for k in range(first_target[visit + r], first_target[visit + r + 1]):

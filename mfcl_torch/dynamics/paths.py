@@ -42,7 +42,7 @@ class _Follow(Kernel):
         depth = {3: 0, 4: 1, 7: 2}[len(tensors)]
         arrays = [as_array(tensor).ravel() for tensor in tensors]
         given: list[Any] = [depth, paths.arrays, paths.shape, paths.floor, paths.fed]
-        given += [tuple(arrays[:3]), arrays[3 * (depth > 0)], tuple(arrays[-3:])]
+        given += [tuple(arrays[:3]), arrays[3 if depth else 0], tuple(arrays[-3:])]
         rows, *slopes = map(torch.from_numpy, path_kernel.follow(*given))
         if depth == 0:
             return rows.view(-1, paths.shape[2])
@@ -89,10 +89,8 @@ class Paths:
             **{k: to_tensor(v, device) for k, v in itinerary._asdict().items()}
         )
         self._visits, self._targets = (to_tensor(a, device) for a in (visits % per_step, targets))
-        self._ageing, self._moving = (
-            itinerary.older.sum(axis=1),
-            (itinerary.matrix >= 0).sum(axis=1),
-        )
+        self._ageing = itinerary.older.sum(axis=1)
+        self._moving = (itinerary.matrix >= 0).sum(axis=1)
 
     def __call__(self, start: Tensor, survival: Tensor, movement: Tensor, kernels: bool) -> Tensor:
         """[row, age] from `start` and `survival` [..., region, age], and `diagonals`."""

@@ -50,7 +50,7 @@ class Checkpoint:
 
     def record(self, stage: int, x: np.ndarray, evaluations: int, finished: bool = False) -> None:
         self.points[stage:] = [x.tolist()]
-        self.finished, self.evaluations = stage + finished, evaluations
+        self.finished, self.evaluations = stage + 1 if finished else stage, evaluations
         if finished or time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self.save()
 

@@ -132,9 +132,8 @@ class Objective:
     def on_bound(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         width = self.upper - self.lower
         near = 1e-7 * np.where(np.isfinite(width), np.minimum(width, 10), 1)
-        return ((x - self.lower <= near) & (gradient > 0)) | (
-            (self.upper - x <= near) & (gradient < 0)
-        )
+        at_lower, at_upper = x - self.lower <= near, self.upper - x <= near
+        return (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
 
     def max_gradient(self, x: np.ndarray, gradient: np.ndarray) -> float:
         return float(np.abs(self.projected(x, gradient)).max(initial=0.0))

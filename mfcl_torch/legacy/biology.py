@@ -69,10 +69,8 @@ def growth(run: Run) -> Settings:
     if run.stocks > 1:
         flags.forbid("parest", (157, 163), "it is not supported with several stocks")
     if flags.parest(163):
-        places, prior = (
-            run.places("cohort_growth_deviations")[None],
-            Prior(weight=flags.parest(164) or 1),
-        )
+        places = run.places("cohort_growth_deviations")[None]
+        prior = Prior(weight=flags.parest(164) or 1)
         found["cohort_deviations"] = run.parameter(
             "cohort_growth_deviations", places, True, (-5, 5), prior=prior
         )

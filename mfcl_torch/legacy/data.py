@@ -1,5 +1,6 @@
 """A run's .frq and companion files as the model's frame and data tables."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,8 @@ def stocks_of(run: Run) -> list[Stock]:
         raise InputError(run.frq.path, None, f"{cause}; describe them in a model.toml")
     female = flags.by_stock("species", 2).ravel() != 0
     if not female.any():
-        return (
-            [Stock()]
-            if run.stocks == 1
-            else [Stock(species=f"species {n + 1}") for n in range(run.stocks)]
-        )
+        species = [Stock(species=f"species {n + 1}") for n in range(run.stocks)]
+        return species if run.stocks > 1 else [Stock()]
     if female.tolist() not in ([True, False], [False, True]):
         flags.refuse("species", 2, "it needs two stocks, of which one is female", female.argmax())
     return [Stock(sex="female" if is_female else "male") for is_female in female]
@@ -54,11 +52,9 @@ def _bins(run: Run, size: str) -> Bins | None:
         for name in (f"{size}_bins", f"first_{size}", f"{size}_width", f"{size}_grouping")
     )
     grouping = max(grouping, 1)
-    return (
-        Bins(first=first, width=width * grouping, count=-(-count // grouping))
-        if count > 1
-        else None
-    )
+    if count <= 1:
+        return None
+    return Bins(first=first, width=width * grouping, count=math.ceil(count / grouping))
 
 
 def frame(run: Run) -> dict[str, Any]:
@@ -96,7 +92,7 @@ def frame(run: Run) -> dict[str, Any]:
     }
 
 
-class _Records:
+class _FrqRecords:
     def __init__(self, run: Run) -> None:
         self.frq = run.frq
         self.fisheries = pa.array(fishery_names(run))
@@ -127,7 +123,7 @@ class _Records:
         return self.table(record[sample], pooled, **{size: edge, "count": counts[sample, place]})
 
 
-def _ages(run: Run, records: _Records) -> pa.Table:
+def _ages(run: Run, records: _FrqRecords) -> pa.Table:
     path, frq, bins = run.companion(".age_length"), run.frq, _bins(run, "length")
     if not path.is_file():
         run.flags.refuse("parest", 240, f"it needs the file {path.name}")
@@ -141,11 +137,8 @@ def _ages(run: Run, records: _Records) -> pa.Table:
         *(aged.column(n).tolist() for n in ("year", "month", "fishery", "line")), strict=True
     ):
         if tuple(key) not in record_of:
-            raise InputError(
-                path,
-                line,
-                "{} has no record of fishery {} in {}-{}".format(frq.path.name, key[2], *key[:2]),
-            )
+            cause = f"{frq.path.name} has no record of fishery {key[2]} in {key[0]}-{key[1]}"
+            raise InputError(path, line, cause)
         record.append(record_of[tuple(key)])
     sample, place, age = np.nonzero(aged.counts)
     weight = aged.column("effective_size")
@@ -160,15 +153,13 @@ def _ages(run: Run, records: _Records) -> pa.Table:
 
 
 def tables(run: Run) -> dict[str, pa.Table]:
-    frq, flags, records = run.frq, run.flags, _Records(run)
+    frq, flags, records = run.frq, run.flags, _FrqRecords(run)
     catch, effort, weight = (frq.column(name) for name in ("catch", "effort", "effort_weight"))
     weighted = flags.fish(66)[records.fishery] != 0
-    for record in np.flatnonzero(
+    for line in frq.column("line")[
         weighted & ~np.isnan(effort) & np.isnan(weight) & (frq.version > 5)
-    )[:1]:
-        raise InputError(
-            frq.path, frq.column("line")[record], "fish flag 66 needs this record's penalty weight"
-        )
+    ]:
+        raise InputError(frq.path, line, "fish flag 66 needs this record's penalty weight")
     indexed = flags.fish(92)[records.fishery] != 0
     own = np.flatnonzero(~indexed & records.leads("catch"))
     found = {

@@ -37,10 +37,8 @@ def by_fishery(
 ) -> Parameter:
     """[stock, fishery] a row of the "extra fishery parameters"."""
     places = run.places("fishery_parameters")[row - 1].reshape(run.stocks, -1)[:, chosen]
-    estimate, group = (
-        run.flags.by_stock("fish", estimates)[:, chosen],
-        run.flags.groups(groups)[:, chosen],
-    )
+    estimate = run.flags.by_stock("fish", estimates)[:, chosen]
+    group = run.flags.groups(groups)[:, chosen]
     return run.parameter(
         "fishery_parameters", places, estimate, bounds, groups=group, scale=scale, prior=prior
     )
@@ -65,11 +63,8 @@ def _random_walk(run: Run) -> Settings | None:
     sizes = {
         number: len(np.unique(dates[record_group == number])) - 1 for number in np.unique(group)
     }
-    section = (
-        "grouped_catchability_deviations"
-        if flags.by_stock("fish", 29).any()
-        else "catchability_deviations"
-    )
+    grouped = flags.by_stock("fish", 29).any()
+    section = "grouped_catchability_deviations" if grouped else "catchability_deviations"
     if run.values.get(section, np.zeros(0)).size != sum(sizes.values()):
         if run.values.get(section, np.zeros(0)).any():
             flags.refuse("fish", 29, "the catchability deviations were estimated for other groups")

@@ -70,7 +70,7 @@ class Flags:
     def fish(self, number: int) -> np.ndarray:
         """[fishery] a flag that must be the same for every stock."""
         values = self.by_stock("fish", number)
-        for owner in np.flatnonzero(values != values[0])[:1]:
+        for owner in np.flatnonzero(values != values[0]):
             self.refuse("fish", number, "it must be the same for every stock", owner)
         return values[0]
 
@@ -101,7 +101,7 @@ class Flags:
     def forbid(self, kind: str, numbers: Iterable[int], why: str) -> None:
         """Refuse any of these flags that is set."""
         for number in numbers:
-            for owner in np.flatnonzero(self.arrays[kind][:, number - 1])[:1]:
+            for owner in np.flatnonzero(self.arrays[kind][:, number - 1]):
                 self.refuse(kind, number, why, owner)
 
     def check(self) -> None:

@@ -39,7 +39,7 @@ def history_of(frq: Frq) -> Frq:
     history = _only(frq, ~future)
     if not future.any():
         return history
-    for record in np.flatnonzero(~np.isin(frq.column("fishery"), history.column("fishery")))[:1]:
+    for record in np.flatnonzero(~np.isin(frq.column("fishery"), history.column("fishery"))):
         cause = "this fishery has only future records, so nothing gives it a selectivity"
         raise InputError(frq.path, lines[record], cause)
     date = 48 * frq.column("year") + 4 * frq.column("month") + frq.column("week")

@@ -26,7 +26,7 @@ def roughness_weights(run: Run) -> Settings:
     return {
         "size_weight": _size_weight(run),
         "step_weight": flags.age(111) if flags.age(111) > 0 else 0.01,
-        "curvature_weight": 0.01 * (flags.age(76) >= 0 and whole_years),
+        "curvature_weight": 0.01 if flags.age(76) >= 0 and whole_years else 0.0,
     }
 
 
@@ -85,10 +85,8 @@ def _mortality_multiplier(run: Run) -> float:
     flags = run.flags
     if run.version < versions.HUNDREDTHS:
         if flags.age(128):
-            run.note(
-                "age flag 128 is read in tenths, as before MULTIFAN-CL 2.2.7.5",
-                flags.place("age", 128),
-            )
+            note = "age flag 128 is read in tenths, as before MULTIFAN-CL 2.2.7.5"
+            run.note(note, flags.place("age", 128))
         return flags.age(128) / 10 or 1.0
     if 0 < flags.age(128) < 50:
         cause = (
@@ -124,7 +122,7 @@ def _fitted_mortality(run: Run) -> Settings:
         "log_level": run.parameter("equilibrium_levels", level[None], estimated, (-3, 0.3)),
         "weight": flags.parest(375) or 10,
         "centring_weight": flags.parest(388),
-        "old_node_weight": flags.parest(379) * (estimated and nodes > 4),
+        "old_node_weight": flags.parest(379) if estimated and nodes > 4 else 0,
     }
 
 
@@ -156,18 +154,16 @@ def initial_population(run: Run) -> Settings:
         }
     run.idle += stocks * (flags.age(113) > 0)
     run.leftover += _size_weight(run) * np.sum(numbers.value**2)
-    run.leftover += _centring_weight(run) * numbers.value.mean() ** 2 * (not flags.parest(155))
+    if not flags.parest(155):
+        run.leftover += _centring_weight(run) * numbers.value.mean() ** 2
     seasons = run.frq.recruitments_per_year
     if (flags.age(95) or mortality == "total") and not seasons < flags.age(95) <= run.steps:
         flags.refuse("age", 95, f"it must be from {seasons + 1} to {run.steps}")
     if mortality == "total" and flags.age(92):
         return found | _fitted_mortality(run)
     multiplier = _mortality_multiplier(run) if mortality == "natural" else 1.0
-    return found | {
-        "mortality": mortality,
-        "multiplier": multiplier,
-        "steps": flags.age(95) or None,
-    }
+    steps = flags.age(95) or None
+    return found | {"mortality": mortality, "multiplier": multiplier, "steps": steps}
 
 
 def stock_recruit(run: Run) -> Settings | None:

@@ -27,7 +27,7 @@ def _catchability(run: Run, chosen: np.ndarray, known: np.ndarray) -> Settings:
     fishery = frq.column("fishery") - 1
     time = frq.column("year") + (frq.column("month") - 0.5) / 12
     asked, rows = 1 + 2 * seasonal + degree, run.places(_SECTION).reshape(frq.fisheries, -1)
-    for number in np.flatnonzero(asked > rows.shape[1])[:1]:
+    for number in np.flatnonzero(asked > rows.shape[1]).tolist():
         flags.refuse("fish", 73, f"the .par has room for {rows.shape[1]} terms", number)
     term = np.arange(rows.shape[1])
     weight = (flags.parest(383) or 10) * (
@@ -37,7 +37,7 @@ def _catchability(run: Run, chosen: np.ndarray, known: np.ndarray) -> Settings:
     for first in chosen[np.sort(np.unique(group[chosen], return_index=True)[1])]:
         members = np.flatnonzero(group == group[first])
         for number, values in ((27, seasonal), (73, degree)):
-            for other in members[values[members] != values[first]][:1]:
+            for other in members[values[members] != values[first]]:
                 flags.refuse("fish", number, "it must be the same throughout its group", other)
         own = np.isin(fishery, members)
         shape = (int(degree[first]), bool(seasonal[first]))
@@ -90,7 +90,7 @@ def regression(run: Run, names: list[str]) -> tuple[list[Settings], list[Setting
     if not flags.parest(377) or not flags.parest(378):
         flags.forbid("parest", (377, 378, 392), "it needs both parest flags 377 and 378")
         flags.forbid("fish", (81, 93), "it needs parest flags 377 and 378")
-        for line in frq.column("line")[missing & (flags.age(92) > 0)][:1]:
+        for line in frq.column("line")[missing & (flags.age(92) > 0)]:
             cause = "in a catch-conditioned model, a missing catch needs parest flags 377 and 378"
             raise InputError(frq.path, line, cause)
         return [], []
@@ -102,7 +102,7 @@ def regression(run: Run, names: list[str]) -> tuple[list[Settings], list[Setting
         flags.place("parest", 377),
     )
     group, fishery = flags.groups(29)[0], frq.column("fishery") - 1
-    for line in frq.column("line")[missing & ~np.isin(group[fishery], group[fishery[known]])][:1]:
+    for line in frq.column("line")[missing & ~np.isin(group[fishery], group[fishery[known]])]:
         cause = "this catch is missing, and its fishery has no record with both catch and effort"
         raise InputError(frq.path, line, cause)
     fitted, predicted = np.unique(fishery[known]), np.unique(fishery[known | missing])
@@ -110,10 +110,8 @@ def regression(run: Run, names: list[str]) -> tuple[list[Settings], list[Setting
     def of(chosen: np.ndarray) -> Settings:
         return {"fisheries": [names[number] for number in chosen], "groups": group[chosen]}
 
-    return (
-        [_catchability(run, predicted, known) | of(predicted)],
-        [_likelihood(run, fitted) | of(fitted)],
-    )
+    catchability = _catchability(run, predicted, known) | of(predicted)
+    return [catchability], [_likelihood(run, fitted) | of(fitted)]
 
 
 def hold_all_else(spec: Spec) -> None:

@@ -139,10 +139,8 @@ def _from_par(frq: Frq, par: Par, version: versions.Version) -> Run:
     fishery, season, block = (par.index("selectivity") - 1).T
     curves = np.zeros((par.fisheries, 2), dtype=int)
     np.maximum.at(curves, fishery, np.column_stack([season, block]) + 1)
-    rows, values["selectivity"] = (
-        values["selectivity"],
-        np.zeros((par.fisheries, *curves.max(axis=0), par.ages)),
-    )
+    rows = values["selectivity"]
+    values["selectivity"] = np.zeros((par.fisheries, *curves.max(axis=0), par.ages))
     values["selectivity"][fishery, season, block] = rows
     values.setdefault("maturity_at_length", np.zeros((par.stocks, frq.model_length_bins)))
     arrays = flag_arrays(par)

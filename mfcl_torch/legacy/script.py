@@ -12,16 +12,16 @@ _INPUTS = (".frq", ".ini", ".par", ".tag", ".age_length", ".dat", ".tmp")
 
 
 @dataclass(frozen=True)
-class _History:
+class _CallsSoFar:
     """How a .par came to be."""
 
     calls: tuple[Phase, ...] = ()
     evaluations: int = 1000
     hessian_task: int = 0
 
-    def after(self, call: Phase) -> "_History":
+    def after(self, call: Phase) -> "_CallsSoFar":
         parest = {f.number: f.value for f in call.flags if f.kind == 1 and (f.stock or 1) == 1}
-        return _History(
+        return _CallsSoFar(
             (*self.calls, call),
             parest.get(_EVALUATIONS, self.evaluations),
             parest.get(_HESSIAN_TASK, self.hessian_task),
@@ -32,7 +32,7 @@ def _name(path: str) -> str:
     return Path(path).name
 
 
-def _follow(command: ShellCommand, made: dict[str, _History]) -> bool:
+def _follow(command: ShellCommand, made: dict[str, _CallsSoFar]) -> bool:
     """Follow a copy of a .par. False for a command that might change the model."""
     try:
         program, *words = shlex.split(command.text, comments=True)
@@ -49,7 +49,7 @@ def _follow(command: ShellCommand, made: dict[str, _History]) -> bool:
 
 
 def _last_fit(script: Doitall) -> tuple[Phase, ...]:
-    made: dict[str, _History] = {}
+    made: dict[str, _CallsSoFar] = {}
     fitted: tuple[Phase, ...] = ()
     unknown: list[ShellCommand] = []
     steps: list[Phase | ShellCommand] = [*script.phases, *script.commands]
@@ -57,7 +57,7 @@ def _last_fit(script: Doitall) -> tuple[Phase, ...]:
         if isinstance(step, ShellCommand):
             unknown += [] if _follow(step, made) else [step]
             continue
-        history = made[_name(step.output)] = made.get(_name(step.input), _History()).after(step)
+        history = made[_name(step.output)] = made.get(_name(step.input), _CallsSoFar()).after(step)
         if not step.makepar and not history.hessian_task and history.evaluations > 1:
             fitted = history.calls
     for command in unknown:

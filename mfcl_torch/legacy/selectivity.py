@@ -44,13 +44,9 @@ def _members(run: Run) -> list[np.ndarray]:
     members = [np.flatnonzero(group[0] == number) for number in dict.fromkeys(group[0].tolist())]
     for own in members:
         for number in _SHARED_BY_GROUP:
-            for fishery in own[flags.fish(number)[own] != flags.fish(number)[own[0]]][:1]:
-                flags.refuse(
-                    "fish",
-                    number,
-                    f"it must equal that of fishery {own[0] + 1}, in its group",
-                    fishery,
-                )
+            for fishery in own[flags.fish(number)[own] != flags.fish(number)[own[0]]]:
+                why = f"it must equal that of fishery {own[0] + 1}, in its group"
+                flags.refuse("fish", number, why, fishery)
         others = np.delete(group, own, axis=1)
         if (group[:, own] != group[:, own[:1]]).any() or np.isin(group[:, own], others).any():
             flags.refuse("fish", 24, "each stock must group the same fisheries", own[0])
@@ -97,10 +93,9 @@ class _Entry:
     def __init__(self, run: Run, own: np.ndarray) -> None:
         self.run, self.own, self.first = run, own, int(own[0])
         self.last_age = np.where(self.fish(3), self.fish(3), run.ages - 1)
-        for fishery in own[(self.last_age > run.ages) | (self.last_age < self.fish(75) + 2)][:1]:
-            run.flags.refuse(
-                "fish", 3, f"it must be above fish flag 75 + 1, and at most {run.ages}", fishery
-            )
+        for fishery in own[(self.last_age > run.ages) | (self.last_age < self.fish(75) + 2)]:
+            why = f"it must be above fish flag 75 + 1, and at most {run.ages}"
+            run.flags.refuse("fish", 3, why, fishery)
         self.ridge = run.flags.parest(74) or self.flag(72)
 
     def fish(self, number: int) -> np.ndarray:
@@ -139,12 +134,8 @@ class _Entry:
     def free(self) -> Settings:
         run, spacing = self.run, self.choose(26, {0: None, 1: "age", 2: "length"})
         if spacing and (run.flags.parest(226) or self.fish(75).any()):
-            run.flags.refuse(
-                "fish",
-                57,
-                "with fish flag 26 it takes neither Richards growth nor fish flag 75",
-                self.first,
-            )
+            why = "with fish flag 26 it takes neither Richards growth nor fish flag 75"
+            run.flags.refuse("fish", 57, why, self.first)
         found = self.coefficients(int(self.last_age[0] - self.flag(75)))
         found["none_from_last_age"] = _compact((self.fish(16) == 2) & (self.last_age < run.ages))
         if spacing:
@@ -252,10 +243,9 @@ def selectivity(run: Run, names: list[str]) -> list[Settings]:
         entry = _Entry(run, own)
         for fishery in (f for f in own if breaks[f] != breaks[own[0]]):
             flags.refuse("fish", 71, "its group's blocks start in other years", fishery)
-        for fishery in own[(entry.fish(16) == 1) & (run.curves[own].prod(axis=1) > 1)][:1]:
-            flags.refuse(
-                "fish", 16, "that is not supported together with seasons or time blocks", fishery
-            )
+        for fishery in own[(entry.fish(16) == 1) & (run.curves[own].prod(axis=1) > 1)]:
+            why = "that is not supported together with seasons or time blocks"
+            flags.refuse("fish", 16, why, fishery)
         form = entry.choose(
             57, {0: entry.free, 1: entry.logistic, 2: entry.midpoint_normal, 3: entry.spline}
         )

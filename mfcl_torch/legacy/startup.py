@@ -20,11 +20,8 @@ def startup_steps(flags: Flags) -> list[Step]:
         return []
     growth = flags.choose("parest", 32, _GROWTH_LEFT_ON)
     standard = flags.parest(32) != 2 or not flags.parest(155)
-    scale = (
-        {32: 1}
-        if flags.parest(32) == 0 or ((flags.age(92) or flags.parest(32) == 2) and standard)
-        else {}
-    )
+    rescales = flags.parest(32) == 0 or ((flags.age(92) or flags.parest(32) == 2) and standard)
+    scale = {32: 1} if rescales else {}
     first: Step = {
         "parest": {30: 0, 149: 10, 153: 10},
         "age": {30: 1, 31: 1, 41: 1, 77: 1, 144: 100, 37: 0, 46: 0, 51: 0, 123: 0, 143: 0, **scale},

@@ -36,7 +36,7 @@ def _dirichlet_multinomial(run: Run, samples: str) -> Settings:
         "form": "dirichlet_multinomial",
         "samples": samples,
         "largest_sample": flags.parest(342) if flags.parest(342) > 0 else 1000,
-        "smallest_sample": max(flags.parest(smallest), 0) * bool(flags.parest(compress)),
+        "smallest_sample": max(flags.parest(smallest), 0) if flags.parest(compress) else 0,
         "drop_single_bins": bool(flags.parest(compress)),
         "fewest_bins": flags.parest(trim) or None,
         "groups": group,
@@ -85,12 +85,8 @@ def _index(run: Run, names: list[str]) -> Settings:
     if run.version < versions.SD_ALONG_CURVE or (
         run.version < versions.INDEX_SD and not weighted.all()
     ):
-        flags.refuse(
-            "fish",
-            92,
-            "its version of MULTIFAN-CL had another index likelihood, which is not supported",
-            chosen[0],
-        )
+        why = "its version of MULTIFAN-CL had another index likelihood, which is not supported"
+        flags.refuse("fish", 92, why, chosen[0])
     return {
         "form": "index",
         "fisheries": [names[fishery] for fishery in chosen],
@@ -111,12 +107,8 @@ def likelihood(run: Run, tables: Tables, names: list[str]) -> list[Settings]:
     if "indices" in tables:
         terms.append(_index(run, names))
     if not flags.age(92):
-        terms.append(
-            {
-                "form": "catch",
-                "weight": (flags.fish(45) if flags.fish(45).any() else flags.age(144)) / 100,
-            }
-        )
+        hundredths = flags.fish(45) if flags.fish(45).any() else flags.age(144)
+        terms.append({"form": "catch", "weight": hundredths / 100})
     if flags.fish(14).any():
         terms.append(
             {"form": "largest_fishing_mortality", "limit": flags.fish(14).clip(min=0) / 10}

@@ -1,7 +1,7 @@
 """Terms of the objective: a module for each type of data, and for each free-standing penalty."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +10,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.counts import draw_counts
-from mfcl_torch.spec.form import Form, Terms, Values
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
+from mfcl_torch.spec.form import Form, State, Terms, Values
 
 DEFAULT_TERMS = {
     "lengths": {"form": "robust_normal", "samples": "lengths"},
@@ -38,7 +35,7 @@ class Likelihood(Form):
     """Whether it holds no observations, and so has none to simulate."""
 
     @abstractmethod
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         """The negative log-likelihood: a scalar, or a vector over fisheries."""
 
     @property
@@ -46,17 +43,17 @@ class Likelihood(Form):
         """The data table that this term fits, which then gets no default term."""
         return None
 
-    def fitted(self, p: Values, state: "State") -> Columns:
+    def fitted(self, p: Values, state: State) -> Columns:
         """Columns for a table of observed and predicted values. An `incident` column becomes
         the fishery and date."""
         return {}
 
-    def tables(self, p: Values, state: "State") -> dict[str, Columns]:
+    def tables(self, p: Values, state: State) -> dict[str, Columns]:
         """Every table of results that this term gives, by name, as columns."""
         columns = self.fitted(p, state)
         return {self.fits or self.form: columns} if columns else {}
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         return {self.fits or self.form: self.value(p, state)}
 
     def fitted_fisheries(self, data: Data) -> np.ndarray:
@@ -76,7 +73,7 @@ class Likelihood(Form):
         """Itself, or a copy that leaves out none of its fisheries' samples or bins."""
         return self
 
-    def expected_values(self, p: Values, state: "State") -> Columns:
+    def expected_values(self, p: Values, state: State) -> Columns:
         """What a simulation or a hindcast needs to know of its data; docs/plugins.md lists it."""
         return self.fitted(p, state)
 
@@ -88,13 +85,13 @@ class Likelihood(Form):
         return draw_counts(random, *(expected[key] for key in keys))
 
     def simulated_recaptures(
-        self, p: Values, state: "State", catches: pa.Table, random: np.random.Generator
+        self, p: Values, state: State, catches: pa.Table, random: np.random.Generator
     ) -> tuple[pa.Table, pa.Table]:
         """For a term that fits tags: the table that is expected, and one drawn with `catches`."""
         raise ModelError(f"the likelihood {self.form!r} of the tags cannot be simulated")
 
 
-def expected_columns(term: Likelihood, p: Values, state: "State", *needed: str) -> Columns:
+def expected_columns(term: Likelihood, p: Values, state: State, *needed: str) -> Columns:
     columns = term.expected_values(p, state)
     if missing := [name for name in needed if name not in columns]:
         cause = f"its expected values have no column {missing[0]!r}"

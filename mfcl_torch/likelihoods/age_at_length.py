@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,11 +8,8 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH, MULTIFAN_IDLE_LEVEL
-from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.tensors import Groups, sum_by, take, to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _LEAST_LENGTH_SHARE, _LEAST_PROBABILITY = 1e-10, 1e-8  # bound the cost of an impossible fish
 _UNSELECTED = 1e-100
@@ -53,7 +50,7 @@ class AgeAtLength(Likelihood):
             "fishery": data.incidents.fishery[aged.incident[aged.sample]],
         }
 
-    def _age_shares(self, p: Values, state: "State") -> tuple[Tensor, bool]:
+    def _age_shares(self, p: Values, state: State) -> tuple[Tensor, bool]:
         """[sample, stock, age] of the catch, and whether selectivity at length is taken out."""
         level, extra = (
             (MULTIFAN_IDLE_LEVEL, MULTIFAN_EXTRA_CATCH) if self.as_multifan else (1.0, 1e-100)
@@ -64,7 +61,7 @@ class AgeAtLength(Likelihood):
             return share, False
         return share / state.retained(p.groups, p.incidents).view(share.shape), True
 
-    def _probability(self, p: Values, state: "State") -> Tensor:
+    def _probability(self, p: Values, state: State) -> Tensor:
         """[cell] of its age, given its length."""
         (share, at_length), selection = self._age_shares(p, state), state.model.selection
         key = state.size_key("lengths")
@@ -83,11 +80,11 @@ class AgeAtLength(Likelihood):
             of_length = take(share.flatten(2) @ by_block.flatten(1, 2), p.in_lengths)
         return joint.sum(1) / (of_length + _LEAST_LENGTH_SHARE)
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         misfit = -p.count * (self._probability(p, state) + _LEAST_PROBABILITY).log()
         return sum_by(p.fishery, misfit, len(state.data.fisheries))
 
-    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+    def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         aged, bins = state.data.aged, state.data.spec.length_bins
         assert bins is not None
         at_length = np.unique(to_numpy(p.in_lengths), return_inverse=True)[1]
@@ -101,7 +98,7 @@ class AgeAtLength(Likelihood):
             "predicted": to_numpy(self._probability(p, state)),
         }
 
-    def tables(self, p: Values, state: "State") -> dict[str, Columns]:
+    def tables(self, p: Values, state: State) -> dict[str, Columns]:
         """With the mean and sd of the age of a fish of that length in that sample."""
         data, aged, selection = state.data, state.data.aged, state.model.selection
         incident, age = aged.incident[aged.sample], np.arange(data.ages) + 1

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
@@ -8,11 +8,8 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH
 from mfcl_torch.spec.base import Numbers
-from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.tensors import sum_by, to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _LENIENT_WEIGHT = 50.0
 
@@ -42,7 +39,7 @@ class TotalCatch(Likelihood):
             "weights": data.by_fishery(self.weight, data.find_fisheries(None), "weight")[fishery],
         }
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         extra = MULTIFAN_EXTRA_CATCH * state.unit_sum(p.incidents)
         by_stock = state.catch_by_stock(p.incidents) + extra
         residuals = (by_stock * p.pooled).sum(1).log1p() - p.log_catch
@@ -54,7 +51,7 @@ class TotalCatch(Likelihood):
             return self
         return self.model_copy(update={"weight": np.minimum(self.weight, _LENIENT_WEIGHT)})
 
-    def expected_values(self, p: Values, state: "State") -> Columns:
+    def expected_values(self, p: Values, state: State) -> Columns:
         catches, weight = state.data.catches, to_numpy(p.weights)
         fitted = np.flatnonzero(~np.isnan(catches["catch"]))[weight > 0]
         return {

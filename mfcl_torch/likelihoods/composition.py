@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -14,12 +14,9 @@ from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.spec.base import Numbers
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.spec.structure import Reference
 from mfcl_torch.tensors import Groups, sum_by, to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _TINY = 1e-100  # keeps proportions defined where no fish falls in any bin
 MULTIFAN_IDLE_LEVEL = 1e-11  # the fishing level that it gives a fishery that removes nothing
@@ -137,14 +134,14 @@ class SizeLikelihood(Likelihood):
             **self.constants(cells, data),
         }
 
-    def predicted(self, p: Values, state: "State") -> Tensor:
+    def predicted(self, p: Values, state: State) -> Tensor:
         """[cell] proportions."""
         by_bin = self.by_bin(p, state)
         if p.destination is None:
             return p.groups.join(by_bin).flatten()
         return sum_by(p.destination, by_bin.flatten(), len(p.observed) + 1)[:-1]
 
-    def by_bin(self, p: Values, state: "State") -> Tensor:
+    def by_bin(self, p: Values, state: State) -> Tensor:
         """[block, sample, bin]: the catch at age through each block's key from age to size."""
         key = state.size_key(self.samples).index_select(0, p.groups.labels)
         blocks, stocks, ages, _ = key.shape
@@ -176,11 +173,11 @@ class SizeLikelihood(Likelihood):
             pooled = pooled * (caught + MULTIFAN_EXTRA_CATCH).sum(-1)
         return pooled / pooled.sum(-1, keepdim=True)
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         misfit = self.misfit(p, self.predicted(p, state))
         return misfit.sum() if state.order else sum_by(p.fishery, misfit, len(state.data.fisheries))
 
-    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+    def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         cells, spec = p.cells, state.data.spec
         bins = spec.length_bins if self.samples == "lengths" else spec.weight_bins
         assert bins is not None
@@ -193,7 +190,7 @@ class SizeLikelihood(Likelihood):
             "effective_size": cells.effective_size,
         }
 
-    def expected_values(self, p: Values, state: "State") -> Columns:
+    def expected_values(self, p: Values, state: State) -> Columns:
         cells, fitted = p.cells, self.fitted(p, state)
         shares = np.zeros(cells.samples.counts.shape)
         shares[cells.sample, cells.bin] = fitted["predicted"]

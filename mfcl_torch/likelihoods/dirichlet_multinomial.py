@@ -1,6 +1,6 @@
 """The Dirichlet-multinomial likelihood for length and weight samples."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -14,12 +14,9 @@ from mfcl_torch.dynamics.operators import log_gamma
 from mfcl_torch.likelihoods import Columns
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Integers, Numbers
-from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_by, take, to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 # MULTIFAN-CL's constants. They bound the cost of a fish where none is expected.
 _LEAST_TRIMMED, _LEAST_WHOLE = 1e-10, 1e-4  # added to each predicted proportion
@@ -112,7 +109,7 @@ class DirichletMultinomial(SizeLikelihood):
         found = torch.exp(take(p.log_concentration, p.place) + power * p.log_relative)
         return found, size * (1 + found) / (size + found)
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         """An empty bin adds nothing, so only the others are visited."""
         predicted = p.groups.join(self.by_bin(p, state))
         concentration, effective = self._concentration(p)
@@ -132,7 +129,7 @@ class DirichletMultinomial(SizeLikelihood):
         by_sample = by_sample.index_add(0, p.seen_sample, by_cell)
         return sum_by(p.sample_fishery, by_sample, len(state.data.fisheries))
 
-    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+    def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         effective = to_numpy(self._concentration(p)[1])
         return super().fitted(p, state) | {"effective_size": effective[p.cells.sample]}
 
@@ -140,6 +137,6 @@ class DirichletMultinomial(SizeLikelihood):
         untrimmed = {"fewest_bins": None, "drop_single_bins": False}
         return super().for_every_row().model_copy(update=untrimmed)
 
-    def expected_values(self, p: Values, state: "State") -> Columns:
+    def expected_values(self, p: Values, state: State) -> Columns:
         fish = np.full(len(p.cells.samples), self.largest_sample)
         return super().expected_values(p, state) | {"fish": fish}

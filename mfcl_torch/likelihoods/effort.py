@@ -1,6 +1,6 @@
 """The regression of fishing mortality on effort, in a catch-conditioned model."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -12,13 +12,10 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.processes.catchability import levelled
 from mfcl_torch.spec.base import Integers
-from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.spec.structure import Reference
 from mfcl_torch.tensors import sum_by, take, to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 # MULTIFAN-CL's constants.
 _LEAST_LEVEL, _LEAST_DENSITY = 1e-5, 1e-10
@@ -109,7 +106,7 @@ class Effort(Likelihood):
             "count": 1.0 * np.bincount(series),
         }
 
-    def _log_catchability(self, p: Values, state: "State") -> tuple[Tensor, Tensor]:
+    def _log_catchability(self, p: Values, state: State) -> tuple[Tensor, Tensor]:
         """[record] as the catch implies it, and as it is modelled."""
         level = take(state.population.level, p.cell) + _LEAST_LEVEL * self.as_multifan
         return level.log() - p.log_effort, take(state.log_catchability, p.cell)
@@ -125,7 +122,7 @@ class Effort(Likelihood):
             return mean(r.abs() * near * (2 - near)) / _MEAN_ABSOLUTE
         return (mean(r * r) + (_LEAST_DENSITY if self.as_multifan else _LEAST_VARIANCE)).sqrt()
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         r = torch.sub(*self._log_catchability(p, state))
         s = self._spread(p, r)
         if self.log_scale is not None:
@@ -146,7 +143,7 @@ class Effort(Likelihood):
             misfit = misfit + torch.lgamma(degrees / 2) - torch.lgamma(half)
         return sum_by(p.fishery, misfit, len(state.data.fisheries))
 
-    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+    def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         """The effort that was recorded, and that which would take the catch."""
         catches, records = state.data.catches, to_numpy(p.records)
         ratio = to_numpy(torch.sub(*self._log_catchability(p, state)).exp())

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -8,13 +8,10 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.spec.base import Integers, Numbers, Switches
-from mfcl_torch.spec.form import Values, narrowed, register
+from mfcl_torch.spec.form import State, Values, narrowed, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.spec.structure import Reference
 from mfcl_torch.tensors import sum_by, to_numpy
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _LEAST = 1e-10  # added before a logarithm
 
@@ -56,11 +53,9 @@ class Index(Likelihood):
         chosen, indices = self._chosen(data), data.indices
         fishery = data.incidents.fishery[indices.incident]
         kept = np.isin(fishery, chosen) & ~np.isnan(indices["index"])
-        fishery, stocks, relative = (
-            fishery[kept],
-            indices.stocks[kept],
-            indices["relative_variance"][kept],
-        )
+        fishery = fishery[kept]
+        stocks = indices.stocks[kept]
+        relative = indices["relative_variance"][kept]
         sd, by_record, group = (
             data.by_fishery(chosen if option is None else option, chosen, name)[fishery]
             for name, option in (
@@ -69,10 +64,9 @@ class Index(Likelihood):
                 ("groups", self.groups),
             )
         )
-        for record in np.flatnonzero(
-            (indices["index"][kept] <= 0) | (sd <= 0) | (by_record & (relative <= 0))
-        )[:1]:
-            where = data.incidents.label(indices.incident[kept][record])
+        wrong = (indices["index"][kept] <= 0) | (sd <= 0) | (by_record & (relative <= 0))
+        for incident in indices.incident[kept][wrong]:
+            where = data.incidents.label(incident)
             raise ModelError(f"the index of {where}, and its variance, must be above 0")
         mean_relative = np.bincount(fishery, relative)[fishery] / np.bincount(fishery)[fishery]
         variance = sd**2 * np.divide(relative, mean_relative, out=np.ones(len(sd)), where=by_record)
@@ -89,7 +83,7 @@ class Index(Likelihood):
             "average": members / members.sum(axis=1, keepdims=True),
         }
 
-    def _residuals(self, p: Values, state: "State") -> Tensor:
+    def _residuals(self, p: Values, state: State) -> Tensor:
         vulnerable = state.vulnerable_at_age(p.incidents) * state.unit(p.incidents) * p.pooled
         log_abundance = (vulnerable.sum((1, 2)) + _LEAST).log()
         if self.power is not None:
@@ -97,11 +91,11 @@ class Index(Likelihood):
         residuals = p.log_index - log_abundance
         return residuals - (p.average @ residuals).index_select(0, p.series)
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         misfit = (p.variance.log() + self._residuals(p, state) ** 2 / p.variance) / 2
         return sum_by(p.fishery, misfit, len(state.data.fisheries))
 
-    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+    def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         return {
             "incident": to_numpy(p.incidents),
             "stocks": state.data.pool_names(to_numpy(p.pooled[..., 0]) > 0),
@@ -110,7 +104,7 @@ class Index(Likelihood):
             "sd": to_numpy(p.variance.sqrt()),
         }
 
-    def expected_values(self, p: Values, state: "State") -> Columns:
+    def expected_values(self, p: Values, state: State) -> Columns:
         return self.fitted(p, state) | {"series": to_numpy(p.series)}
 
     def over_other_years(self, old: Data, new: Data) -> Self | None:

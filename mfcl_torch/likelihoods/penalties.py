@@ -1,6 +1,6 @@
 """Penalties that belong to no one process."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -11,12 +11,9 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.spec.base import Integers, Numbers
-from mfcl_torch.spec.form import Values, register
+from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @register("mean_mortality")
@@ -45,7 +42,7 @@ class MeanMortality(Likelihood):
         inside = (age >= first[:, None]) & (age <= last[:, None])
         return {"share": inside / (inside.sum(axis=1) * target)[:, None], "weights": weight}
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         return p.weights @ (state.natural_mortality * p.share).sum(1).log() ** 2
 
 
@@ -65,7 +62,7 @@ class LargestFishingMortality(Likelihood):
         ]
         return {"limits": np.where(limit > 0, limit, np.inf)[:, None]}
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         with torch.no_grad():
             peak = state.selectivity().amax(-1) * state.population.level
             near = (peak > p.limits).any(1).nonzero()[:, 0] if state.model.kernels else None
@@ -93,5 +90,5 @@ class Leftover(Likelihood):
     def prepare(self, data: Data) -> dict[str, Any]:
         return {"total": np.array(self.constant)}
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         return p.total if self.idle is None else p.total + sum_squares(p.idle)

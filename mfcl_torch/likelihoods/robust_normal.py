@@ -1,6 +1,6 @@
 """Robust normal likelihoods for length and weight samples."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -11,10 +11,7 @@ from mfcl_torch.data import Data
 from mfcl_torch.dynamics.operators import expanded
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Numbers
-from mfcl_torch.spec.form import Values, register
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
+from mfcl_torch.spec.form import State, Values, register
 
 _TWO_PI = 6.283186  # to MULTIFAN-CL's digits
 _TAIL, _FARTHEST = 0.001, 60
@@ -46,7 +43,7 @@ class RobustNormal(SizeLikelihood):
     def misfit(self, p: Values, predicted: Tensor) -> Tensor:
         return p.spread + _robust(((p.observed - predicted) * p.precision) ** 2, _TAIL)
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         if not (state.order and state.model.kernels):
             return super().value(p, state)
         predicted = self.predicted(p, state)  # the same, with its derivatives written out
@@ -94,11 +91,8 @@ class WeightedRobust(SizeLikelihood):
 
     def misfit(self, p: Values, predicted: Tensor) -> Tensor:
         variance = (predicted if self.variance == "predicted" else p.observed) + p.least
-        r = (
-            (p.observed - predicted) ** 2
-            / variance
-            / (1 if self.variance == "observed_half" else 2)
-        )
+        divisor = 1 if self.variance == "observed_half" else 2
+        r = (p.observed - predicted) ** 2 / variance / divisor
         if self.variance == "predicted":
             robust = -torch.log(torch.exp(-r) + 0.03 / (1 + r))
         else:

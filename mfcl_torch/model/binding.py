@@ -66,11 +66,8 @@ class Binder:
             own, own_slots = dict(shared), {}
             if by_stock:
                 repeated = {name for name, block in blocks.items() if not block.leads[stock].any()}
-                own |= {
-                    "stock": stock,
-                    "ages": int(self._data.stock_ages[stock]),
-                    "repeated": repeated,
-                }
+                ages = int(self._data.stock_ages[stock])
+                own |= {"stock": stock, "ages": ages, "repeated": repeated}
             for name, position in positions.items():
                 position = np.asarray(position[stock] if by_stock else position)
                 if (position < self._layout.size).any():
@@ -105,10 +102,8 @@ class Binder:
             if (prior := block.settings.prior) is None:
                 continue
             weight = block.spread(prior.weights(), "the prior's spread")
-            counted, logged = (
-                block.leads & ~block.left_out & (weight > 0),
-                prior.form == "lognormal",
-            )
+            counted = block.leads & ~block.left_out & (weight > 0)
+            logged = prior.form == "lognormal"
             if logged and (np.where(block.estimated, block.lower, block.value)[counted] <= 0).any():
                 raise ModelError(f"{name}: a lognormal prior needs a value and lower bound above 0")
             mean = block.spread(prior.mean, "the prior's mean")[counted]
@@ -118,12 +113,9 @@ class Binder:
         joined = {
             key: map(np.concatenate, zip(*parts, strict=True)) for key, parts in found.items()
         }
+        device = self._device
         return {
-            key: (
-                self._want(position),
-                to_tensor(mean, self._device),
-                to_tensor(weight, self._device),
-            )
+            key: (self._want(position), to_tensor(mean, device), to_tensor(weight, device))
             for key, (position, mean, weight) in joined.items()
         }
 

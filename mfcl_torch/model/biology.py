@@ -76,7 +76,7 @@ def biology_of(state: "State", stock: int, moments: GrowthMoments) -> Biology:
         maturity=spec.maturity.at_age(p["maturity"], lengths),
         natural_mortality=spec.natural_mortality.at_age(p["natural_mortality"], lengths),
         movement=movement.expand(-1, ages, -1, -1),
-        step_weight=weight[min(1, slots - 1) : slots],
+        step_weight=weight[1:slots] if spec.growth.varies_by_cohort else weight[:1],
         slot_weight=weight[slots:],
         slot_mean=mean[slots:],
         slot_sd=sd[slots:],

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def _check(data: Data, by_effort: np.ndarray) -> None:
     incidents, catches = data.incidents, data.catches
     occurs = (catches.stocks & data.occurs.T[incidents.region[catches.incident]]).any(axis=1)
-    for incident in catches.incident[~occurs & (catches["catch"] > 0)][:1]:
+    for incident in catches.incident[~occurs & (catches["catch"] > 0)]:
         raise ModelError(f"{incidents.label(incident)} has a catch, but no such stock occurs there")
     for fishery in np.setdiff1d(incidents.fishery[by_effort.any(axis=1)], levelled(data)):
         name = data.fisheries[fishery]
@@ -86,9 +86,8 @@ class Fishing:
             return natural
         model, size = state.model, natural.numel() // natural.shape[-1]
         links = Links(model.selection.table_rows.flatten(), self.rows.flatten(), model.kernels)
-        return natural + links.spread(level.flatten(), state.selectivity_table, size).view_as(
-            natural
-        )
+        fishing = links.spread(level.flatten(), state.selectivity_table, size)
+        return natural + fishing.view_as(natural)
 
     def catches(self, state: "State") -> LinkedCatches:
         """Those that are solved for."""

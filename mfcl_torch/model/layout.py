@@ -16,9 +16,8 @@ class Layout:
             with within(prefix):
                 form.axes(data)
             for field, _ in form.parameters():
-                self.blocks[f"{prefix}.{field}"] = spread_parameter(
-                    prefix, form, field, data, phase
-                )
+                block = spread_parameter(prefix, form, field, data, phase)
+                self.blocks[block.name] = block
         blocks = self.blocks.values()
         chosen = [block.estimated & block.leads for block in blocks]
         self.start, self.lower, self.upper = (
@@ -36,12 +35,16 @@ class Layout:
             block.position = np.where(block.estimated, among_estimated, among_fixed)
             estimated, fixed = estimated + own.sum(), fixed + (~block.estimated).sum()
 
-    def labels(self) -> list[str]:
+    def elements(self) -> list[tuple[ParameterBlock, int]]:
+        """For each estimated value, its parameter and its flat place there."""
         return [
-            block.label(flat)
+            (block, flat)
             for block in self.blocks.values()
-            for flat in np.flatnonzero(block.estimated & block.leads)
+            for flat in np.flatnonzero(block.estimated & block.leads).tolist()
         ]
+
+    def labels(self) -> list[str]:
+        return [block.label(flat) for block, flat in self.elements()]
 
     def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters that have an estimated element, whole, at the estimates `x`."""

@@ -53,7 +53,7 @@ def _list_curves(data: Data) -> tuple[list[SelectivityCurve], np.ndarray]:
                 own, name = incidents.fishery == fishery, data.fisheries[fishery]
                 if (curve_of[own] >= 0).any():
                     raise ModelError(f"fishery {name} already has a selectivity")
-                for month in incidents.month[own][season_of[incidents.month[own]] < 0][:1]:
+                for month in incidents.month[own][season_of[incidents.month[own]] < 0]:
                     raise ModelError(
                         f"fishery {name} operates in month {month}, which is in no season"
                     )
@@ -110,31 +110,23 @@ class _Batch:
             last = np.where(options["last_age"], options["last_age"], ages).clip(max=1.0 * ages)
             inside = (age >= first) & (age <= last)
             none = (age < first) | (options["none_from_last_age"] & (age >= last))
-            arrays = (
-                age.clip(first, last),
-                first,
-                last,
-                inside / inside.sum(1, keepdims=True),
-                none,
-            )
+            share = inside / inside.sum(1, keepdims=True)
+            arrays = (age.clip(first, last), first, last, share, none)
             self.ranges.append([to_tensor(array, device) for array in arrays])
 
     def rows(self, p: Values, state: "State", terms: list[Terms]) -> Tensor:
         """[curve x slot, age] log selectivity of one stock."""
         age, first, last, share, none = self.ranges[p.stock]
         growth = [biology.lengths for biology in state.biology]
-        curve = log_s = self.form.log_selectivity(
-            p, Curves(age, first, last, growth[p.stock], growth)
-        )
+        curves = Curves(age, first, last, growth[p.stock], growth)
+        curve = log_s = self.form.log_selectivity(p, curves)
         if isinstance(self.form, LengthSelectivity):
             curve = self.form.log_at_length(p, state.bin_lengths("lengths", p.stock)[0])
             key = state.size_key("lengths")[:, p.stock, : p.ages]
             retained = torch.einsum("tal,cl->cta", key, curve.exp())
             if not self.form.as_multifan:
-                retained = (
-                    (retained + _UNSEEN * curve.exp().mean(1)[:, None, None])
-                    / (key.sum(-1) + _UNSEEN)
-                ).log()
+                retained = retained + _UNSEEN * curve.exp().mean(1)[:, None, None]
+                retained = (retained / (key.sum(-1) + _UNSEEN)).log()
             log_s = retained.gather(2, (age.long() - 1)[:, None].expand_as(retained))
             share, none = share[:, None], none[:, None]
         if self.form.scale == "mean":
@@ -142,9 +134,8 @@ class _Batch:
         elif self.form.scale == "last":
             log_s = log_s - log_s[..., -1:]
         if self.nondecreasing is not None:
-            terms.append(
-                {"selectivity_shape": (self.nondecreasing * torch.relu(-curve.diff()) ** 3).sum()}
-            )
+            falls = torch.relu(-curve.diff())
+            terms.append({"selectivity_shape": (self.nondecreasing * falls**3).sum()})
         if (penalty := self.form.curve_penalty(p)) is not None:
             terms.append({"selectivity_coefficients": penalty})
         return log_s.masked_fill(none, LOG_NONE).flatten(0, -2)
@@ -185,9 +176,8 @@ class Selection:
         self._weights = {
             k: to_tensor(v, device) for k, v in options.items() if "weight" in k and v.any()
         }
-        old = np.arange(1, data.ages + 1) >= np.where(
-            options["last_age"], options["last_age"], data.ages
-        )
+        last_age = np.where(options["last_age"], options["last_age"], data.ages)
+        old = np.arange(1, data.ages + 1) >= last_age
         self._old = to_tensor(options["old_fish_weight"] * old, device)
 
         environment = np.zeros(len(row))
@@ -202,10 +192,8 @@ class Selection:
 
         row = np.arange(len(row)) if environment.any() else row
         pairs, pair = np.unique(np.column_stack([row, data.unit_row]), axis=0, return_inverse=True)
-        self.table_rows, self.yield_rows = (
-            by_stock(row),
-            by_stock(pair.ravel()),
-        )  # [incident, stock]
+        self.table_rows = by_stock(row)  # [incident, stock]
+        self.yield_rows = by_stock(pair.ravel())
         self.yield_parts = [by_stock(part).flatten() for part in pairs.T]
 
     def evaluate(self, state: "State") -> tuple[Tensor, list[Terms]]:
@@ -243,10 +231,8 @@ class Selection:
                 p.covariate_effect if batch.form.covariate else 0 * batch.ranges[p.stock][1]
                 for batch, p in zip(self._batches, own, strict=True)
             ]
-            by_stock.append(
-                torch.cat(effects)
-                * (2 * state.biology[own[0].stock].lengths.age / (own[0].ages - 1) - 1)
-            )
+            along = 2 * state.biology[own[0].stock].lengths.age / (own[0].ages - 1) - 1
+            by_stock.append(torch.cat(effects) * along)
         return stack_stocks(by_stock, 1, self._ages)
 
     def at_length(self, state: "State", size: str) -> Tensor:

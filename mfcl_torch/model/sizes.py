@@ -19,11 +19,9 @@ def _tapered(z: Array) -> Array:
         short = abs(z[n]) - _TAPER_TO
         if abs(z[n]) <= _TAPER_FROM:
             density = np.exp(-0.5 * z[n] ** 2)
-            found[0, n], found[1, n], found[2, n] = (
-                density,
-                -z[n] * density,
-                (z[n] ** 2 - 1) * density,
-            )
+            found[0, n] = density
+            found[1, n] = -z[n] * density
+            found[2, n] = (z[n] ** 2 - 1) * density
         elif not short >= 0:
             found[0, n] = short * short * (square + cube * short)
             found[1, n] = np.sign(z[n]) * short * (2 * square + 3 * cube * short)
@@ -41,9 +39,8 @@ def midpoint_key(mean: Tensor, sd: Tensor, middles: Tensor, kernels: bool = Fals
     z = z.abs()
     short = (z - _TAPER_TO).clamp(max=0)
     taper = short * short * (_TAPER[0] + _TAPER[1] * short)
-    return (
-        torch.where(z <= _TAPER_FROM, (-0.5 * z.clamp(max=_TAPER_TO) ** 2).exp(), taper) * inverse
-    )
+    density = (-0.5 * z.clamp(max=_TAPER_TO) ** 2).exp()
+    return torch.where(z <= _TAPER_FROM, density, taper) * inverse
 
 
 def integrated_key(mean: Tensor, sd: Tensor, edges: Tensor) -> Tensor:

@@ -51,10 +51,14 @@ class State:
     def variant(self, fishing: Fishing, recruit_scale: Tensor | None = None) -> "State":
         """The same biology under other fishing; `recruit_scale` [step, stock] scales recruits."""
         other = copy.copy(self)
-        other._fishing, other._recruit_scale = fishing, recruit_scale
-        for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):
-            vars(other).pop(name, None)
+        other.set_fishing(fishing, recruit_scale)
         return other
+
+    def set_fishing(self, fishing: Fishing, recruit_scale: Tensor | None) -> None:
+        """Take up other fishing, and forget whatever followed from the last."""
+        self._fishing, self._recruit_scale = fishing, recruit_scale
+        for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):
+            vars(self).pop(name, None)
 
     def forms_of(self, kind: type[_F]) -> list[tuple[_F, list[Values]]]:
         """The model's forms of one kind, each with its values by stock. Selectivities are apart."""
@@ -123,14 +127,11 @@ class State:
         """[slot, stock, age, bin] how each age spreads over the bins of "lengths" or "weights"."""
         if size not in self._keys:
             integrated, keys = self.data.spec.growth.binning == "integrated", []
+            kernels = self.model.kernels
             for number, stock in enumerate(self.biology):
                 points, stretch = self.bin_lengths(size, number, integrated)
                 given = (stock.slot_mean, stock.slot_sd, points)
-                key = (
-                    integrated_key(*given)
-                    if integrated
-                    else midpoint_key(*given, self.model.kernels)
-                )
+                key = integrated_key(*given) if integrated else midpoint_key(*given, kernels)
                 keys.append(key if integrated or stretch is None else key * stretch)
             self._keys[size] = stack_stocks(keys, 1, self.data.ages, -2)
         return self._keys[size]

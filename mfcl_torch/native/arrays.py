@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfcl_converters import InputError
+from mfcl_torch.data.tables import refuse_row
 from mfcl_torch.native.csv_reading import read_sheet
 from mfcl_torch.native.data_files import is_binary, read_binary
 
@@ -43,10 +44,8 @@ def read_array(path: Path) -> tuple[np.ndarray, list[str]]:
         table, lines = pa.table(sheet.typed({key: types[key] for key in sheet.cells})), sheet.lines
 
     def require(fine: np.ndarray, cause: str) -> None:
-        for row in np.flatnonzero(~fine)[:1]:
-            if lines is None:
-                raise InputError(path, None, f"row {row + 1}: {cause}")
-            raise InputError(path, lines[row], cause)
+        if not fine.all():
+            refuse_row(path, lines, int(np.argmin(fine)), cause)
 
     if "value" not in table.column_names or not table.num_rows:
         raise InputError(path, None, "needs a column named value, and at least one row")

@@ -42,7 +42,7 @@ class Sheet:
 
     def refuse(self, name: str, wrong: pa.Array | np.ndarray, cause: str) -> None:
         """Stop at the first cell of a column that is `wrong`, if there is one."""
-        for row in np.flatnonzero(np.asarray(wrong))[:1]:
+        for row in np.flatnonzero(np.asarray(wrong)):
             cell = self.cells[name][row].as_py()
             raise InputError(self.path, self.lines[row], f"{name} is {cell[:40]!r}, {cause}")
 
@@ -187,5 +187,6 @@ def _are_row_names(rows: list[list[str]]) -> bool:
 
 
 def _refuse_width(path: Path, line: int, found: int, wanted: int, delimiter: str) -> NoReturn:
-    hint = "; is there a comma within a number or a name?" * (found > wanted and delimiter == ",")
+    split = found > wanted and delimiter == ","
+    hint = "; is there a comma within a number or a name?" if split else ""
     raise InputError(path, line, f"has {found} values, but the header has {wanted} columns{hint}")

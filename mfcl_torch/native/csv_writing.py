@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from mfcl_converters import InputError
 from mfcl_converters.atomic import atomic_path
 
 MISSING = ("", "NA", "N/A", "#N/A", "NAN", "NULL")  # in any case
@@ -38,16 +37,9 @@ def _cell(value: object) -> str:
 
 def write_csv(table: pa.Table, path: Path) -> None:
     """Write UTF-8 CSV, whole or not at all. A missing value is an empty cell."""
-    try:
-        with (
-            atomic_path(path) as temporary,
-            temporary.open("w", encoding="utf-8", newline="") as sink,
-        ):
-            writer = csv.writer(sink, lineterminator="\n")
-            writer.writerow(map(guard, table.column_names))
-            for batch in table.to_batches(max_chunksize=50_000):
-                columns = (map(_cell, column.to_pylist()) for column in batch.columns)
-                writer.writerows(zip(*columns, strict=True))
-    except OSError as error:
-        cause = f"cannot be written in {Path(path).parent}: {error.strerror}"
-        raise InputError(path, None, cause) from None
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as sink:
+        writer = csv.writer(sink, lineterminator="\n")
+        writer.writerow(map(guard, table.column_names))
+        for batch in table.to_batches(max_chunksize=50_000):
+            columns = (map(_cell, column.to_pylist()) for column in batch.columns)
+            writer.writerows(zip(*columns, strict=True))

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mfcl_converters import InputError
+from mfcl_converters.errors import warn
 from mfcl_converters.formats import FORMAT_KEY, VERSION_KEY
 from mfcl_converters.storage import write_table
 from mfcl_torch.data.tables import COLUMNS, SOURCE, Column, Rows
@@ -26,7 +26,7 @@ def read_data_file(
     path: Path,
     name: str,
     columns: Mapping[str, Column] | None = None,
-    ignore_other_columns: bool = False,
+    note_other_columns: bool = False,
 ) -> pa.Table:
     """Read the data table `name`, or a table of other `columns`, with its values checked.
 
@@ -40,21 +40,21 @@ def read_data_file(
     lines = None
     if is_binary(path):
         table = read_binary(path, name)
-        kept = _known(path, None, table.column_names, columns, ignore_other_columns)
+        kept = known_columns(path, None, table.column_names, columns, note_other_columns)
         found = {key: _cast(path, key, table[key], columns[key].type) for key in kept}
     else:
         sheet = read_sheet(path, columns)
-        kept = _known(path, sheet.header_line, sheet.cells, columns, ignore_other_columns)
+        kept = known_columns(path, sheet.header_line, sheet.cells, columns, note_other_columns)
         found, lines = sheet.typed({key: columns[key].type for key in kept}), sheet.lines
         for key in kept:
             if columns[key].type == pa.string() and not columns[key].blank:  # NA may be a name
                 cells = sheet.cells[key]
                 found[key] = as_text(pc.if_else(pc.equal(cells, ""), None, cells))
-    for key, values in found.items():
-        _check_values(path, lines, key, values, columns[key])
     if lines is not None:
         found["line"] = pa.array(lines)
-    return pa.table(found, metadata={SOURCE: str(path).encode(errors="replace")})
+    table = pa.table(found, metadata={SOURCE: str(path).encode(errors="replace")})
+    Rows(name, table, {key: columns[key] for key in kept})  # it checks the values
+    return table
 
 
 def is_binary(path: Path) -> bool:
@@ -94,12 +94,17 @@ def read_binary(path: Path, name: str) -> pa.Table:
     return table.select([key for key in names if not key.startswith("__index_level_")])  # pandas
 
 
-def _known(
-    path: Path, line: int | None, names: Collection[str], columns: Mapping[str, Column], lax: bool
+def known_columns(
+    path: Path | None,
+    line: int | None,
+    names: Collection[str],
+    columns: Mapping[str, Column],
+    lax: bool,
 ) -> list[str]:
-    for key in names:
-        if key not in columns and key != "line" and not lax:
-            raise InputError(path, line, unknown("column", key, columns))
+    if others := [key for key in names if key not in columns and key != "line"]:
+        if not lax:
+            raise InputError(path, line, unknown("column", others[0], columns))
+        warn(path, None, f"these columns are not used: {', '.join(others)}")
     for key, column in columns.items():
         if column.required and key not in names:
             raise InputError(path, line, f"there is no column {key!r} among {', '.join(names)}")
@@ -117,28 +122,6 @@ def _cast(path: Path, key: str, values: pa.ChunkedArray, type_: pa.DataType) -> 
     except pa.ArrowException:
         cause = f"the column {key} holds {values.type} values that are not all {type_}"
         raise InputError(path, None, cause) from None
-
-
-def _check_values(
-    path: Path, lines: np.ndarray | None, key: str, values: pa.Array, column: Column
-) -> None:
-    def refuse(row: int, cause: str) -> None:
-        if lines is None:
-            raise InputError(path, None, f"row {row + 1}: {cause}")
-        raise InputError(path, lines[row], cause)
-
-    if values.null_count and not column.blank:
-        refuse(int(np.argmax(np.asarray(values.is_null()))), f"{key} is missing")
-    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        numbers = values.to_numpy(zero_copy_only=False)
-        for wrong, wanted in (
-            (np.isinf(numbers), "finite"),
-            (numbers < column.least, f"at least {column.least:g}"),
-            (numbers > column.most, f"at most {column.most:g}"),
-        ):
-            for row in np.flatnonzero(wrong)[:1]:
-                hint = "; leave a missing value empty" * bool(column.blank and numbers[row] < 0)
-                refuse(row, f"{key} is {numbers[row]:g}, but must be {wanted}{hint}")
 
 
 def essential(name: str, table: pa.Table) -> pa.Table:

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from mfcl_converters import InputError
 from mfcl_converters.atomic import atomic_path
+from mfcl_converters.errors import StrPath
 from mfcl_torch.data.tables import COLUMNS, Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.spec import Spec
@@ -37,10 +37,11 @@ def summary(form: type[Section]) -> str:
     return re.split(r"(?<=\.) (?=[A-Z])", paragraph)[0]
 
 
-def parameter_axes(form: Form, key: str) -> tuple[str, ...]:
+def parameter_axes(form: Section, key: str) -> tuple[str, ...]:
     """The axes of a form's parameter; those of an option have no names."""
-    declared = form.declarations().get(key)
-    return (*form.leading_axes, *declared["axes"]) if declared else ()
+    if not isinstance(form, Form) or key not in form.declarations():
+        return ()
+    return (*form.leading_axes, *form.declarations()[key]["axes"])
 
 
 class _SideFiles:
@@ -67,16 +68,11 @@ class _SideFiles:
         return {"file": file}
 
     def table(self, heading: str, name: str, section: Section, settings: dict) -> list[str]:
-        is_form = isinstance(section, Form)
         keys = {
-            key: self.extract(
-                value,
-                f"{name}.{key}",
-                parameter_axes(section, key) if isinstance(section, Form) else (),
-            )
+            key: self.extract(value, f"{name}.{key}", parameter_axes(section, key))
             for key, value in settings.items()
         }
-        notes = comment(summary(type(section))) if is_form else []
+        notes = comment(summary(type(section))) if isinstance(section, Form) else []
         return ["", heading, *notes, *assignments(keys)]
 
 
@@ -96,15 +92,6 @@ def _model_text(spec: Spec, data: dict[str, str], side: _SideFiles) -> str:
             top[key] = side.extract(settings, key)
     lines = [*_PREAMBLE, *assignments(top), "", "[data]", *assignments(data), *tables]
     return "\n".join(lines) + "\n"
-
-
-def write_text(text: str, path: Path) -> None:
-    try:
-        with atomic_path(path) as temporary:
-            temporary.write_text(text, encoding="utf-8", newline="\n")
-    except OSError as error:
-        cause = f"cannot be written in {path.parent}: {error.strerror}"
-        raise InputError(path, None, cause) from None
 
 
 def write_model(
@@ -128,5 +115,22 @@ def write_model(
     check_free(paths, overwrite)
     for path, (table, name) in files.items():
         write_data_file(table, name, path)
-    write_text(text, paths[0])
+    with atomic_path(paths[0]) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
     return paths
+
+
+def copy_model(model: Path, out: StrPath, overwrite: bool) -> list[Path]:
+    """Copy a model.toml that ships with the package, and then its data."""
+    sources = [model, *sorted(model.parent.rglob("*.csv"))]
+    targets = [Path(out) / source.relative_to(model.parent) for source in sources]
+    check_free(targets, overwrite)
+    for source, target in zip(sources, targets, strict=True):
+        with atomic_path(target) as temporary:
+            temporary.write_bytes(source.read_bytes())
+    return targets
+
+
+def write_starter(out: Path, overwrite: bool = False) -> list[Path]:
+    """Write a small, commented model that fits as it stands."""
+    return copy_model(Path(__file__).with_name("starter") / "model.toml", out, overwrite)

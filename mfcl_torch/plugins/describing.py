@@ -75,8 +75,8 @@ def parts(forms: list[Entry]) -> Iterator[Part]:
         common = {key.name: key for form in own for key in _keys(form, True)}
         yield Part(heading(kind), True, one_line(base.__doc__), list(common.values()))
         for form in own:
-            notes = " (the default)" * form["default"]
-            notes += f" (from {form['origin']})" * (form["origin"] != BUILT_IN)
+            notes = " (the default)" if form["default"] else ""
+            notes += "" if form["origin"] == BUILT_IN else f" (from {form['origin']})"
             yield Part(
                 f"form = {inline(form['name'])}{notes}", False, form["doc"], _keys(form, False)
             )

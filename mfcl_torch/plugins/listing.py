@@ -1,6 +1,5 @@
 """Every registered form, described as plain data."""
 
-import math
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -12,6 +11,7 @@ from mfcl_torch.projection.rules import load_rules
 from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form, registered
 from mfcl_torch.spec.parameter import Parameter
+from mfcl_torch.storage.json_values import finite_or_none
 
 BUILT_IN = "built in"
 
@@ -70,20 +70,11 @@ def one_line(text: str | None) -> str:
     return " ".join((text or "").split())
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no infinity."""
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def parameters(form: type[Form]) -> list[dict[str, Any]]:
     entries = []
     for name, extra in form.declarations().items():
         field, declared = form.model_fields[name], extra["declared"]
-        settings = _finite(plain(Parameter(**{"value": 0.0, **declared})))
+        settings = finite_or_none(plain(Parameter(**{"value": 0.0, **declared})))
         entries.append(
             {
                 "name": name,
@@ -109,7 +100,7 @@ def _option(name: str, field: FieldInfo) -> dict[str, Any]:
     return {
         "name": name,
         "required": field.is_required(),
-        "default": _finite(plain(default)),
+        "default": finite_or_none(plain(default)),
         "choices": choices and list(choices),
         "doc": one_line(field.description),
     }

@@ -8,7 +8,13 @@ from mfcl_converters.errors import warn
 from mfcl_torch.dynamics.equilibrium import survivorship
 from mfcl_torch.estimation.peak import peak_of
 from mfcl_torch.production.biology import LifeHistory
-from mfcl_torch.production.dynamics import SHORTFALL_WEIGHT, Bounded, Dynamics, History, Values
+from mfcl_torch.production.dynamics import (
+    SHORTFALL_WEIGHT,
+    Bounded,
+    Dynamics,
+    History,
+    ParameterTensors,
+)
 from mfcl_torch.production.recursion import unroll
 from mfcl_torch.production.series import Series
 from mfcl_torch.tensors import soft_floor, sum_squares, to_tensor
@@ -51,7 +57,7 @@ class AgeStructured(Dynamics):
         """[..., age] the share that the catches take."""
         return catch / (numbers @ self._exploitable) @ self._selectivity
 
-    def history(self, p: Values, order: int) -> History:
+    def history(self, p: ParameterTensors, order: int) -> History:
         recruits, half = p["log_k"].exp() / self._per_recruit, self._half_saturation
         catch = to_tensor(self.series.catch, self.device) / recruits
         strength, penalties = catch.new_ones(len(catch) + 1), {}
@@ -84,22 +90,20 @@ class AgeStructured(Dynamics):
 
     def _equilibrium(self, rate: Tensor, mix: Tensor) -> tuple[Tensor, Tensor]:
         """[rate] yield and [rate, age] numbers, per unfished recruit."""
-        cohort = survivorship(
-            self._mortality - (-rate[:, None] * (mix @ self._selectivity)).log1p()
-        )
+        harvest = rate[:, None] * (mix @ self._selectivity)
+        cohort = survivorship(self._mortality - (-harvest).log1p())
         half = self._half_saturation
         recruits = (1 + half - half * self._per_recruit / (cohort @ self._mature)).clamp(min=0)
         numbers = recruits[:, None] * cohort
         return rate * (numbers @ self._exploitable @ mix), numbers
 
-    def quantities(self, p: Values, history: History) -> dict[str, Tensor]:
+    def quantities(self, p: ParameterTensors, history: History) -> dict[str, Tensor]:
         capacity = p["log_k"].exp()
         recruits = capacity / self._per_recruit
         found = {"K": capacity, "unfished_recruits": recruits}
         found["unfished_biomass"] = recruits * (self._unfished @ self._weight)
-        fished = np.flatnonzero(self.series.catch.any(1))[
-            -_RECENT_YEARS * self.series.steps_per_year :
-        ]
+        recent = _RECENT_YEARS * self.series.steps_per_year
+        fished = np.flatnonzero(self.series.catch.any(1))[-recent:]
         mix = (to_tensor(self.series.catch, self.device) / history.exploitable)[fished].sum(0)
         mix = mix / (mix @ self._selectivity).max()
         best = peak_of(lambda rate: self._equilibrium(rate, mix)[0], to_tensor(_RATES, self.device))

@@ -88,13 +88,10 @@ def run_experiment(
         for trial in _trials(sets, seed, hardware):
             fits.append(trial)
             progress(trial)
+    converged = [trial for trial in fits if trial["converged"]]
     for system in trial_stock.SYSTEMS:
         for model in MODELS:
-            own = [
-                f
-                for f in fits
-                if (f["system"], f["model"], f["converged"]) == (system.name, model, True)
-            ]
+            own = [f for f in converged if f["system"] == system.name and f["model"] == model]
             row: dict[str, Any] = {"system": system.name, "model": model, "converged": len(own)}
             for name in MEASURES:
                 spread = np.quantile([f[name] for f in own] or [np.nan], (0.5, 0, 1)).tolist()

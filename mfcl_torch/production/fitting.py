@@ -20,13 +20,14 @@ from mfcl_torch.production import reading
 from mfcl_torch.production.age_structured import AgeStructured
 from mfcl_torch.production.biology import GivenBiology, life_history
 from mfcl_torch.production.dynamics import Dynamics, Fox, Schaefer
-from mfcl_torch.production.likelihood import IndexLikelihood, Values
+from mfcl_torch.production.likelihood import IndexLikelihood, ParameterArrays
 from mfcl_torch.production.results import ProductionFit, tabulate
 from mfcl_torch.production.series import FleetRecords, to_series
 from mfcl_torch.projection.settings import checked, is_path
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.storage import store
+from mfcl_torch.storage.json_values import finite_or_none
 
 _MODELS = ("fox", "schaefer", "aspm")
 _GOAL = Goal(gradient=1e-5, evaluations=3000)
@@ -81,14 +82,17 @@ def fit_production(
         }
         free = [*dynamics.blocks(), *(name for name, wanted in switches.items() if wanted)]
         values, point, evaluations = _search(likelihood, free)
-        free = list(dict.fromkeys([*free, "log_q", *["log_sd"] * (index_sd is None)]))
+        closed_forms = ["log_q", "log_sd"] if index_sd is None else ["log_q"]
+        free = list(dict.fromkeys(free + closed_forms))
         tables, terms = tabulate(likelihood, values, free, hessian)
     if terms["shortfall"] > 0:
         warn(None, None, "the fitted stock has too few fish for some catches")
     summary = {
         "model": model,
         "objective": point.value,
-        "estimates": {row.pop("quantity"): _finite(row) for row in tables["estimates"].to_pylist()},
+        "estimates": {
+            row.pop("quantity"): finite_or_none(row) for row in tables["estimates"].to_pylist()
+        },
         "components": terms,
         "parameters": len(likelihood.pack(values, free)),
         "max_gradient": point.max_gradient,
@@ -105,12 +109,6 @@ def fit_production(
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
-
-
-def _finite(row: dict[str, float | None]) -> dict[str, float | None]:
-    return {
-        key: value if value is None or np.isfinite(value) else None for key, value in row.items()
-    }
 
 
 def _biology(given: Any, model: str) -> GivenBiology:
@@ -142,7 +140,7 @@ def _read(
     return reading.from_model(state), state
 
 
-def _search(likelihood: IndexLikelihood, free: list[str]) -> tuple[Values, Point, int]:
+def _search(likelihood: IndexLikelihood, free: list[str]) -> tuple[ParameterArrays, Point, int]:
     """The best of the searches from several starts, and the evaluations that they took."""
     starts = []
     for guess in likelihood.dynamics.guesses():

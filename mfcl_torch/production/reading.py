@@ -1,6 +1,6 @@
 """A production model's records, from a table, a .frq, or a full model's data."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -8,13 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_frq, read_ini
-from mfcl_converters.errors import warn
-from mfcl_torch.data.tables import Column
+from mfcl_torch.data.tables import Column, Rows, refuse_row
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.model.state import State
-from mfcl_torch.native.csv_reading import column_name, read_sheet
-from mfcl_torch.native.data_files import is_binary, read_binary, read_data_file
+from mfcl_torch.native.csv_reading import column_name
+from mfcl_torch.native.data_files import known_columns, read_data_file
 from mfcl_torch.production.series import FleetRecords
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -32,58 +31,25 @@ _COLUMNS = {
 }
 
 
-def _refuser(source: Path | str | None, lines: np.ndarray | None) -> Callable[[int, str], NoReturn]:
-    def refuse(row: int, cause: str) -> NoReturn:
-        if lines is None:
-            raise InputError(source, None, f"row {row + 1}: {cause}")
-        raise InputError(source, int(lines[row]), cause)
-
-    return refuse
-
-
-def _note_unused(source: Path | None, names: Any) -> None:
-    if unused := [name for name in names if name not in _COLUMNS and name != "line"]:
-        warn(source, None, f"these columns are not used: {', '.join(unused)}")
-
-
 def from_file(path: Path) -> FleetRecords:
-    table = read_data_file(path, "production", _COLUMNS, ignore_other_columns=True)
-    binary = is_binary(path)
-    _note_unused(
-        path,
-        read_binary(path, "production").column_names
-        if binary
-        else read_sheet(path, _COLUMNS).cells,
-    )
+    table = read_data_file(path, "production", _COLUMNS, note_other_columns=True)
     return _from_columns(table, path)
 
 
 def from_table(given: Any) -> FleetRecords:
     try:
         table = pa.table(given)
-        table = table.rename_columns([column_name(name) for name in table.column_names])
-        known = [name for name in table.column_names if name in _COLUMNS]
-        typed = pa.table({name: table[name].cast(_COLUMNS[name].type) for name in known})
-    except (TypeError, ValueError, KeyError, pa.ArrowException) as error:
+    except (TypeError, ValueError, pa.ArrowException) as error:
         raise ModelError(f"the data are not a table of year, catch and cpue: {error}") from None
-    _note_unused(None, table.column_names)
-    for name, column in _COLUMNS.items():
-        if name not in known:
-            if column.required:
-                raise ModelError(f"the data have no column {name!r}")
-            continue
-        wrong = np.asarray(typed[name].is_null(nan_is_null=True)) & (not column.blank)
-        if column.type != pa.string():
-            values = typed[name].to_numpy()
-            wrong |= np.isinf(values) | (values < column.least) | (values > column.most)
-        for row in np.flatnonzero(wrong)[:1]:
-            _refuser(None, None)(row, f"{name} is missing, or is out of its range")
-    return _from_columns(typed, None)
+    table = table.rename_columns([column_name(name) for name in table.column_names])
+    kept = known_columns(None, None, table.column_names, _COLUMNS, lax=True)
+    return _from_columns(table.select(kept), None)
 
 
 def _from_columns(table: pa.Table, source: Path | None) -> FleetRecords:
     names, rows = table.column_names, table.num_rows
-    refuse = _refuser(source, table["line"].to_numpy() if "line" in names else None)
+    checked = Rows("the data", table, {key: _COLUMNS[key] for key in names if key != "line"})
+    table, refuse = checked.table, checked.refuse
     if not rows or not {"cpue", "effort"} & set(names):
         raise InputError(source, None, "it needs rows of year, catch, and cpue or effort")
     if len(labels := [name for name in ("fleet", "fishery") if name in names]) > 1:
@@ -98,34 +64,22 @@ def _from_columns(table: pa.Table, source: Path | None) -> FleetRecords:
     for name in fleets:
         if (first := spelt.setdefault(name.casefold().rstrip("."), name)) != name:
             refuse(words.index(name), f"the fleet {name!r} is also written {first!r}")
-    fleet, per_year = (
-        np.array([fleets.index(word) for word in words]),
-        4 if "quarter" in names else 1,
-    )
+    fleet = np.array([fleets.index(word) for word in words])
+    per_year = 4 if "quarter" in names else 1
     year, quarter = column("year").astype(int), column("quarter", 1).astype(int)
     moment = per_year * year + quarter - 1
     firsts = np.unique(moment * len(fleets) + fleet, return_index=True)[1]
-    for row in np.setdiff1d(np.arange(rows), firsts)[:1]:
+    for row in np.setdiff1d(np.arange(rows), firsts):
         refuse(row, "a second row for this fleet and date")
-    for row in np.flatnonzero(~np.isin(moment - 1, moment) & (moment > moment.min()))[:1]:
+    for row in np.flatnonzero(~np.isin(moment - 1, moment) & (moment > moment.min())).tolist():
         refuse(row, "there is a gap before this date; give a catch of 0 where there was none")
-    for row in np.flatnonzero(column("mean_weight") == 0)[:1]:
+    for row in np.flatnonzero(column("mean_weight") == 0).tolist():
         refuse(row, "mean_weight is 0; leave a missing value empty")
     weighed = np.bincount(fleet, column("mean_weight") > 0)[fleet] > 0
-    values = (column(name) for name in ("catch", "effort", "cpue"))
-    catch, effort, cpue = values
+    catch, effort, cpue, kg = map(column, ("catch", "effort", "cpue", "mean_weight"))
+    month = 3 * quarter - 2
     return FleetRecords(
-        fleets,
-        fleet,
-        year,
-        3 * quarter - 2,
-        catch,
-        effort,
-        cpue,
-        weighed,
-        column("mean_weight"),
-        refuse,
-        per_year,
+        fleets, fleet, year, month, catch, effort, cpue, weighed, kg, refuse, per_year
     )
 
 
@@ -147,12 +101,8 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> FleetReco
         raise InputError(path, None, "a production model takes one stock")
     fleet = frq.column("fishery").astype(int) - 1
     in_numbers = frq.data_flags[0, fleet] == 0
-    samples = [
-        (
-            *frq.samples("weight"),
-            frq.first_weight + frq.weight_width * (np.arange(frq.weight_bins) + 0.5),
-        )
-    ]
+    weight = frq.first_weight + frq.weight_width * (np.arange(frq.weight_bins) + 0.5)
+    samples = [(*frq.samples("weight"), weight)]
     if in_numbers[frq.samples("length")[0]].any():
         if length_weight is None and (beside := path.with_suffix(".ini")).is_file():
             ini = read_ini(beside, read_frq(path))
@@ -172,7 +122,7 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> FleetReco
         cpue=np.full(len(fleet), np.nan),
         in_numbers=in_numbers,
         mean_weight=_mean_weights(len(fleet), samples),
-        refuse=_refuser(path, frq.column("line")),
+        refuse=partial(refuse_row, path, frq.column("line")),
         steps_per_year=frq.recruitments_per_year,
         first_month=frq.recruitment_month or 1,
     )

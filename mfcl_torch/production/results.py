@@ -8,7 +8,7 @@ from torch import Tensor
 
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
-from mfcl_torch.production.likelihood import Evaluation, IndexLikelihood, Values
+from mfcl_torch.production.likelihood import Evaluation, IndexLikelihood, ParameterArrays
 from mfcl_torch.results.base import FittedResults
 from mfcl_torch.results.derived import Derived, long_table, with_errors
 from mfcl_torch.storage import store
@@ -69,7 +69,9 @@ def _rows(likelihood: IndexLikelihood, found: Evaluation, free: list[str]) -> It
         yield Derived("series", {"quantity": name, "year": year, "season": season + 1}, values)
 
 
-def _uncertainty(likelihood: IndexLikelihood, values: Values, free: list[str]) -> Uncertainty:
+def _uncertainty(
+    likelihood: IndexLikelihood, values: ParameterArrays, free: list[str]
+) -> Uncertainty:
     objective, x = likelihood.objective(values, free), likelihood.pack(values, free)
     held = on_bounds(x, objective.value_and_gradient(x)[1], objective.lower, objective.upper)
     names = np.repeat(free, [values[name].size for name in free])
@@ -83,7 +85,7 @@ def _uncertainty(likelihood: IndexLikelihood, values: Values, free: list[str]) -
 
 
 def tabulate(
-    likelihood: IndexLikelihood, values: Values, free: list[str], errors: bool
+    likelihood: IndexLikelihood, values: ParameterArrays, free: list[str], errors: bool
 ) -> tuple[dict[str, pa.Table], dict[str, float]]:
     """The tables, and the terms of the objective. Whatever had a closed form is among `free`, so
     that its own error counts."""

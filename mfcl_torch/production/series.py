@@ -58,16 +58,14 @@ def _unit_weight(records: FleetRecords, quarter: np.ndarray) -> np.ndarray:
         weight = np.where(np.isnan(weight) & (count > 0), mean, weight)
     unsampled = records.in_numbers & np.isnan(weight) & (records.catch > 0)
     if unsampled.any() and (others := sampled & records.in_numbers).any():
-        borrowers, borrowed = (
-            np.unique(records.fleet[unsampled]),
-            records.mean_weight[others].mean(),
-        )
+        borrowers = np.unique(records.fleet[unsampled])
+        borrowed = records.mean_weight[others].mean()
         weight[np.isin(records.fleet, borrowers)] = borrowed
         names = ", ".join(records.fleets[fleet] for fleet in borrowers)
         cause = f"these fleets catch in numbers, and have no size sample: {names}"
         warn(None, None, f"{cause}; their fish get the other such fleets' mean, {borrowed:.3g} kg")
     lacking = records.in_numbers & np.isnan(weight)
-    for record in np.flatnonzero(lacking & (records.catch > 0))[:1]:
+    for record in np.flatnonzero(lacking & (records.catch > 0)).tolist():
         name = records.fleets[records.fleet[record]]
         records.refuse(record, f"fleet {name} catches in numbers, and no sample gives a weight")
     for fleet in np.unique(records.fleet[lacking & (records.cpue > 0)]):
@@ -78,7 +76,7 @@ def _unit_weight(records: FleetRecords, quarter: np.ndarray) -> np.ndarray:
 def to_series(
     records: FleetRecords, indices: Sequence[Reference] | None, all_quarters: bool
 ) -> Series:
-    for record in np.flatnonzero(np.isnan(records.catch))[:1]:
+    for record in np.flatnonzero(np.isnan(records.catch)).tolist():
         records.refuse(record, "the catch is missing, and a production model needs every catch")
     per_year, fleet, quarter = records.steps_per_year, records.fleet, (records.month - 1) // 3
     moment = (12 * records.year + records.month - records.first_month) * per_year // 12
@@ -105,9 +103,8 @@ def to_series(
             busiest = int(np.bincount(quarter[own], effort[own]).argmax())
             used, quarters[name] = used & ~(own & (quarter != busiest)), busiest + 1
     weight = used * np.where(effort > 0, effort, 1.0)
-    index = total(np.where(used, cpue, 0) * unit * weight) / np.where(
-        total(used), total(weight), np.nan
-    )
+    summed = total(np.where(used, cpue, 0) * unit * weight)
+    index = summed / np.where(total(used), total(weight), np.nan)
 
     enough = (index > 0).sum(0) >= _FEWEST_POINTS
     if named := list(indices or records.preferred):

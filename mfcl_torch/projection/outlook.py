@@ -75,9 +75,8 @@ class Outlook:
         if not self._noise.effort_sd:
             return None
         draws = np.zeros((self._simulations + 1, len(self.data.fisheries)))
-        draws[1:] = np.random.default_rng([self._seed, _EFFORT, date]).standard_normal(
-            draws[1:].shape
-        )
+        random = np.random.default_rng([self._seed, _EFFORT, date])
+        draws[1:] = random.standard_normal(draws[1:].shape)
         return to_tensor(np.exp(self._noise.effort_sd * draws), self.opening.device)
 
     def run(
@@ -95,13 +94,10 @@ class Outlook:
             Recruits, self.state, scenario=scenario, noise=self._noise, shape=shape, seed=seed
         )
         own, adjusted = (recruits(history) for history in self._histories)
-        stays_open = ~np.isin(
-            np.arange(len(data.fisheries)), data.find_fisheries(advice.closed_fisheries)
-        )
-        outcome, control = (
-            ScenarioRun(plan, fished, without, {}),
-            np.ones((shape[0] + 1, len(stays_open))),
-        )
+        closed = data.find_fisheries(advice.closed_fisheries)
+        stays_open = ~np.isin(np.arange(len(data.fisheries)), closed)
+        outcome = ScenarioRun(plan, fished, without, {})
+        control = np.ones((shape[0] + 1, len(stays_open)))
         for step in range(data.steps, end):
             if (year := int(year_of(data.timeline, step))) not in outcome.control:
                 if scenario.rule and len(outcome.control) % scenario.rule.every == 0:

@@ -42,7 +42,7 @@ class FishingPlan:
         period, like = timeline.period_of(records.date), past.like(records.fishery, records.date)
         self.region = data.fishery_region[records.fishery]
         by_catch, absent = ~np.isnan(records.catch), ~(records.stocks & data.occurs.T[self.region])
-        for record in np.flatnonzero((records.catch > 0) & absent.all(axis=1))[:1]:
+        for record in np.flatnonzero((records.catch > 0) & absent.all(axis=1)):
             name = data.fisheries[records.fishery[record]]
             raise ModelError(f"fishery {name} has a catch, but no such stock occurs there")
 

@@ -1,6 +1,5 @@
 """Project a fitted model under named scenarios."""
 
-import math
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
@@ -24,6 +23,7 @@ from mfcl_torch.results.base import Results
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import Section
 from mfcl_torch.storage import store
+from mfcl_torch.storage.json_values import finite_or_none
 
 _DEFAULT_YEARS = 10
 _MOST_YEARS = 2000
@@ -45,7 +45,7 @@ def load_projection(folder: StrPath) -> Projection:
     return Projection(*store.read(folder, Projection.kind))
 
 
-class _Request(Section):
+class _Arguments(Section):
     years: int | None = Field(None, ge=1, le=_MOST_YEARS)
     scenarios: dict[str, Any] = Field({"recent effort": {}}, min_length=1)
     simulations: int = Field(0, ge=0)
@@ -93,7 +93,7 @@ def project(
     given |= {"noise": noise, "limits": limits}
     future = assessment.legacy.future
     legacy = {} if future is None else future.arguments()
-    request = checked(_Request, legacy | {key: v for key, v in given.items() if v is not None})
+    request = checked(_Arguments, legacy | {key: v for key, v in given.items() if v is not None})
     if not request.simulations and (noise or seed is not None):
         raise ModelError("noise and a seed need a number of simulations")
     with within("noise"):
@@ -127,7 +127,7 @@ def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
 
 
 def _prepare(
-    settings: Any, request: _Request, data: Data
+    settings: Any, request: _Arguments, data: Data
 ) -> tuple[Scenario, ScenarioTable | None, int]:
     """The scenario, its table, and the step that follows its last."""
     scenario, timeline = checked(Scenario, settings), data.timeline
@@ -157,7 +157,7 @@ def _prepare(
 def _run(
     outlook: Outlook,
     prepared: Mapping[str, tuple[Scenario, ScenarioTable | None, int]],
-    request: _Request,
+    request: _Arguments,
     noise: Noise,
 ) -> Projection:
     parts: dict[str, list[pa.Table]] = {}
@@ -204,26 +204,16 @@ def _headlines(name: str, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
         if key not in tables:
             return []
         rows = tables[key].filter(pc.field("year") == pc.max(tables[key]["year"]))
-        return [
-            {
-                k: None if isinstance(v, float) and not math.isfinite(v) else v
-                for k, v in row.items()
-            }
-            for row in rows.drop_columns(["scenario", "year"]).to_pylist()
-        ]
+        return finite_or_none(rows.drop_columns(["scenario", "year"]).to_pylist())
 
     short = tables["catches"].filter(pc.field("capped") > 0)
-    capped = short.group_by("fishery", use_threads=False).aggregate(
-        [("year", "min"), ("capped", "max")]
-    )
-    rows = capped.rename_columns(
-        {"year_min": "first_year", "capped_max": "probability"}
-    ).to_pylist()
+    by_fishery = short.group_by("fishery", use_threads=False)
+    capped = by_fishery.aggregate([("year", "min"), ("capped", "max")])
+    headings = {"year_min": "first_year", "capped_max": "probability"}
+    rows = capped.rename_columns(headings).to_pylist()
     if rows:
-        names, first = (
-            ", ".join(row["fishery"] for row in rows),
-            min(row["first_year"] for row in rows),
-        )
+        names = ", ".join(row["fishery"] for row in rows)
+        first = min(row["first_year"] for row in rows)
         cause = f"from {first} the stock cannot always bear the catch of {names}, which is capped"
         warn(None, None, f"scenario {name!r}: {cause}")
     return {"status": last("status"), "risk": last("risk"), "capped": rows}

@@ -113,13 +113,10 @@ class ScenarioTable:
             amount = (base.effort if self.by_effort[row] else base.catch)[which]
             own = (base.fishery[which] == self.fishery[row]) & (year == self.rows["year"][row])
             dates, place = np.unique(date[own], return_inverse=True)
-            if not amount[own].sum() > 0 and np.nansum(
-                [self.rows[k][row] for k in ("catch", "effort")]
-            ):
-                what = "effort" if self.by_effort[row] else "catch"
-                self.rows.refuse(
-                    row, f"the base years have no {what} to spread this by; give a month"
-                )
+            what = "effort" if self.by_effort[row] else "catch"
+            if self.rows[what][row] and not amount[own].sum() > 0:
+                cause = f"the base years have no {what} to spread this by; give a month"
+                self.rows.refuse(row, cause)
             shares = np.bincount(place, amount[own]) / max(amount[own].sum(), 1e-300)
             parts.append((np.full(len(dates), row), dates, shares))
         rows, dates, shares = map(np.concatenate, zip(*parts, strict=True))
@@ -130,11 +127,11 @@ class ScenarioTable:
         fishery, stocks = self.fishery[row], self.stocks[row]
         record, stock = np.nonzero(stocks)
         keys = np.column_stack([fishery[record], date[record], stock])
-        for again in np.setdiff1d(np.arange(len(keys)), np.unique(keys, True, axis=0)[1])[:1]:
+        for again in np.setdiff1d(np.arange(len(keys)), np.unique(keys, True, axis=0)[1]):
             self.rows.refuse(row[record[again]], "a second row for this fishery and date")
         effort = np.nan_to_num(self.rows["effort"][row]) * share
         level = past.level_of_effort(past.like(fishery, date), date, effort, base) * stocks
-        for unknown in np.flatnonzero(np.isnan(level).any(axis=1))[:1]:
+        for unknown in np.flatnonzero(np.isnan(level).any(axis=1)):
             years = "its history" if past.modelled[fishery[unknown]] else "the base years"
             cause = f"this fishery has no effort in {years} to give it a catchability"
             self.rows.refuse(row[unknown], f"{cause}; give a catch, or a multiplier of effort")
@@ -144,15 +141,13 @@ class ScenarioTable:
 def _multipliers(scenario: Scenario, data: Data, tabled: np.ndarray) -> np.ndarray:
     """[catch or effort, fishery] NaN but for the one that sets the fishery's future, if any."""
     found = np.full((2, len(data.fisheries)), np.nan)
-    taken, given = (
-        np.isin(np.arange(len(data.fisheries)), tabled),
-        (scenario.catch, scenario.effort),
-    )
+    taken = np.isin(np.arange(len(data.fisheries)), tabled)
+    given = (scenario.catch, scenario.effort)
     caught = data.incidents.fishery[data.catches.incident]
     for kind, factors in enumerate(given):
         if isinstance(factors, dict):
             named = data.find_fisheries(list(factors))
-            for fishery in named[taken[named] | ~np.isin(named, caught)][:1]:
+            for fishery in named[taken[named] | ~np.isin(named, caught)]:
                 cause = "is set twice" if taken[fishery] else "has no catches to multiply"
                 raise ModelError(f"fishery {data.fisheries[fishery]} {cause}")
             found[kind, named], taken[named] = list(factors.values()), True

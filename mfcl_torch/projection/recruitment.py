@@ -37,9 +37,8 @@ class Recruits:
         self._curves = fitted.curves if self.on_curve else {}
         self.lag = next((curve.form.lag for curve in self._curves.values()), 0)
         self._spawner = to_tensor(data.spawner, self._device)
-        self._season = (
-            timeline.season[0] - 1 + np.arange(data.steps + shape[1])
-        ) % timeline.steps_per_year
+        every = np.arange(data.steps + shape[1])
+        self._season = (timeline.season[0] - 1 + every) % timeline.steps_per_year
 
         self._recruits = recruits = history.recruits  # [step, stock, region]
         own = self._season[: data.steps] == np.arange(timeline.steps_per_year)[:, None]
@@ -123,12 +122,8 @@ class Recruits:
         """[simulation, stock, region] from the spawning biomass [simulation, stock] that the
         curve looks back to."""
         found = self._pattern * self._seasonal[self._season[step]]
-        found = (
-            found
-            * (self._from_curve(spawners) if self.on_curve else torch.ones_like(spawners))[
-                ..., None
-            ]
-        )
+        total = self._from_curve(spawners) if self.on_curve else torch.ones_like(spawners)
+        found = found * total[..., None]
         future = step - self._data.steps
         if self._factors is not None:
             found[1:] *= self._factors[future, ..., None]

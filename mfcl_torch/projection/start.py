@@ -26,9 +26,8 @@ def opening_numbers(state: State) -> Tensor:
         timeline = data.timeline
         later = np.arange(1, WEEKS)
         for gap in later[timeline.step_of(data.incidents.absolute.max() + later) < data.steps]:
-            for season in np.flatnonzero(
-                timeline.movement_weeks == (timeline.date[-1] + gap) % WEEKS
-            ):
+            week = (timeline.date[-1] + gap) % WEEKS
+            for season in np.flatnonzero(timeline.movement_weeks == week):
                 matrix = data.movement_matrix[timeline.movement_season == season][-1]
                 numbers = move(state.rates.movement[matrix], numbers)
     return aged(state.model.fishing.schedule.ageing, numbers)
@@ -64,7 +63,6 @@ def number_errors(model: Model, uncertainty: Uncertainty, count: int, seed: list
     biomass = to_numpy(numbers[0] * state.step_weight[-1, :, None]).ravel()
     if (sd := np.sqrt(variance[: len(biomass)]) @ biomass / biomass.sum()) > 1:
         warn(None, None, f"the first numbers at age are very uncertain (a mean log sd of {sd:.2g})")
-    log_factor = (
-        np.random.default_rng(seed).standard_normal((count, len(root))) @ root - variance / 2
-    )
+    normal = np.random.default_rng(seed).standard_normal((count, len(root)))
+    log_factor = normal @ root - variance / 2
     return to_tensor(np.exp(log_factor).reshape(count, 2, *shape).swapaxes(0, 1), model.device)

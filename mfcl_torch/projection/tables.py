@@ -28,24 +28,21 @@ def _spread(values: np.ndarray) -> dict[str, np.ndarray]:
         spread = np.full((4, *values.shape[1:]), np.nan)
     else:
         spread = np.stack([values[1:].mean(0), *np.quantile(values[1:], (0.5, 0.025, 0.975), 0)])
-    return dict(
-        zip(("estimate", "mean", "median", "lower", "upper"), [values[0], *spread], strict=True)
-    )
+    names = ("estimate", "mean", "median", "lower", "upper")
+    return dict(zip(names, [values[0], *spread], strict=True))
 
 
 def _noisy(values: np.ndarray) -> np.ndarray:
     """The simulations with noise or, if there are none, the one without."""
-    return values[min(1, len(values) - 1) :]
+    return values[1:] if len(values) > 1 else values
 
 
 class Tabulator:
     def __init__(self, outlook: Outlook, name: str, outcome: ScenarioRun) -> None:
         self._outlook, self._name, self._outcome, self._data = outlook, name, outcome, outlook.data
         future = slice(self._data.steps, self._data.steps + len(outcome.plan.steps))
-        self._year, self._season = (
-            outcome.plan.timeline.year[future],
-            outcome.plan.timeline.season[future],
-        )
+        self._year = outcome.plan.timeline.year[future]
+        self._season = outcome.plan.timeline.season[future]
         self._years = np.array(list(outcome.control))
 
     def _table(self, shape: tuple[int, ...], **columns: Any) -> pa.Table:
@@ -74,18 +71,15 @@ class Tabulator:
         series |= {
             f"unfished_{name}": of_unit(without, name) for name in ("biomass", "spawning_biomass")
         }
-        series["sb_sbf0"] = series["spawning_biomass"] / series["unfished_spawning_biomass"].clip(
-            min=1e-100
-        )
+        unfished = series["unfished_spawning_biomass"].clip(min=1e-100)
+        series["sb_sbf0"] = series["spawning_biomass"] / unfished
         regions = [None, *self._data.regions] if len(self._data.regions) > 1 else [None]
         for name, values in series.items():
             for place, region in enumerate(regions):
                 labels = {"quantity": name, "stock": unit.name, "region": region}
                 dates = {"year": self._year, "season": self._season}
-                yield (
-                    "series",
-                    self._table(self._year.shape, **labels, **dates, **_spread(values[:, place])),
-                )
+                spread = _spread(values[:, place])
+                yield "series", self._table(self._year.shape, **labels, **dates, **spread)
 
     def _yearly(self, unit: Unit, limits: Mapping[str, list[float]] | None) -> Iterator[Part]:
         years = self._years
@@ -106,11 +100,8 @@ class Tabulator:
             for level in levels if name in status else ():
                 above, values = name in _TOO_HIGH, _noisy(status[name])
                 passed = values > level if above else values < level
-                labels = {
-                    "quantity": name,
-                    "stock": unit.name,
-                    "side": "above" if above else "below",
-                }
+                side = "above" if above else "below"
+                labels = {"quantity": name, "stock": unit.name, "side": side}
                 chances = {
                     "probability": passed.mean(0),
                     "probability_so_far": np.logical_or.accumulate(passed, 1).mean(0),
@@ -119,10 +110,8 @@ class Tabulator:
 
     def _catches(self) -> pa.Table:
         records, data = self._outcome.plan.records, self._data
-        wanted, caught = (
-            to_numpy(self._outcome.fished.wanted),
-            to_numpy(self._outcome.fished.caught),
-        )
+        wanted = to_numpy(self._outcome.fished.wanted)
+        caught = to_numpy(self._outcome.fished.caught)
         by_catch = ~np.isnan(records.catch)
         return self._table(
             by_catch.shape,
@@ -155,6 +144,5 @@ class Tabulator:
             numbers=numbers,
             fishing_mortality=mortality,
         )
-        return table.filter(
-            np.broadcast_to(age <= data.stock_ages[:, None, None, None], numbers.shape).ravel()
-        )
+        has_age = age <= data.stock_ages[:, None, None, None]
+        return table.filter(np.broadcast_to(has_age, numbers.shape).ravel())

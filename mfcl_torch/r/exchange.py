@@ -100,12 +100,9 @@ def write_rds(result: Any, path: StrPath, *, overwrite: bool = False) -> Path:
         raise ModelError("write_rds takes a model, a result, a table, or a dict of them")
     if not overwrite:
         refuse_existing(target)
-    try:
-        with atomic_path(target) as temporary:
-            temporary.touch()
-            run("saveRDS", to_r(pack(value)), str(temporary))
-    except OSError as error:
-        raise InputError(target, None, f"cannot be written: {error.strerror}") from None
+    with atomic_path(target) as temporary:
+        temporary.touch()
+        run("saveRDS", to_r(pack(value)), str(temporary))
     return target
 
 

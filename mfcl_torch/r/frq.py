@@ -85,10 +85,8 @@ def _header(given: Fields) -> FrqHeader:
         numbers[name] = given.numbers(f"dl${key}", 1)[0] if is_size else given.count(f"dl${key}")
     regions, fisheries = numbers["regions"], numbers["fisheries"]
     stocks, seasons = max(numbers["declared_stocks"], 1), numbers["recruitments_per_year"]
-    region_sizes, fishery_regions = (
-        given.numbers("reg$relreg", regions),
-        given.whole("fish$fishreg", fisheries),
-    )
+    region_sizes = given.numbers("reg$relreg", regions)
+    fishery_regions = given.whole("fish$fishreg", fisheries)
     occupied, groups = np.ones((stocks, regions), int), np.full(stocks, numbers["tag_groups"])
     if "reg$spReg" in given:
         occupied = _flags(given, "reg$spReg", stocks, regions)
@@ -197,7 +195,8 @@ def long_table(frq: Any) -> pa.Table:
     bare = np.setdiff1d(np.arange(len(records)), np.concatenate([part["row"] for part in parts]))
     parts.append(pa.table({"row": bare, "freq": np.full(bare.size, -1.0)}))
     cells = pa.concat_tables(parts, promote_options="default").sort_by("row")
-    keys = ["year", "month", "week", "fishery", *["stock"] * (header.stocks > 1), "catch", "effort"]
+    stock = ["stock"] if header.stocks > 1 else []
+    keys = ["year", "month", "week", "fishery", *stock, "catch", "effort"]
     found = records.select([*keys, "effort_weight"]).take(cells["row"])
     values = [*found.columns, *(cells[name] for name in (*sizes, "freq"))]
     return pa.table(values, [*keys, "penalty", *sizes, "freq"])

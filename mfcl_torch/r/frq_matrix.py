@@ -16,12 +16,16 @@ _POOLS = ("catch", "length", "weight")
 _AMOUNTS = ("catch", "effort", "effort_weight")
 
 
+def _amount_count(header: FrqHeader) -> int:
+    return 3 if header.version > 5 else 2
+
+
 def leading_columns(header: FrqHeader) -> list[str]:
     """R4MFCL's names for the columns before the samples. Its `qtr` is the month."""
     sets = stock_sets(header.version, header.stocks)
     prefixes = ("Sex", "AggCatch", "AggLF", "AggWF") if sets > 2 else ("Sex", "AggData")[:sets]
     stocks = [f"{prefix}{n + 1}" for prefix in prefixes for n in range(header.stocks)]
-    amounts = ["catch", "effort", *["se"] * (header.version > 5)]
+    amounts = ["catch", "effort", "se"][: _amount_count(header)]
     return ["year", "qtr", "week", "fishery", *stocks, *amounts]
 
 
@@ -34,11 +38,8 @@ def matrix_of(frq: Frq) -> np.ndarray:
     own = np.eye(frq.stocks)[frq.column("stock") - 1]
     sets = [own, frq.pooled("catch"), frq.pooled("length"), frq.pooled("weight")]
     amounts = [np.nan_to_num(frq.column(name), nan=MISSING) for name in _AMOUNTS]
-    leading = np.column_stack(
-        [frq.column(name) for name in _INCIDENT]
-        + sets[: stock_sets(frq.version, frq.stocks)]
-        + amounts[: 2 + (frq.version > 5)]
-    )
+    sets, amounts = sets[: stock_sets(frq.version, frq.stocks)], amounts[: _amount_count(frq)]
+    leading = np.column_stack([*map(frq.column, _INCIDENT), *sets, *amounts])
     matrix = np.pad(leading, ((0, 0), (0, sum(_bins(frq).values()))))
     start = np.full(len(matrix), leading.shape[1])
     for size, bins in _bins(frq).items():
@@ -63,7 +64,7 @@ def record_tables(given: Fields, header: FrqHeader) -> dict[str, pa.Table]:
     width, count = len(leading_columns(header)), len(matrix)
     if matrix.ndim != 2 or matrix.shape[1] < width:
         raise given.error("mat", f"must be a matrix with at least {width} columns")
-    first_amount = width - 2 - (header.version > 5)
+    first_amount = width - _amount_count(header)
     labels = matrix[:, :first_amount]
     whole = (labels == np.trunc(labels)) & (abs(labels) < 2**31)
     _require(given, whole, "the columns before the catch must hold whole numbers")

@@ -89,8 +89,8 @@ def _block_fields(section: str, block: Block) -> dict[str, Any]:
 
 def _fields(par: Par) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    for section, blocks in par._blocks.items():
-        first, *later = (_block_fields(section, block) for block in blocks)
+    for section in par.sections:
+        first, *later = (_block_fields(section, block) for block in par.blocks(section))
         fields |= first
         for key in first if later else ():
             fields[_LATER + key] = [own[key] for own in later] if par.stocks > 2 else later[0][key]

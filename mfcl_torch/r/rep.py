@@ -80,7 +80,7 @@ def _array(blocks: list[Block]) -> np.ndarray:
         padded[: row.size] = row
     if any(block.leading != leading for block in blocks):
         return array
-    stocks = [len(blocks)] * (len(blocks) > 1)
+    stocks = [len(blocks)] if len(blocks) > 1 else []
     return array.reshape(stocks if leading is None else [*stocks, *leading, width])
 
 

@@ -57,7 +57,8 @@ def _matrices(shown: Shown) -> Panels:
     panels = Panels()
     for stock, regions, rows in _moves(shown):
         count = len(rows.distinct("matrix"))
-        for matrix, own in rows.split(*["matrix"] * (1 < count <= _MOST_MATRICES)):
+        by = ["matrix"] if 1 < count <= _MOST_MATRICES else []
+        for matrix, own in rows.split(*by):
             start, end = (np.array([regions.index(n) for n in own[key]]) for key in ("from", "to"))
             _, x, y, share = means(start * len(regions) + end, end, start, own["share"])
             cells = Tiles(x, y, value=share, numbered=len(regions) <= _MOST_NUMBERED)

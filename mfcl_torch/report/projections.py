@@ -18,10 +18,8 @@ def projections(sources: Sources) -> Iterator[Item]:
     paths, risks, last, chances = Panels(), Panels(), [], []
     for (name, scenario), colour in zip(scenarios, colours(len(scenarios)), strict=True):
         projection, key = given[name], joined(len(given) > 1 and name, scenario)
-        described, noisy = (
-            projection.summary["scenarios"][scenario],
-            projection.summary["simulations"],
-        )
+        described = projection.summary["scenarios"][scenario]
+        noisy = projection.summary["simulations"]
         status, risk = (
             Frame(projection.tables.get(table)).where(scenario=scenario)
             for table in ("status", "risk")
@@ -30,10 +28,8 @@ def projections(sources: Sources) -> Iterator[Item]:
         for (stock,), own in status.split("stock"):
             for quantity in _SHOWN:
                 rows = own.where(quantity=quantity)
-                middle, band = (
-                    rows["median" if noisy else "estimate"],
-                    (rows["lower"], rows["upper"]),
-                )
+                middle = rows["median" if noisy else "estimate"]
+                band = (rows["lower"], rows["upper"])
                 line = Line(rows["year"], middle, band=band, colour=colour, label=key)
                 paths.add(stock * several, line, y=label(quantity, "year"))
         for (stock, quantity, side, limit), rows in risk.split(

@@ -11,6 +11,7 @@ from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.results.derived import long_table
+from mfcl_torch.results.rows import table_of
 
 
 def parameter_table(
@@ -18,11 +19,7 @@ def parameter_table(
 ) -> pa.Table:
     """A row for each estimated value. Where a parameter has a value at which it has no effect,
     `p_value` is the Wald test of that."""
-    elements = [
-        (block, flat)
-        for block in layout.blocks.values()
-        for flat in np.flatnonzero(block.estimated & block.leads)
-    ]
+    elements = layout.elements()
     errors = np.full(layout.size, np.nan) if uncertainty is None else uncertainty.errors()
     errors = np.where(held, np.nan, errors)
     lower, upper = interval(point.x, errors, positive=False)
@@ -60,15 +57,10 @@ def hessian_tables(labels: list[str], uncertainty: Uncertainty) -> dict[str, pa.
         for number, found in enumerate(uncertainty.weakest())
         for place, loading in zip(found.parameters, found.loadings, strict=True)
     ]
-    types = {
-        "direction": pa.int64(),
-        "eigenvalue": pa.float64(),
-        "label": pa.string(),
-        "loading": pa.float64(),
-    }
+    types = {"direction": int, "eigenvalue": float, "label": str, "loading": float}
     return {
         "hessian": pa.table({"label": pa.array(labels, pa.string()), "row": rows}),
-        "weakest_directions": pa.Table.from_pylist(weakest, pa.schema(types)),
+        "weakest_directions": table_of(weakest, **types),
     }
 
 

@@ -15,6 +15,7 @@ from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
 from mfcl_torch.processes.selectivity import LengthSelectivity
 from mfcl_torch.results.derived import long_table, step_columns
+from mfcl_torch.results.rows import table_of
 from mfcl_torch.tensors import sum_by, to_numpy, to_tensor
 
 Named = Iterator[tuple[str, pa.Table]]
@@ -39,10 +40,8 @@ def components(state: State) -> pa.Table:
     sums: dict[str, np.ndarray] = {}
     for terms in state.model.terms(state):
         for name, term in terms.items():
-            value, row = (
-                to_numpy(term),
-                sums.setdefault(name, np.zeros(len(state.data.fisheries) + 1)),
-            )
+            value = to_numpy(term)
+            row = sums.setdefault(name, np.zeros(len(state.data.fisheries) + 1))
             if value.shape == row[1:].shape:
                 row[1:] += value
             else:
@@ -53,8 +52,7 @@ def components(state: State) -> pa.Table:
         for fishery, value in zip([None, *state.data.fisheries], row.tolist(), strict=True)
         if value or (fishery is None and not row.any())
     ]
-    types = {"component": pa.string(), "fishery": pa.string(), "value": pa.float64()}
-    return pa.Table.from_pylist(rows, pa.schema(types))
+    return table_of(rows, component=str, fishery=str, value=float)
 
 
 def _population(state: State) -> Named:
@@ -83,10 +81,8 @@ def _population(state: State) -> Named:
             "from": data.regions,
             "share": shares,
         }
-        yield (
-            "movement",
-            _where(shares.shape, columns, _along(age, 2) <= _along(data.stock_ages, 3)),
-        )
+        has_age = _along(age, 2) <= _along(data.stock_ages, 3)
+        yield "movement", _where(shares.shape, columns, has_age)
 
 
 def _selectivity(state: State) -> Named:

@@ -18,7 +18,9 @@ from mfcl_torch.spec.parameter import Parameter, relabel
 
 if TYPE_CHECKING:
     from mfcl_torch.data import Data
-    from mfcl_torch.model.state import State
+    from mfcl_torch.model.state import State as State
+else:
+    State = Any  # forms only annotate with it, and the model is a later layer
 
 ENTRY_POINT_GROUP = "mfcl_torch.plugins"
 
@@ -106,7 +108,7 @@ class Form(Section):
         """Constants to work out once. Arrays reach the other methods as tensors, in `p`."""
         return {}
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         """What this form adds to the objective."""
         return {}
 

@@ -31,7 +31,7 @@ REFUSED = [
     ({"catches": CATCHES.slice(0, 0)}, "needs a catches table with at least one row"),
     (third_row(year=None), "row 3: year is missing"),
     (third_row(year=2002.5), "row 3: year is 2002.5, but must be a whole number"),
-    (third_row(year=20020), "row 3: year is 20020, but must be finite and from 0 to 9999"),
+    (third_row(year=20020), "row 3: year is 20020, but must be at most 9999"),
     (third_row(month=13), "row 3: month is 13"),
     (third_row(week=5), "row 3: week is 5"),
     (third_row(catch=-1.0), "row 3: catch is -1"),

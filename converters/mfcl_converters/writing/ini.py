@@ -62,7 +62,7 @@ def write_ini(ini: Tables, path: StrPath, *, overwrite: bool = False) -> Path:
                 if len(rows) != len(_ROW_HEADINGS[name]):
                     raise source.error(f"{name} needs {len(_ROW_HEADINGS[name])} rows")
                 rows = [f"# {h}\n{row}" for h, row in zip(_ROW_HEADINGS[name], rows, strict=True)]
-            out += [f"# {heading}"] * bool(heading) + rows
+            out += [f"# {heading}", *rows] if heading else rows
     rows = [
         row for block in blocks.get(_CONSTRAINTS, ()) for row in lines(block.values, block.widths)
     ]

@@ -48,13 +48,10 @@ def write_lines(
     target, text = Path(path), "\n".join(content) + "\n"
     if not overwrite:
         refuse_existing(target)
-    try:
-        with atomic_path(target) as temporary:
-            temporary.write_text(text, encoding="utf-8", newline="\n")
-            if read_back:
-                _check(read_back, temporary, target)
-    except OSError as error:
-        raise InputError(target, None, f"cannot be written in {target.parent}: {error}") from None
+    with atomic_path(target) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+        if read_back:
+            _check(read_back, temporary, target)
     return target
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import StrPath
 from ..par import read_par
-from ..par_layout import COMMENTED_VALUES, SECTIONS, Section
+from ..par_layout import COMMENTED_VALUES, SECTIONS, SectionLayout
 from ..sections import Block
 from .lines import line, lines, write_lines
 from .source import Source, Tables
@@ -104,7 +104,9 @@ def write_par(par: Tables, path: StrPath, *, overwrite: bool = False) -> Path:
     return write_lines(content, path, overwrite, read_par)
 
 
-def _section(section: Section, blocks: list[Block], version: int) -> list[tuple[int, list[str]]]:
+def _section(
+    section: SectionLayout, blocks: list[Block], version: int
+) -> list[tuple[int, list[str]]]:
     """Each stock's lines, with its number."""
     name, later = section.name, _LATER_STOCKS.get(section.name)
     old = name in ("movement_coefficients", "movement_x") and version < _RENAMED_MOVEMENT
@@ -112,7 +114,7 @@ def _section(section: Section, blocks: list[Block], version: int) -> list[tuple[
     heading = [mark + section.headings[old]]
     heading += next((between for between, names in _BEFORE.items() if name in names), ())
     if not blocks:
-        return [(0, heading + ["0"] * (name == "mean_length_constraints"))]
+        return [(0, [*heading, "0"] if name == "mean_length_constraints" else heading)]
     parts = []
     for number, block in enumerate(blocks):
         stock = block.stock or 1
@@ -120,7 +122,7 @@ def _section(section: Section, blocks: list[Block], version: int) -> list[tuple[
             repeated = later and ("{}" in later or name in _FOLLOWS)
             heading = [later.format(stock)] if later and (stock == 2 or repeated) else []
         spaced = name in _SPACED and (later or block is blocks[-1])
-        parts.append((stock, heading + _body(name, block) + [""] * bool(spaced)))
+        parts.append((stock, heading + _body(name, block) + ([""] if spaced else [])))
     return parts
 
 
@@ -138,7 +140,7 @@ def _body(name: str, block: Block) -> list[str]:
         ]
     if name == "selectivity_deviations":
         last = np.append(np.diff(block.index[:, 0]) != 0, True)
-        return [row + "\n" * bool(ends) for row, ends in zip(rows, last, strict=True)]
+        return [row + "\n" if ends else row for row, ends in zip(rows, last, strict=True)]
     if name == "logistic_normal":
         parts = zip(_LOGISTIC_NORMAL, np.split(block.values, [5, 10]), strict=True)
         return [f"{heading}\n{line(values)}" for heading, values in parts]

@@ -61,11 +61,11 @@ def _wording(blocks: Blocks) -> dict[str, str]:
         any(block.values.any() for block in blocks.get(name, ()))
         for name in ("tag_fishery_groups", "reporting_rates_vary")
     )
-    rates = " by tag group" * ("reporting_rate_groups" in blocks) + " (no time series variation)"
+    rates = " by tag group" if "reporting_rate_groups" in blocks else ""
     return {
-        "grouped": "grouped " * grouped,
-        "groupings": " groupings" * grouped,
-        "rates": " by time period (across)" if varying else rates,
+        "grouped": "grouped " if grouped else "",
+        "groupings": " groupings" if grouped else "",
+        "rates": " by time period (across)" if varying else f"{rates} (no time series variation)",
     }
 
 
@@ -82,7 +82,7 @@ def _curve(blocks: Blocks, stock: int | None, stocks: int) -> list[str]:
         for words, name in _AUTOCORRELATION.items()
         if name in values
     ]
-    whose = f" for species {stock}" * (stocks > 1)
+    whose = f" for species {stock}" if stocks > 1 else ""
     out.append(f"# Beverton-Holt stock-recruitment relationship report{whose}")
     found = (f"{word} = {values[name]}" for word, name in _CURVE.items() if name in values)
     return [*out, f"# {'  '.join(found)}"]

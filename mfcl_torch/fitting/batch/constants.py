@@ -66,11 +66,12 @@ class Differences:
         if identity not in self._seen:
             self._seen[identity] = None
             settings = settings or isinstance(first, Section)
-            self._seen[identity] = (
+            found = (
                 self._tensors(things)
                 if isinstance(first, Tensor)
                 else self._parts(things, settings)
             )
+            self._seen[identity] = found
         return self._seen[identity]
 
     def _tensors(self, tensors: Sequence[Tensor]) -> Rebuild | None:

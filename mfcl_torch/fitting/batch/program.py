@@ -53,12 +53,9 @@ class Program:
         """Whether, near its start, each model has the objective that it has alone. A plugin may
         keep a constant where the batch cannot find it, or do what `vmap` cannot."""
         random, members = np.random.default_rng(0), range(len(self.models))
-        x = np.array(
-            [
-                (own.start + 0.01 * random.standard_normal(own.size)).clip(own.lower, own.upper)
-                for own in (model.layout for model in self.models)
-            ]
-        )
+        layouts = [model.layout for model in self.models]
+        x = np.array([own.start + 0.01 * random.standard_normal(own.size) for own in layouts])
+        x = x.clip([own.lower for own in layouts], [own.upper for own in layouts])
         alone = [self.evaluate([member], x[[member]], False)[0][0] for member in members]
         try:
             together = self.evaluate(members, x, True)[0]

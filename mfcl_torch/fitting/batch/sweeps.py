@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from mfcl_torch.dynamics.implicit import batch_first
 from mfcl_torch.dynamics.sweeps import NumbaSweeps, solve_in_torch, sweep_in_torch
 from mfcl_torch.dynamics.system import Rates, Schedule
 
@@ -24,10 +25,7 @@ class _Solve(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, in_dims: tuple[int | None, ...], *inputs: Any) -> Any:
         sweeps, schedule, *parts = inputs
-        stacked = [
-            part.expand(info.batch_size, *part.shape) if axis is None else part.movedim(axis, 0)
-            for part, axis in zip(parts, in_dims[2:], strict=True)
-        ]
+        stacked = batch_first(parts, in_dims[2:], info.batch_size)
         return sweeps.solve(schedule, Rates(*(part.detach() for part in stacked))), (0, 0)
 
 

@@ -123,7 +123,7 @@ def _age_length(data: Data) -> dict[str, pa.Table]:
         ),
     }
     for what, rows in faults.items():
-        for row in np.flatnonzero(rows)[:1]:
+        for row in np.flatnonzero(rows):
             raise ModelError(
                 f"an .age_length file cannot hold {what} ({found.label(incident[row])})"
             )

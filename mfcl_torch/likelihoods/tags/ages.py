@@ -1,7 +1,5 @@
 """The ages of tagged fish, from their lengths at release and the growth curve."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -10,11 +8,8 @@ from mfcl_torch.data import Data
 from mfcl_torch.likelihoods.tags.cohorts import Rules
 from mfcl_torch.likelihoods.tags.records import Recaptures, Releases
 from mfcl_torch.processes.spline import blend
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.tensors import stack_stocks, sum_by, take, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _FEWEST = 1e-100  # keeps shares defined for a length that no stock reaches
 
@@ -38,7 +33,7 @@ class TagAgeing:
         device: torch.device,
     ) -> None:
         self._as_multifan = as_multifan = rules.as_multifan
-        elapsed = data.timeline.elapsed[releases.period] * (not as_multifan)
+        elapsed = np.zeros(len(releases)) if as_multifan else data.timeline.elapsed[releases.period]
         release = np.concatenate([releases.release, recaptures.release])
         lengths, length = np.unique(
             np.concatenate([releases.length, recaptures.length]), return_inverse=True
@@ -62,14 +57,14 @@ class TagAgeing:
             self._pairs = to_tensor(rules.fitted_with, device), to_tensor(paired, device)
         self._place = [to_tensor(place, device) for place in (releases.period, releases.region)]
 
-    def _lengths(self, state: "State", growth: Values) -> list[Tensor]:
+    def _lengths(self, state: State, growth: Values) -> list[Tensor]:
         """[size, age] the mean and sd at each size's moment."""
         age = self._ages[:, : growth.ages]
         return [
             t.index_select(0, self._moment) for t in state.data.spec.growth.at(growth, age, age)
         ]
 
-    def classes(self, state: "State") -> tuple[Tensor, Tensor]:
+    def classes(self, state: State) -> tuple[Tensor, Tensor]:
         """[stock, size] the younger of its two age classes, and the older one's share."""
         younger, shares = [], []
         for growth in state.values["growth"]:
@@ -83,7 +78,7 @@ class TagAgeing:
             shares.append(blend(age - below))
         return torch.stack(younger), torch.stack(shares)
 
-    def stock_shares(self, state: "State") -> Tensor:
+    def stock_shares(self, state: State) -> Tensor:
         """[stock, release, size] how a release divides among its stocks: as do the fish of that
         length in its region."""
         if not self.mixed and self._pairs is None:

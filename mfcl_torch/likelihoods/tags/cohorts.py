@@ -87,10 +87,8 @@ class Cohorts:
     def mixing(self, cohort: np.ndarray, period: np.ndarray, region: np.ndarray) -> np.ndarray:
         """Whether those fish are still mixing. Each region counts its own periods."""
         before = self._periods_before
-        return (
-            before[period, region] - before[self.first[cohort], region]
-            < (self._mixing_periods[cohort])
-        )
+        at_liberty = before[period, region] - before[self.first[cohort], region]
+        return at_liberty < self._mixing_periods[cohort]
 
     def youngest(self, cohort: np.ndarray, period: np.ndarray) -> np.ndarray:
         step = self._data.timeline.step

@@ -49,10 +49,8 @@ class Comparison:
         visit, incident = incidents_at(data, period, region)
         cohort = cohort[visit]
         fitted = np.flatnonzero(programme.counted & (every | legacy | ~programme.unmixed))
-        seen, keys = (
-            key(programme.cohort[fitted], programme.incident[fitted]),
-            key(cohort, incident),
-        )
+        seen = key(programme.cohort[fitted], programme.incident[fitted])
+        keys = key(cohort, incident)
         distinct = np.unique(keys if every else seen)
         kept = np.isin(keys, distinct)
         pairs = (cohort[kept], incident[kept], np.searchsorted(distinct, keys[kept]))

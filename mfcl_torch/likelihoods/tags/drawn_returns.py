@@ -11,12 +11,11 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.counts import draw_counts
 from mfcl_torch.likelihoods.tags.expected_returns import expected_returns
 from mfcl_torch.likelihoods.tags.programme import Programme
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.tensors import to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.likelihoods.tags.term import Tags
-    from mfcl_torch.model.state import State
 
 _WORTH_A_ROW = 1e-3  # expected recaptures; a large programme has millions of smaller cells
 
@@ -51,7 +50,7 @@ class TagReturns:
     The model takes the number of recaptures in a mixing period as given, so those numbers stay as
     the design has them, and only their lengths are drawn."""
 
-    def __init__(self, term: "Tags", p: Values, state: "State") -> None:
+    def __init__(self, term: "Tags", p: Values, state: State) -> None:
         self._data, self._programme = state.data, p.tags.programme
         _check_pairs(self._programme)
         parts = list(expected_returns(term, p, state))
@@ -114,16 +113,13 @@ class TagReturns:
         """Releases that are fitted as one each list all their recaptures."""
         leader, held = self._programme.rules.fitted_with, np.flatnonzero(count)
         cells = [held[self._release[held] == own] for own in leader]
-        release, cell = (
-            np.repeat(np.arange(len(leader)), list(map(len, cells))),
-            np.concatenate(cells),
-        )
+        release = np.repeat(np.arange(len(leader)), list(map(len, cells)))
+        cell = np.concatenate(cells)
         stocks = np.arange(len(self._data.stocks))
         pooled = (self._stock[cell, None] == stocks) | ~self._apart[release, None]
         table = sample_keys(self._data, self._incident[cell], pooled)
-        table = table.add_column(
-            0, "release", pa.array(self._programme.releases.names).take(release)
-        )
+        names = pa.array(self._programme.releases.names).take(release)
+        table = table.add_column(0, "release", names)
         table = table.append_column("length", [self._length[cell]])
         keys = table.column_names
         groups = table.append_column("count", [count[cell]]).group_by(keys, use_threads=False)

@@ -1,7 +1,6 @@
 """Reported recaptures, as expected from the numbers of tagged fish."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -13,10 +12,8 @@ from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, incidents_at
 from mfcl_torch.likelihoods.tags.liberty import Reading
 from mfcl_torch.likelihoods.tags.mixing import Mixing
+from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, take, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _MULTIFAN_UNMIXED = np.exp(-10)  # its fishing mortality in a mixing period with no recapture
 
@@ -25,7 +22,7 @@ _MULTIFAN_UNMIXED = np.exp(-10)  # its fishing mortality in a mixing period with
 class Tagged:
     """The tagged fish at one set of parameter values."""
 
-    state: "State"
+    state: State
     numbers: Tensor  # [row, age], as they were read; by default, by `Cohorts.places`
     reporting: Tensor  # [stock, release + 1, fishery]
     level: Tensor  # [incident, stock]
@@ -74,9 +71,8 @@ class Expected:
         reporting = reporting_places(data, cohorts, cohort, incident)
         self._targets = int(target.max(initial=-1)) + 1
 
-        self.places = cohorts.places(*visit)[
-            np.append(*map(np.flatnonzero, (mixed, quiet & as_multifan)))
-        ]
+        read = np.append(np.flatnonzero(mixed), np.flatnonzero(quiet & as_multifan))
+        self.places = cohorts.places(*visit)[read]
         self._places, rows = to_tensor(self.places, device), cohorts.rate_rows(*visit)
         cell = incident * len(data.stocks) + cohorts.stock[cohort]
         self._mixed = [to_tensor(a[mixed], device) for a in (cell, rows, reporting, target)]
@@ -136,9 +132,8 @@ class Total:
             rows.append(sum(self._sizes) + which)
             self._sizes.append(len(distinct))
             rate, rate_row = np.divmod(distinct, len(cohorts.natural_row))
-            period, stock, region = np.unravel_index(
-                rate_row, (len(data.timeline.step), stocks, len(data.regions))
-            )
+            shape = (data.timeline.periods, stocks, len(data.regions))
+            period, stock, region = np.unravel_index(rate_row, shape)
             row, incident = incidents_at(data, period, region)
             arrays = (
                 rate_row if is_mixed else cohorts.natural_row[rate_row],

@@ -12,12 +12,11 @@ from mfcl_torch.likelihoods.tags.cohorts import incidents_at
 from mfcl_torch.likelihoods.tags.expected import Expected
 from mfcl_torch.likelihoods.tags.programme import Programme
 from mfcl_torch.likelihoods.tags.records import Recaptures
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.tensors import to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.likelihoods.tags.term import Tags
-    from mfcl_torch.model.state import State
 
 _NEGLIGIBLE = 1e-9  # recaptures
 
@@ -31,7 +30,7 @@ def _never_pooled(fitted: Programme) -> Programme:
     return Programme(fitted.data, fitted.releases, fitted.recaptures, rules, fitted.device)
 
 
-def _released_at_age(programme: Programme, state: "State") -> np.ndarray:
+def _released_at_age(programme: Programme, state: State) -> np.ndarray:
     """[stock, row of the releases, age]"""
     rows, data = programme.releases, programme.data
     each = Recaptures(
@@ -57,7 +56,7 @@ def _by_length(
     return found
 
 
-def expected_returns(term: "Tags", p: Values, state: "State") -> Iterator[dict[str, np.ndarray]]:
+def expected_returns(term: "Tags", p: Values, state: State) -> Iterator[dict[str, np.ndarray]]:
     """For each cohort, the `mean` reported for a `row` of the releases, `stock` and `incident`,
     and whether those fish are still `mixing`."""
     fitted, data = p.tags.programme, state.data

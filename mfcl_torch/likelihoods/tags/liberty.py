@@ -1,6 +1,6 @@
 """Tagged fish at liberty: all cohorts step together from one lag to the next."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,10 +11,8 @@ from mfcl_torch.dynamics.paths import Itinerary, Paths, diagonals
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, incidents_at
 from mfcl_torch.likelihoods.tags.mixing import Mixing, Removals
 from mfcl_torch.likelihoods.tags.records import Releases
+from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 # MULTIFAN-CL's floors. They set the cost of a recapture where few tags are expected.
 _AFTER_MOVING = {"pooled": 5e-10, "apart": 1e-12, None: 0.0}
@@ -49,19 +47,17 @@ class Liberty:
         per_lag, age = count * regions, np.arange(data.ages)
         visit = tuple(part[cohorts.visits()[0] < count] for part in cohorts.visits())
         cohort, period, region = visit
-        place, unmixed, rate_row = (
-            cohorts.places(*visit),
-            cohorts.mixing(*visit),
-            cohorts.rate_rows(*visit),
-        )
+        place = cohorts.places(*visit)
+        unmixed = cohorts.mixing(*visit)
+        rate_row = cohorts.rate_rows(*visit)
         early = place[unmixed].max(initial=0) // per_lag + 1
         split, rate_rows = early * per_lag, len(cohorts.natural_row)
 
         released = releases.region[cohorts.release[:count], None] == np.arange(regions)
         source = cohorts.stock[:count] * len(releases) + cohorts.release[:count]
         self._source, self._region = self._tensors(source, 1.0 * released[..., None])
-        seed = np.where(released, _AT_RELEASE, _ELSEWHERE)[..., None] * (floors is not None)
-        self._seed = to_tensor(seed * (age <= cohorts.oldest[:, None, None]), device)
+        seed = np.where(released, _AT_RELEASE, _ELSEWHERE) if floors else np.zeros(released.shape)
+        self._seed = to_tensor(seed[..., None] * (age <= cohorts.oldest[:, None, None]), device)
         self._early = [self._at_release(floors)]
         self._early += [
             [self._one_lag(self._itinerary(lag, lag + 1), floors)] for lag in range(1, early)
@@ -102,10 +98,8 @@ class Liberty:
             filled, row = np.unique(rows[pooled], return_inverse=True)
             self._pool_rows, opens = to_tensor(filled, device), cohorts.first[count:].min()
             visits = places[pooled] - cohorts.pool_start - opens * len(data.stocks) * regions
-            shape, itinerary = (
-                (len(filled), regions, data.ages),
-                self._pool_itinerary(opens, floors),
-            )
+            shape = (len(filled), regions, data.ages)
+            itinerary = self._pool_itinerary(opens, floors)
             row, visits = row[visits >= 0], visits[visits >= 0]
             self._pool = Paths(
                 itinerary, visits, row, shape, device, _AFTER_MOVING[floors], fed=True
@@ -116,7 +110,8 @@ class Liberty:
         data, stock = self._data, np.arange(len(self._data.stocks))
         period = np.arange(opens, data.timeline.periods)[:, None] + 0 * stock
         before, matrix = (period - 1) * len(stock) + stock, data.movement_matrix[period]
-        matrix[: floors is not None] = -1  # MULTIFAN-CL does not move the first to join
+        if floors is not None:
+            matrix[0] = -1  # MULTIFAN-CL does not move the first to join
         return Itinerary(
             origin=before[0],
             length=np.full(len(stock), len(period)),
@@ -159,17 +154,14 @@ class Liberty:
             return []
         itinerary = self._itinerary(0, 1)
         first = itinerary._replace(matrix=self._cohorts.stock[None, : self._cohorts.count])
-        return [
-            self._one_lag(first, "pooled"),
-            *[self._one_lag(itinerary, floors)] * (floors == "apart"),
-        ]
+        moves = [self._one_lag(first, "pooled")]
+        return [*moves, self._one_lag(itinerary, floors)] if floors == "apart" else moves
 
     def follow(
-        self, state: "State", released: Tensor, survival: Tensor, removals: Removals
+        self, state: State, released: Tensor, survival: Tensor, removals: Removals
     ) -> Tensor:
         """[row, age] the reading, from `released` [stock, release, age] and the tags' `survival`
-        [period, stock, region, age]. `removals` takes in the catches of
-        the mixing periods."""
+        [period, stock, region, age]. `removals` takes in the catches of the mixing periods."""
         kernels, movement = state.model.kernels, diagonals(state.rates.movement)
         by_row, zero = survival.flatten(0, 2), survival.new_zeros((1, survival.shape[-1]))
         table = torch.cat([by_row, zero, torch.exp(-removals.natural)])

@@ -2,7 +2,6 @@
 recaptures, since it has yet to spread through the population."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -12,10 +11,8 @@ from mfcl_torch.data import Data
 from mfcl_torch.dynamics.catch_equation import caught_share
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, Rules
 from mfcl_torch.likelihoods.tags.levels import Visits, fishing_levels
+from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import soft_floor, take, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _LEAST_SURVIVAL, _FRINGE = 0.2, 0.02  # recaptures are scaled down so that some tags remain
 _FEWEST = 1e-12  # keeps the share that is taken defined where no tags are left
@@ -51,7 +48,8 @@ class Mixing:
     ) -> None:
         """`cohort` and `incident` list the recaptures in mixing periods."""
         incidents, self.ceiling = data.incidents, rules.mixing_ceiling or np.inf
-        self.steps = _MULTIFAN_STEPS - (self.ceiling < np.inf) if rules.as_multifan else _STEPS
+        multifan_steps = _MULTIFAN_STEPS if self.ceiling == np.inf else _MULTIFAN_STEPS - 1
+        self.steps = multifan_steps if rules.as_multifan else _STEPS
         lag = incidents.period[incident] - cohorts.first[cohort]
         shape = (cohorts.lags, cohorts.count, len(data.regions), len(incidents))
         keys = np.ravel_multi_index((lag, cohort, incidents.region[incident], incident), shape)
@@ -86,7 +84,7 @@ class Removals:
     """The mixing periods of one evaluation. It gathers the catches and a penalty as it goes."""
 
     def __init__(
-        self, mixing: Mixing, state: "State", natural: Tensor, taken: Tensor, selectivity: Tensor
+        self, mixing: Mixing, state: State, natural: Tensor, taken: Tensor, selectivity: Tensor
     ) -> None:
         """`natural` [duration x stock, age] is all loss but to fishing. `taken` [catch] and
         `selectivity` [catch, age] describe the catches."""

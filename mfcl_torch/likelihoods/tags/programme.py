@@ -1,7 +1,6 @@
 """All of a model's tags: what is worked out once, and the way from a State to their numbers."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -16,10 +15,8 @@ from mfcl_torch.likelihoods.tags.expected import Tagged, reporting_places
 from mfcl_torch.likelihoods.tags.liberty import Liberty, Reading
 from mfcl_torch.likelihoods.tags.mixing import Mixing, Removals
 from mfcl_torch.likelihoods.tags.records import Recaptures, Releases
+from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, take, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _LEAST_REPORTING = 1e-6  # added to a rate that divides
 
@@ -90,7 +87,7 @@ class Programme:
 
     def follow(
         self,
-        state: "State",
+        state: State,
         liberty: Liberty,
         reporting: Tensor,
         raising: Tensor,

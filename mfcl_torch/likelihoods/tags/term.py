@@ -1,6 +1,6 @@
 """The term of the objective for tag recaptures, with the options of the tag model."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pyarrow as pa
@@ -28,12 +28,9 @@ from mfcl_torch.likelihoods.tags.records import (
     release_names,
 )
 from mfcl_torch.spec.base import Integers, Numbers, Switches, unknown
-from mfcl_torch.spec.form import Terms, Values, narrowed, register
+from mfcl_torch.spec.form import State, Terms, Values, narrowed, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import take, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _ALL_STOCKS = ["species", "stock", "sex"]
 _BY_RELEASE = ("mixing_periods", "raise_mixing_catch", "excess_weight")
@@ -150,7 +147,7 @@ class Tags(Likelihood):
         return {"tags": _Fitted(self, data)}
 
     def follow(
-        self, p: Values, state: "State", liberty: Liberty | None = None
+        self, p: Values, state: State, liberty: Liberty | None = None
     ) -> tuple[Tagged, Aged]:
         reporting = raising = p.reporting_rate
         if self.multifan_rate is not None and self.pool_after is None:
@@ -160,11 +157,11 @@ class Tags(Likelihood):
         programme, loss = p.tags.programme, getattr(p, "loss_rate", None)
         return programme.follow(state, liberty or programme.liberty(), reporting, raising, loss)
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         tagged, aged = self.follow(p, state, p.tags.liberty)
         return {"tags": self._misfit(p, tagged, aged), "tag_mixing": tagged.penalty}
 
-    def value(self, p: Values, state: "State") -> Tensor:
+    def value(self, p: Values, state: State) -> Tensor:
         return self.penalties(p, state)["tags"]
 
     def _misfit(self, p: Values, tagged: Tagged, aged: Aged) -> Tensor:
@@ -191,10 +188,10 @@ class Tags(Likelihood):
         rising = log_gamma(size + observed, kernels) - log_gamma(size, kernels)
         return total + odds + arrangements - rising.sum()
 
-    def fitted(self, p: Values, state: "State") -> dict[str, np.ndarray]:
+    def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         return self.tables(p, state)[self.fits]
 
-    def tables(self, p: Values, state: "State") -> dict[str, dict[str, np.ndarray]]:
+    def tables(self, p: Values, state: State) -> dict[str, dict[str, np.ndarray]]:
         with torch.no_grad():
             return results.tables(p.tags.programme, *self.follow(p, state))
 
@@ -207,7 +204,7 @@ class Tags(Likelihood):
         return self.carried_over(old, new, multifan_pairs=pairs, **options)
 
     def simulated_recaptures(
-        self, p: Values, state: "State", catches: pa.Table, random: np.random.Generator
+        self, p: Values, state: State, catches: pa.Table, random: np.random.Generator
     ) -> tuple[pa.Table, pa.Table]:
         returns = TagReturns(self, p, state)
         return returns.expected(), returns.drawn(random, catches)
@@ -227,9 +224,8 @@ class _Fitted:
         given = np.arange(shape[1]) if form.groups is None else form.groups
         if given.shape not in {shape, shape[1:]}:
             raise ModelError(f"groups has {given.size} values for {shape[1]} fisheries")
-        self._groups = np.unique(np.broadcast_to(given, shape), return_inverse=True)[1].reshape(
-            shape
-        )
+        numbers = np.unique(np.broadcast_to(given, shape), return_inverse=True)[1]
+        self._groups = numbers.reshape(shape)
 
     def _alike(self) -> np.ndarray:
         """[release + 1] the first release whose reporting rates are always the same as its own."""

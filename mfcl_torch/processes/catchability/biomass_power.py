@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,12 +10,9 @@ from mfcl_torch.data import Data
 from mfcl_torch.data.timeline import WEEKS, Timeline
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.catchability import Catchability
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @register("biomass_power")
@@ -74,7 +71,7 @@ class BiomassPower(Catchability):
             return None
         return self.added_biomass_power(p) * pad(p.early_biomass, (0, 0, 1, 1)).flatten()[p.cell]
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if self.early_biomass is None:
             return {}
         weight = state.step_weight[0, p.stock]

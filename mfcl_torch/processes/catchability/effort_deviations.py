@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -7,12 +7,9 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.processes.catchability import Catchability
 from mfcl_torch.spec.base import Numbers, Switches
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_by
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @register("effort_deviations")
@@ -71,7 +68,7 @@ class EffortDeviations(Catchability):
     ) -> Tensor:
         return p.deviations.new_zeros(len(like))
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         penalty = p.weights[p.stock] * p.deviations * p.deviations
         if self.tail != "none":
             tail = 0.01 if self.tail == "constant" else 1e-10 + 0.05 * torch.exp(-penalty / 5)

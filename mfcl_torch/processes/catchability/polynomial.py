@@ -73,7 +73,7 @@ class PolynomialCatchability(Catchability):
                 raise ModelError(f"fishery {name} has no record with both catch and effort")
             shape = (degree[first], seasonal[first])
             terms = orthonormal_terms(incidents.fishery[own], time[own], known[own], *shape)
-            found[data.fisheries[first]] = own, terms[:, int(not self.as_multifan) :]
+            found[data.fisheries[first]] = own, terms if self.as_multifan else terms[:, 1:]
         return found
 
     def axes(self, data: Data) -> dict[str, list[str]]:

@@ -1,5 +1,5 @@
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -10,11 +10,8 @@ from mfcl_torch.data import Data
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.processes.catchability import Catchability
 from mfcl_torch.spec.base import Integers, Numbers
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @dataclass(frozen=True)
@@ -91,7 +88,7 @@ class RandomWalk(Catchability):
         ends = p.start.new_zeros(len(p.steps) + 1).scatter_reduce(0, p.start, p.reached, "amax")
         return self._walked(p, torch.where(p.reached > p.start, ends[p.start], p.reached))[like]
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if "steps" in p.repeated:
             return {}
         return {"catchability_walk": p.weights @ (p.steps * p.steps)}

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -12,12 +12,9 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
-from mfcl_torch.spec.form import Form, Terms, Values
+from mfcl_torch.spec.form import Form, State, Terms, Values
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _LARGEST_AGE_SHIFT = 0.95  # steps; Fournier et al. (1998), eq. 13
 _HALVINGS, _NUDGE = 50, 1e-5  # to invert a curve, and to find its slope
@@ -89,9 +86,8 @@ class Growth(Form):
             before, after = (age - _NUDGE).clamp(min=0), age + _NUDGE
             slope = (self.length(p, after) - self.length(p, before)) / (after - before)
         for _ in range(2):  # these move nothing, but carry the first and second derivatives
-            age = (age - (self.length(p, age) - length) / slope.clamp(min=1e-9)).clamp(
-                0, p.ages - 1
-            )
+            step = (self.length(p, age) - length) / slope.clamp(min=1e-9)
+            age = (age - step).clamp(0, p.ages - 1)
         return age
 
     def along(self, p: Values, age: Tensor) -> Tensor:
@@ -137,7 +133,7 @@ class Growth(Form):
             return length
         return length + torch.nn.functional.pad(p.offsets, (1, p.ages - self.last_offset_age))
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if self.offsets is None:
             return {}
         lengths = state.biology[p.stock].lengths.mean[: self.last_offset_age + 1]

@@ -3,16 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 from torch import Tensor
 
-from mfcl_torch.spec.form import Form, Terms, Values
+from mfcl_torch.spec.form import Form, State, Terms, Values
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class InitialPopulation(Form):
         """Whether these fish have yet to make any move that falls on the model's first date."""
         return True
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if not self.curvature_weight:
             return {}
         log_numbers = (state.rates.initial[p.stock, :, : p.ages] + 1e-10).log()

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -10,12 +10,9 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.initial import Start
 from mfcl_torch.processes.initial.equilibrium import Equilibrium
 from mfcl_torch.processes.spline import log_mean_exp, spline_basis
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _OLD_NODES = 5
 
@@ -68,7 +65,7 @@ class FittedMortality(Equilibrium):
     def stretch_mortality(self, p: Values, start: Start) -> Tensor:
         return self._fitted(p) if start.fished else super().stretch_mortality(p, start)
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         early = state.trajectory.mortality[: p.average.shape[-1], p.stock, :, : p.ages]
         actual = torch.tensordot(p.average, early, 1)
         gap = torch.exp(-actual - p.leak) - torch.exp(-self._fitted(p) - p.leak)

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -7,12 +7,9 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.processes.initial import InitialPopulation, Start
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _MULTIFAN_FLOOR = 1e-6  # fish added to each region when they move
 
@@ -57,7 +54,7 @@ class FreeStart(InitialPopulation):
         total = numbers.sum(0)
         return (numbers + _MULTIFAN_FLOOR) * total / (total + len(numbers) * _MULTIFAN_FLOOR)
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         size = self.size_weight * sum_squares(p.deviations)
         return {
             **super().penalties(p, state),

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -8,12 +8,9 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.growth import LengthAtAge
 from mfcl_torch.processes.mortality import NaturalMortality
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @register("at_age")
@@ -45,7 +42,7 @@ class MortalityAtAge(NaturalMortality):
     def at_age(self, p: Values, lengths: LengthAtAge) -> Tensor:
         return p.rate * (p.deviations - p.deviations.mean()).exp()[p.source[: p.ages]]
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if "deviations" in p.repeated:
             return {}
         mean = p.deviations.mean()

@@ -29,7 +29,7 @@ class GivenMovement(Movement):
         if (shares < 0).any() or not np.allclose(shares.sum(axis=-2), 1, atol=1e-3):
             raise ModelError("the shares out of each region (a column) must sum to 1")
         out_of_range = shares * (~data.occurs[:, :, None] & data.occurs[:, None])[:, None, None]
-        for stock, *_, region, _ in np.argwhere(out_of_range)[:1]:
+        for stock, *_, region, _ in np.argwhere(out_of_range):
             where = f"{data.stocks[stock]} into {data.regions[region]}"
             raise ModelError(f"the shares move {where}, where it does not occur")
         return {"given": shares}

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -11,12 +11,9 @@ from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.recruitment import Recruitment
 from mfcl_torch.processes.spline import log_mean_exp
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, hold, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _SHARES_SUM_WEIGHT = 100.0  # the shares are normalised, so only this determines their sum
 
@@ -119,7 +116,7 @@ class Deviations(Recruitment):
         regional = p.region_deviations - self._regional_level(p, log_share)
         return log_recruits + pad(regional, (0, 0, 0, 1))
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         terms = {}
         counted = {"deviations", "region_deviations", "region_share"}
         counted -= set() if self.as_multifan else p.repeated

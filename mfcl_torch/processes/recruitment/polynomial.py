@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -10,12 +10,9 @@ from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.recruitment import Recruitment
 from mfcl_torch.spec.base import Numbers, Section
-from mfcl_torch.spec.form import Terms, Values, register
+from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 EFFECTS = ("year", "season", "region", "interaction")
 
@@ -115,11 +112,9 @@ class Polynomial(Recruitment):
         return {"coefficients": np.arange(terms.max()) >= terms[:, None]}
 
     def prepare(self, data: Data) -> dict[str, Any]:
-        seasons, regions, trends = (
-            data.timeline.steps_per_year,
-            len(data.regions),
-            self._trends(data),
-        )
+        seasons = data.timeline.steps_per_year
+        regions = len(data.regions)
+        trends = self._trends(data)
         if not self.year.terms:
             raise ModelError("the year effect needs at least one term")
         if self.region_share is not None and self.region_share.shape != (regions,):
@@ -144,7 +139,7 @@ class Polynomial(Recruitment):
         steps, regions = p.shape
         return self.log_base + (effects.T @ p.patterns).view(-1, regions)[:steps]
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if "coefficients" in p.repeated:
             return {}
         size = self.size_weight * sum_squares(p.coefficients * p.penalised)

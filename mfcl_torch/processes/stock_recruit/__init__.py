@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,11 +10,8 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
-from mfcl_torch.spec.form import Form, Terms, Values
+from mfcl_torch.spec.form import Form, State, Terms, Values
 from mfcl_torch.tensors import sum_squares
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,7 @@ class StockRecruit(Form):
             "fitted": slice(first - 1, last),
         }
 
-    def penalties(self, p: Values, state: "State") -> Terms:
+    def penalties(self, p: Values, state: State) -> Terms:
         if not state.data.spawns[p.stock]:
             return {}
         return {"stock_recruit": self.weight * sum_squares(state.curves[p.stock].residuals)}
@@ -122,7 +119,5 @@ class FittedCurve:
     def equilibrium(self, per_recruit: Tensor) -> Tensor:
         """Mean recruits in a step, given the spawning biomass that each will make."""
         scale = 1 if self.form.as_multifan else self.p.span
-        return (
-            self.form.equilibrium(self.p, self.anchors, per_recruit / scale, self.bias)
-            / self.p.span
-        )
+        recruits = self.form.equilibrium(self.p, self.anchors, per_recruit / scale, self.bias)
+        return recruits / self.p.span

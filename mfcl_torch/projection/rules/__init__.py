@@ -42,7 +42,7 @@ class HarvestRule(Form):
         return {"form": self.form, **settings}
 
 
-class _Function(HarvestRule):
+class _FunctionRule(HarvestRule):
     form: ClassVar[str] = "function"
 
     function: Callable[[dict[str, Any]], Any]
@@ -62,6 +62,6 @@ def make_rule(given: Any) -> Any:
     if callable(given):
         given = {"function": given}
     if isinstance(given, dict) and "function" in given:
-        return _Function.model_validate(given)
+        return _FunctionRule.model_validate(given)
     load_rules()
     return make_form(HarvestRule, given)
