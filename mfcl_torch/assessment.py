@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-from pydantic import ValidationError
-
 from mfcl_converters import InputError, read_doitall
 from mfcl_converters.errors import StrPath
-from mfcl_torch.data.tables import Tables
+from mfcl_torch.data.tables import Tables, as_table
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
@@ -19,7 +16,7 @@ from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.script import calls_from
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model
-from mfcl_torch.spec.base import explain
+from mfcl_torch.spec.base import checked
 from mfcl_torch.storage import store
 
 
@@ -42,23 +39,13 @@ class Assessment:
     "catches" to Arrow tables, or to anything that `pyarrow.table` takes."""
 
     def __init__(self, spec: Spec | Mapping[str, Any], tables: Mapping[str, Any]) -> None:
-        try:
-            self.spec = spec if isinstance(spec, Spec) else Spec.model_validate(dict(spec))
-        except ValidationError as error:
-            raise ModelError(explain(error)[1]) from None
-        self.tables: Tables = {name: _as_table(name, table) for name, table in tables.items()}
+        self.spec = spec if isinstance(spec, Spec) else checked(Spec, dict(spec))
+        self.tables: Tables = {name: as_table(name, table) for name, table in tables.items()}
         self.legacy = LegacyRecord()
 
     def __repr__(self) -> str:
         sizes = {axis: len(getattr(self.spec, axis)) for axis in ("stocks", "regions", "fisheries")}
         return f"<Assessment: {', '.join(f'{axis} {n}' for axis, n in sizes.items())}>"
-
-
-def _as_table(name: str, given: Any) -> pa.Table:
-    try:
-        return given if isinstance(given, pa.Table) else pa.table(given)
-    except (TypeError, ValueError, pa.ArrowException) as error:
-        raise ModelError(f"the {name} data are not a table: {error}") from None
 
 
 def load(

@@ -1,9 +1,10 @@
-"""The error for a model that cannot be built as it is described."""
+"""The error and the warning about a model as it is described."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mfcl_converters import InputError
+from mfcl_converters import InputError, InputWarning
 
 
 class ModelError(InputError):
@@ -14,6 +15,11 @@ class ModelError(InputError):
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return ModelError, (self.cause,)
+
+
+def caution(cause: str) -> None:
+    """Warn of something that belongs to no one line of a file."""
+    warnings.warn(cause, InputWarning, stacklevel=3)
 
 
 @contextmanager

@@ -16,9 +16,8 @@ def choose_device(name: str) -> torch.device:
     if name not in {"cpu", "cuda"}:
         raise ModelError(f"device {name!r}; choose from auto, cpu, cuda")
     if name == "cuda" and not torch.cuda.is_available():
-        raise ModelError(
-            "device cuda was asked for, but PyTorch finds no GPU here; use cpu or auto"
-        )
+        cause = "device cuda was asked for, but PyTorch finds no GPU here; use cpu or auto"
+        raise ModelError(cause)
     return torch.device(name)
 
 

@@ -193,9 +193,8 @@ class Cursor:
         """Read the number of some things, each of which takes at least one later value."""
         count = self.integer(f"number of {what}", low)
         if count > self.remaining:
-            raise self.error(
-                f"the header declares {count} {what}, but only {self.remaining} values follow"
-            )
+            cause = f"the header declares {count} {what}, but only {self.remaining} values follow"
+            raise self.error(cause)
         return count
 
     def error(self, cause: str) -> InputError:

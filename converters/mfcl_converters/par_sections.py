@@ -328,10 +328,8 @@ class ParSections:
                     3,
                 )
                 return
-        raise self.numbers.error(
-            self.spans["selectivity"][0][0],
-            f"selectivity: found {curves} curves, but fish flags 71 and 74 call for {expected}",
-        )
+        cause = f"selectivity: found {curves} curves, but fish flags 71 and 74 call for {expected}"
+        raise self.numbers.error(self.spans["selectivity"][0][0], cause)
 
     def _label(self, name: str, labels: list, axes: int) -> None:
         index = np.array(labels, np.int64).reshape(-1, axes)

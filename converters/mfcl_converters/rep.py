@@ -115,10 +115,9 @@ def _join(parts: list[Block]) -> list[Block]:
     """Join the parts of a section given region by region, along a new leading axis."""
     if len(parts) == 1 or parts[0].stock is not None:
         return parts
-    values, widths, lines = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("values", "widths", "lines")
-    )
+    values = np.concatenate([part.values for part in parts])
+    widths = np.concatenate([part.widths for part in parts])
+    lines = np.concatenate([part.lines for part in parts])
     even = len({part.widths.size for part in parts}) == 1
     leading = (len(parts), *(parts[0].leading or ())) if even else (widths.size,)
     return [Block(None, values, widths, lines, leading)]
@@ -135,9 +134,8 @@ def _check_whole(
     if LAST_CORE_SECTION not in blocks:
         raise numbers.error(end, f"the file is cut short before the section {LAST_CORE_SECTION}")
     if numbers.ends_abruptly:
-        raise numbers.error(
-            end, "the file is cut short in its last line; if it is whole, end that line"
-        )
+        cause = "the file is cut short in its last line; if it is whole, end that line"
+        raise numbers.error(end, cause)
     for name, heading in headings.items():
         block = blocks[name][0]
         if len(heading.axes) == 3 and block.stock is None and len(block.leading or ()) == 1:

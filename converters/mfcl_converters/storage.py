@@ -29,9 +29,8 @@ def read_table(path: StrPath, expect: str | None = None) -> pa.Table:
     """
     table = _load(path)
     metadata = table.schema.metadata or {}
-    name, version = (
-        metadata.get(key, b"").decode(errors="replace") for key in (FORMAT_KEY, VERSION_KEY)
-    )
+    name = metadata.get(FORMAT_KEY, b"").decode(errors="replace")
+    version = metadata.get(VERSION_KEY, b"").decode(errors="replace")
     if not name or not version.isdecimal() or len(version) > 9:
         cause = "has no mfcl-torch format and version; `mfcl-torch convert` writes tables that do"
         raise InputError(path, None, cause)

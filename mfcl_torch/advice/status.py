@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 from torch import Tensor
 
-from mfcl_converters.errors import warn
 from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.advice.yield_curve import YieldCurve
 from mfcl_torch.data import Data
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.state import State
 from mfcl_torch.tensors import sum_by, to_tensor
 
@@ -88,7 +87,7 @@ class Status:
             self._peaks[key] = self.yield_curve.best_multiplier(stocks)
             if self._peaks[key] is None:
                 names = ", ".join(self.data.stocks[stock] for stock in stocks)
-                warn(None, None, f"the yield curve of {names} has no peak, so there is no MSY")
+                caution(f"the yield curve of {names} has no peak, so there is no MSY")
         return self._peaks[key]
 
     def fished(self, unit: Unit) -> Figures:
@@ -156,9 +155,8 @@ class Status:
     def depletion(self, unit: Unit, joint: bool) -> Figures:
         """With `joint`, the same ratios, whose errors count the stock-recruit curve's too."""
         other, suffix = (self._unfished[1], "_joint") if joint else (self._unfished[0], "")
-        spawners, without = (
-            run.spawning_biomass_by_region[:, unit.spawner] for run in (self.state, other)
-        )
+        spawners = self.state.spawning_biomass_by_region[:, unit.spawner]
+        without = other.spawning_biomass_by_region[:, unit.spawner]
         fitted = spawners.sum(1)
         level = self._mean(without.sum(1), self.data.spec.advice.unfished_years, 1)
         single = {

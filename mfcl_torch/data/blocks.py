@@ -106,9 +106,8 @@ def spread_parameter(
         raise ModelError(f"{block.label(flat)} is shared, but its values differ")
     for flat in np.flatnonzero(free & ~((lower <= value) & (value <= upper) & (lower < upper))):
         bounds = f"{lower.flat[flat]:g} and {upper.flat[flat]:g}"
-        raise ModelError(
-            f"{block.label(flat)} is {value.flat[flat]:g}, not between its bounds {bounds}"
-        )
+        cause = f"{block.label(flat)} is {value.flat[flat]:g}, not between its bounds {bounds}"
+        raise ModelError(cause)
     for flat in np.flatnonzero(~free & (value < 0) & (not declared["signed"])):
         raise ModelError(f"{block.label(flat)} is {value.flat[flat]:g}, but cannot be negative")
     return block

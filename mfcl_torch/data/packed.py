@@ -1,6 +1,6 @@
 """A model's data and dimensions, as its forms see them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -160,6 +160,19 @@ class Data:
         spread = np.zeros(len(self.fisheries), dtype=values.dtype)
         spread[fisheries] = values
         return spread
+
+    def groups_of(self, groups: Any, fisheries: np.ndarray) -> np.ndarray:
+        """[fishery] the option `groups`; without it, each of `fisheries` is in its own."""
+        return self.by_fishery(fisheries if groups is None else groups, fisheries, "groups")
+
+    def names_of(self, fisheries: Iterable[int]) -> list[str]:
+        return [self.fisheries[fishery] for fishery in fisheries]
+
+    def incident_columns(self, incident: np.ndarray) -> dict[str, np.ndarray]:
+        """For a table: the fishery and the date of each."""
+        found = self.incidents
+        dates = {name: getattr(found, name)[incident] for name in ("year", "month", "week")}
+        return {"fishery": np.array(self.fisheries)[found.fishery[incident]], **dates}
 
     def by_incident(self, values: np.ndarray, fill: float) -> np.ndarray:
         """[incident, stock] a value for each catch record, spread over the stocks that it pools."""

@@ -1,14 +1,12 @@
 """Length, weight and age samples, packed from long tables."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from mfcl_converters import InputWarning
 from mfcl_torch.data.incidents import Incidents, stock_masks
 from mfcl_torch.data.tables import Rows
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.spec.structure import Bins, Stock
 
 
@@ -72,8 +70,7 @@ def pack_sizes(
     np.add.at(counts, (sample, place), rows["count"])
     empty = counts.sum(axis=1) == 0
     for found in incident[empty]:
-        message = f"the {column} sample of {incidents.label(found)} is all zeros, and is left out"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        caution(f"the {column} sample of {incidents.label(found)} is all zeros, and is left out")
     return SizeSamples(incident, masks, counts).take(~empty)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -177,3 +177,10 @@ def check_tables(tables: Tables) -> dict[str, Rows]:
         if name not in COLUMNS:
             raise ModelError(unknown("data table", name, COLUMNS))
     return {name: Rows(name, tables.get(name)) for name in COLUMNS}
+
+
+def as_table(name: str, given: Any) -> pa.Table:
+    try:
+        return given if isinstance(given, pa.Table) else pa.table(given)
+    except (TypeError, ValueError, pa.ArrowException) as error:
+        raise ModelError(f"the {name} data are not a table: {error}") from None

@@ -16,9 +16,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from mfcl_converters import InputError
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.diagnostics.worker import Job, JobResult
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.native.toml_file import TomlFile
 from mfcl_torch.spec.base import Section
 
@@ -35,9 +35,8 @@ def _optional(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise ModelError(
-            f"running on several workers needs the package {name}; {INSTALL}"
-        ) from None
+        cause = f"running on several workers needs the package {name}; {INSTALL}"
+        raise ModelError(cause) from None
 
 
 class _PoolSettings(Section):
@@ -135,9 +134,9 @@ def _connect(stack: ExitStack, where: int | str | Pool, runs: int) -> Any:
         raise ModelError(f"no Dask scheduler answers at {where}: {error}") from None
     threads = stack.enter_context(client).nthreads()
     if not threads:
-        warn(None, None, f"the scheduler at {where} has no workers yet; waiting for some")
+        caution(f"the scheduler at {where} has no workers yet; waiting for some")
     elif max(threads.values()) > 1:
-        warn(None, None, "a worker fits one model at a time; start workers with --nthreads 1")
+        caution("a worker fits one model at a time; start workers with --nthreads 1")
     return client
 
 

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from mfcl_torch.diagnostics.refitting import BaseFit
 from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
-from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_torch.estimation.uncertainty import uncertainty_at
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.model.objective import negative_log_posterior
@@ -19,7 +18,6 @@ from mfcl_torch.model.state import State
 from mfcl_torch.results.build import build_fit
 from mfcl_torch.results.estimate import Estimate, refuse_undefined
 from mfcl_torch.results.fit import Fit
-from mfcl_torch.tensors import to_numpy, to_tensor
 
 _CLOSE_ENOUGH = 1e-5  # in the logarithm of the quantity
 _STIFFNESS = 30.0  # of the penalty, over the curvature of the profile
@@ -36,13 +34,8 @@ class _Constraint:
     def _gap(self, state: State) -> Tensor:
         return (self._quantity(state) / self._value).log()
 
-    @torch.enable_grad()
-    def gap_and_slope(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        point = to_tensor(x, self._model.device).requires_grad_()
-        gap = self._gap(self._model.state(point, 1))
-        if not gap.requires_grad:
-            return gap.item(), np.zeros_like(x)
-        return gap.item(), to_numpy(torch.autograd.grad(gap, point, materialize_grads=True)[0])
+    def gap(self, x: Tensor, order: int) -> Tensor:
+        return self._gap(self._model.state(x, order))
 
     def objective(self, x: Tensor, order: int) -> Tensor:
         state = self._model.state(x, order)
@@ -55,12 +48,12 @@ def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> 
     began, model, fitting = time.monotonic(), base.model(), base.fitting
     plain, x = objective_of(model), model.layout.start
     constraint = _Constraint(model, quantity, value)
-    gap, slope = constraint.gap_and_slope(x)
+    gap_and_slope = replace(plain, function=constraint.gap).value_and_gradient
+    gap, slope = gap_and_slope(x)
     if not slope.any():
         raise ModelError("this quantity depends on no estimated parameter")
     hessian = plain.hessian(x) if base.hessian is None else base.hessian.matrix
-    held = on_bounds(x, plain.value_and_gradient(x)[1], plain.lower, plain.upper)
-    se = Uncertainty(hessian, held).errors(slope[None])[0]
+    se = uncertainty_at(plain, x, hessian).errors(slope[None])[0]
     curvature = float(np.clip(np.nan_to_num(se, nan=0.1), 1e-4, 1)) ** -2
     constraint.weight, constraint.multiplier = _STIFFNESS * curvature, curvature * gap
 
@@ -71,7 +64,7 @@ def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> 
     for _ in range(_MOST_ROUNDS):
         point = minimiser.minimise(x, Goal(fitting.tolerance, 0, limit - objective.evaluations))
         refuse_undefined(model, point)
-        x, (gap, _) = point.x, constraint.gap_and_slope(point.x)
+        x, (gap, _) = point.x, gap_and_slope(point.x)
         if abs(gap) < _CLOSE_ENOUGH or objective.evaluations >= limit:
             break
         # The multiplier that holds the quantity where it now is; a secant finds the one wanted.

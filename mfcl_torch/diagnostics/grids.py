@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment, load
 from mfcl_torch.diagnostics import mixture
 from mfcl_torch.diagnostics.editing import edited
@@ -14,7 +14,7 @@ from mfcl_torch.diagnostics.refitting import BaseFit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import CONVERGED, FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.results.fit import Fit, load_fit
 from mfcl_torch.results.rows import table_of
 from mfcl_torch.storage import store
@@ -40,9 +40,8 @@ def _as_source(model: Fit | Assessment | StrPath) -> Fit | Assessment:
     if not isinstance(model, Fit | Assessment):
         raise ModelError("a grid takes a Fit, an Assessment, or the path of either")
     if isinstance(model, Assessment) and model.legacy.has_several_phases:
-        raise ModelError(
-            "a grid does not follow a doitall script; fit the model, and give that fit"
-        )
+        cause = "a grid does not follow a doitall script; fit the model, and give that fit"
+        raise ModelError(cause)
     return model
 
 
@@ -54,10 +53,10 @@ def _warn_of_gaps(
     bare = list(dict.fromkeys(row["run"] for row in counted if not row["has_error"]))
     if hessian and bare:
         names = "; ".join(bare)
-        warn(None, None, f"with no standard errors, these enter as their estimates: {names}")
+        caution(f"with no standard errors, these enter as their estimates: {names}")
     with_msy = {row["run"] for row in rows if row["quantity"] == "sb_sbmsy"}
     if with_msy and (without := [run.name for run in runs if run.name not in with_msy]):
-        warn(None, None, f"the figures on MSY leave out those that have none: {'; '.join(without)}")
+        caution(f"the figures on MSY leave out those that have none: {'; '.join(without)}")
     return bare
 
 
@@ -87,7 +86,7 @@ def grid(
         run.columns["weight"] = weight / (sum(weights) or 1)
     lost = 1 - sum(weights) / sum(one.weight for one in every)
     if lost > 0:
-        warn(None, None, f"the stock status leaves out {lost:.0%} of the grid's weight")
+        caution(f"the stock status leaves out {lost:.0%} of the grid's weight")
     rows = mixture.estimates(converged(done))
     status, distribution = mixture.status(rows, limit), mixture.distribution(rows)
     levels = [

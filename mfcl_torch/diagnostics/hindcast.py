@@ -60,18 +60,14 @@ class _KnownStart(InitialPopulation):
 
 def _taken(state: State, by_stock: bool) -> list[dict[str, Any]]:
     """The catches that the model predicts, as records in the order of its own."""
-    data, found = state.data, state.data.incidents
+    data = state.data
     caught, records = state.catch_in_units(), data.catches
     incident, pooled = records.incident, records.stocks
     if by_stock:
         record, stock = np.nonzero(pooled)
         incident, pooled = incident[record], np.eye(len(data.stocks), dtype=bool)[stock]
-    columns = {
-        "fishery": np.array(data.fisheries)[found.fishery[incident]],
-        **{key: getattr(found, key)[incident] for key in ("year", "month", "week")},
-        "stocks": data.pool_names(pooled),
-        "catch": (caught[incident] * pooled).sum(axis=1),
-    }
+    catch = (caught[incident] * pooled).sum(axis=1)
+    columns = {**data.incident_columns(incident), "stocks": data.pool_names(pooled), "catch": catch}
     return pa.table(columns).to_pylist()
 
 

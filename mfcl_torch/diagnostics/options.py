@@ -63,7 +63,7 @@ class Fitting:
     threads: int
 
 
-def checked(options: Options) -> tuple[Fitting, int | None]:
+def fitting_of(options: Options) -> tuple[Fitting, int | None]:
     """The settings of each fit, and the number of local processes if one was asked for."""
     for key in options.keys() - Options.__annotations__.keys():
         raise ModelError(unknown("option", key, Options.__annotations__))

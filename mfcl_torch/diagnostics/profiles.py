@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from torch import Tensor
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import targets
 from mfcl_torch.diagnostics.constrained import fit_at
@@ -18,7 +18,7 @@ from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.targets import Element
 from mfcl_torch.diagnostics.worker import Job
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation.uncertainty import Z_95
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
@@ -159,6 +159,6 @@ def profile(
             or model.layout.blocks[held.name].estimated.flat[held.flat]
         )
         if free and gain > SAME_OPTIMUM:
-            warn(None, None, f"at {best:.6g} the objective is {gain:.3g} lower than the base fit's")
+            caution(f"at {best:.6g} the objective is {gain:.3g} lower than the base fit's")
     table = table_of(changes, run=str, value=float, component=str, fishery=str, change=float)
     return run_set.result(every, {"value": float}, summary, {"profile": table})

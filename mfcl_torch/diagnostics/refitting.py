@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import torch
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Fitting
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.fitting.descent import LabelledHessian
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Search, goal_of
@@ -43,7 +43,7 @@ def as_fit(given: Fit | StrPath) -> Fit:
         raise ModelError("a diagnostic takes a Fit, or the folder of a saved one")
     if not fit.converged:
         gradient = f"its largest gradient is {fit.summary['max_gradient']:.2g}"
-        warn(None, None, f"the base fit has not converged ({gradient}), so comparisons may mislead")
+        caution(f"the base fit has not converged ({gradient}), so comparisons may mislead")
     return fit
 
 

@@ -5,13 +5,14 @@ from typing import Unpack
 import numpy as np
 import scipy.stats
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Options, finite, whole
 from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
+from mfcl_torch.errors import caution
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.results.fit import Fit
 
@@ -65,7 +66,7 @@ def jitter(
         run.columns["change"] = run.summary["objective"] - fit.objective
     best = min(ended, key=lambda run: run.columns["change"])
     if best.columns["change"] < -SAME_OPTIMUM:
-        warn(None, None, f"{best.name} is {-best.columns['change']:.3g} lower than the base fit")
+        caution(f"{best.name} is {-best.columns['change']:.3g} lower than the base fit")
     else:
         best = every[0]
     changes = np.array([run.columns["change"] for run in converged(done)])

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.diagnostics import hindcast
 from mfcl_torch.diagnostics.options import Options, whole
 from mfcl_torch.diagnostics.peeling import peeled
@@ -14,7 +14,7 @@ from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model import Model
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
@@ -37,7 +37,7 @@ def _peel(base: BaseFit, years: int, hessian: bool, growth_search: bool) -> Fit:
             shorter = Model(fit.assessment.spec, fit.assessment.tables, base.device)
             fit.tables["hindcast"] = hindcast.hindcast(shorter, model)
         except ModelError as error:
-            warn(None, None, f"there is no hindcast: {error}")
+            caution(f"there is no hindcast: {error}")
     return fit
 
 
@@ -57,10 +57,8 @@ def _departures(
     for run in peels:
         for (quantity, stock), series in _series(run).items():
             last = sorted(series)[-steps_per_year:]
-            own, full = (
-                float(np.mean([values[step] for step in last]))
-                for values in (series, reference[quantity, stock])
-            )
+            own = float(np.mean([series[step] for step in last]))
+            full = float(np.mean([reference[quantity, stock][step] for step in last]))
             if full > 0:
                 labels = {"run": run.name, "peel": run.columns["peel"], "year": last[-1][0]}
                 found = {"estimate": own, "base": full, "departure": own / full - 1}
@@ -69,10 +67,8 @@ def _departures(
 
 
 def _mase(rows: Sequence[dict[str, Any]]) -> float | None:
-    error, naive = (
-        sum(abs(np.log(row["observed"] / row[key])) for row in rows)
-        for key in ("predicted", "naive")
-    )
+    error = sum(abs(np.log(row["observed"] / row["predicted"])) for row in rows)
+    naive = sum(abs(np.log(row["observed"] / row["naive"])) for row in rows)
     return float(error / naive) if naive > 0 else None
 
 

@@ -11,14 +11,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import clusters
-from mfcl_torch.diagnostics.options import Finished, Options, checked
+from mfcl_torch.diagnostics.options import Finished, Options, fitting_of
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
 from mfcl_torch.diagnostics.worker import Job, JobResult, execute
+from mfcl_torch.errors import caution
 from mfcl_torch.hardware import usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
@@ -82,7 +83,7 @@ class RunSet:
         more: Sequence[str] = (),
     ) -> None:
         self._kind, self._source, self._options = kind, source, options
-        fitting, self._workers = checked(options)
+        fitting, self._workers = fitting_of(options)
         self.base = base_of(source, fitting)
         self._out, self._wanted = None if out is None else Path(out), (*_COMMON, *more)
         cluster = options.get("cluster")
@@ -107,7 +108,7 @@ class RunSet:
             return self._pool
         workers = min(self._workers or max(usable_cores() // self.base.fitting.threads, 1), runs)
         if self._workers is None and workers > 1 and not clusters.has_dask():
-            warn(None, None, f"without Dask the runs go one at a time; {clusters.INSTALL}")
+            caution(f"without Dask the runs go one at a time; {clusters.INSTALL}")
             return 1
         return workers
 
@@ -171,11 +172,11 @@ class RunSet:
         for run in (run for run in own if run.status != CONVERGED):
             ending = "failed" if run.status == FAILED else "did not converge"
             reason = f": {run.message}" if run.message else ""
-            warn(None, None, f"the run {run.name} {ending}{reason}")
+            caution(f"the run {run.name} {ending}{reason}")
         noted = [{"run": run.name, "message": run.message} for run in converged(own) if run.message]
         for labels, (first, *others) in grouped(noted, "message"):
             more = f" and {len(others)} more" if others else ""
-            warn(None, None, f"{first['run']}{more}: {labels['message']}")
+            caution(f"{first['run']}{more}: {labels['message']}")
         found = Diagnostic(head | dict(summary), {k: v for k, v in every.items() if v is not None})
         if self._out is not None:
             found.save(self._out, overwrite=True)

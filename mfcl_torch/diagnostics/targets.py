@@ -111,10 +111,8 @@ class Quantity:
 def find_quantity(
     fit: Fit, model: Model, name: str, stock: str | None, year: int | None
 ) -> Quantity:
-    single, series = (
-        {(row["quantity"], row["stock"]) for row in fit.tables[table].to_pylist()}
-        for table in ("quantities", "series")
-    )
+    single = {(row["quantity"], row["stock"]) for row in fit.tables["quantities"].to_pylist()}
+    series = {(row["quantity"], row["stock"]) for row in fit.tables["series"].to_pylist()}
     series = {pair for pair in series if not pair[0].startswith("unfished")}
     as_series = year is not None or name not in {quantity for quantity, _ in single}
     stocks = sorted(own for quantity, own in (series if as_series else single) if quantity == name)

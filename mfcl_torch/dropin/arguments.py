@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mfcl_converters import FlagSetting, InputError
-from mfcl_converters.errors import warn
 from mfcl_converters.switches import parse_settings, parse_switch, read_flag_file, words_of
+from mfcl_torch.errors import caution
 
 _OPTION = re.compile(r"--?[A-Za-z]")
 _KNOWN = ("-makepar", "-switch", "-file", "-maxfn")
@@ -57,7 +57,7 @@ def _options(words: Sequence[str]) -> dict[str, list[str]]:
 def _settings(options: dict[str, list[str]], read_input: Callable[[], str]) -> list[FlagSetting]:
     settings: list[FlagSetting] = []
     if "-file" in options and "-switch" in options:
-        warn(None, None, "-switch is ignored beside -file, as MULTIFAN-CL ignores it")
+        caution("-switch is ignored beside -file, as MULTIFAN-CL ignores it")
     if options.get("-file") == ["-"]:
         lines = ((text, line) for line, text in enumerate(read_input().split("\n"), 1))
         settings += parse_settings(_STANDARD_INPUT, words_of(lines))

@@ -27,10 +27,7 @@ def make_par(call: Call, mfcl_version: str | None) -> Path:
 
 
 def execute(
-    call: Call,
-    mfcl_version: str | None,
-    device: torch.device,
-    progress: Callable[[Progress], None],
+    call: Call, mfcl_version: str | None, device: torch.device, progress: Callable[[Progress], None]
 ) -> dict[str, Any]:
     """The result has the `files` that were written, and `notes` on what was done."""
     if call.makepar:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from mfcl_converters import Frq
 from mfcl_torch.data.timeline import weeks_since_year_zero
-from mfcl_torch.legacy.projection_records import is_future
+from mfcl_torch.legacy.projection_records import is_future, par_order
 from mfcl_torch.model.state import State
 from mfcl_torch.projection.plan import FishingPlan
 from mfcl_torch.projection.population import ProjectedPopulation
@@ -17,7 +17,7 @@ from mfcl_torch.tensors import to_numpy
 
 def recorded(frq: Frq, values: np.ndarray | str) -> np.ndarray:
     """[incident, stock, ...] from a column of the .frq, or any value for each of its records."""
-    order = np.lexsort([frq.column(name) for name in ("week", "month", "year", "fishery", "stock")])
+    order = par_order(frq)
     ordered = (frq.column(values) if isinstance(values, str) else values)[order]
     return np.stack(np.split(ordered, frq.stocks), axis=1)
 

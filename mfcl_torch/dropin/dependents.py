@@ -14,6 +14,7 @@ from mfcl_torch.dropin.yield_report import curve_line, spawning_units, yield_cur
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.model.biology import KG_PER_TONNE
 from mfcl_torch.model.state import State
+from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
 from mfcl_torch.processes.catchability.seasonal import SeasonalCatchability
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -98,10 +99,8 @@ class _Quantities:
 
     def _catchability(self) -> Iterator[Labelled]:
         state, frq = self.state, self.solution.frq
-        log_q = plain = log_catchability(state)
-        for prefix, form in state.model.forms.items():
-            if isinstance(form, SeasonalCatchability):
-                plain = plain - torch.stack([form.log_effect(p) for p in state.values[prefix]], 1)
+        log_q = log_catchability(state)
+        plain = log_catchability(state, (EffortDeviations, SeasonalCatchability))
         for number, (stock, fishery) in enumerate(np.ndindex(frq.stocks, frq.fisheries), 1):
             first, last = np.flatnonzero(state.data.incidents.fishery == fishery)[[0, -1]]
             yield _one(f"lcatch-diff({number})", log_q[last, stock] - log_q[first, stock])

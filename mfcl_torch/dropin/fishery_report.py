@@ -10,17 +10,15 @@ from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import rows
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.model.state import State
+from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
 from mfcl_torch.tensors import to_numpy
 
 
-def log_catchability(state: State) -> torch.Tensor:
-    """[incident, stock] without the effort deviations."""
-    total = state.log_catchability
-    for prefix, form in state.model.forms.items():
-        if isinstance(form, EffortDeviations):
-            total = total - torch.stack([form.log_effect(p) for p in state.values[prefix]], 1)
-    return total
+def log_catchability(state: State, without: tuple[type, ...] = (EffortDeviations,)) -> torch.Tensor:
+    """[incident, stock] without the effects of those forms."""
+    kept = [(form, p) for form, p in state.forms_of(Catchability) if not isinstance(form, without)]
+    return summed(kept, lambda form, p: form.log_effect(p), state.log_catchability)
 
 
 def _latest_like(course: Course) -> np.ndarray:

@@ -14,7 +14,6 @@ import torch
 
 from mfcl_converters import write_var
 from mfcl_converters.atomic import atomic_path
-from mfcl_converters.errors import warn
 from mfcl_converters.formats import table_of_rows
 from mfcl_converters.writing.lines import line, write_lines
 from mfcl_torch.dropin.arguments import Call
@@ -22,7 +21,8 @@ from mfcl_torch.dropin.dependents import dependents
 from mfcl_torch.dropin.projection import draw
 from mfcl_torch.dropin.reports import parameter_labels, parameter_reports
 from mfcl_torch.dropin.solution import Solution, rounded
-from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_torch.errors import caution
+from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
 from mfcl_torch.model.model import objective_of
 
 TASKS: dict[int, tuple[str, ...]] = {
@@ -90,15 +90,14 @@ class _Tasks:
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        point, layout = self._solution.point, self._solution.model.layout
-        held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
-        uncertainty = Uncertainty(self.hessian(), held)
-        if held.any():
-            self._note(f"{held.sum()} parameters are on a bound, and count as known")
+        model, x = self._solution.model, self._solution.point.x
+        uncertainty = uncertainty_at(objective_of(model), x, self.hessian())
+        if held := uncertainty.held.sum():
+            self._note(f"{held} parameters are on a bound, and count as known")
         if not uncertainty.positive_definite:
             labels = parameter_labels(self._solution)
             names = ", ".join(labels[n] for n in uncertainty.unsound_parameters()[:5])
-            warn(None, None, f"the Hessian is not positive definite: it does not determine {names}")
+            caution(f"the Hessian is not positive definite: it does not determine {names}")
         return uncertainty
 
     def variances(self) -> None:
@@ -121,7 +120,7 @@ class _Tasks:
         unsound, variances = int((uncertainty.eigenvalues <= 0).sum()), uncertainty.errors() ** 2
         self._note(f"{unsound} eigenvalues of the Hessian are not positive")
         if self._solution.flags.parest(384) or self._solution.flags.parest(385):
-            warn(None, None, "no eigenvalue is made positive (parest flags 384 and 385)")
+            caution("no eigenvalue is made positive (parest flags 384 and 385)")
         texts = {
             Path("neigenvalues"): [f"{unsound} {len(variances)}"],
             self._call.named("_hess_inv_diag"): [

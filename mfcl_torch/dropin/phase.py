@@ -74,11 +74,7 @@ def _restored(run: Run, history: Run, fitted: Run) -> Run:
     return replace(fitted, flags=flags)
 
 
-def run_phase(
-    run: Run,
-    device: torch.device,
-    progress: Callable[[Progress], None],
-) -> PhaseResult:
+def run_phase(run: Run, device: torch.device, progress: Callable[[Progress], None]) -> PhaseResult:
     history, calls, future = set_aside(run, [()])
     steps, goal = LegacyPhases(history, calls), _goal(run.flags)
     fitted = steps.fresh_run()

@@ -18,7 +18,8 @@ from mfcl_torch.dropin.yield_report import reference_points, spawning_units
 from mfcl_torch.model import Model
 from mfcl_torch.projection.outlook import Outlook, ScenarioRun
 from mfcl_torch.projection.records import ScenarioTable
-from mfcl_torch.projection.settings import Noise, Scenario, checked
+from mfcl_torch.projection.settings import Noise, Scenario
+from mfcl_torch.spec.base import checked
 from mfcl_torch.tensors import to_numpy
 
 _YEARS, _NUMBERS = Path("simyears"), Path("simulated_numbers_at_age")

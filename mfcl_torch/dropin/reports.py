@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 import mfcl_converters as converters
-from mfcl_converters.errors import warn
 from mfcl_converters.numbers import Comment
 from mfcl_converters.sections import section_tables
 from mfcl_converters.var import FILE_HEADINGS
@@ -20,6 +19,7 @@ from mfcl_torch.dropin.size_fits import Size, size_fit
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.dropin.tag_reports import TagReports
 from mfcl_torch.dropin.yield_report import yields
+from mfcl_torch.errors import caution
 
 _NOT_WRITTEN = {
     186: "fishmort, fishmort2 and plotq0-*.rep",
@@ -78,7 +78,7 @@ def write_reports(call: Call, solution: Solution) -> list[Path]:
     flags, written = solution.flags, parameter_reports(solution)
     if not flags.parest(190):
         if solution.whole.flags.age(20) > 0:
-            warn(None, None, "simulations are run only for the reports; set parest flag 190")
+            caution("simulations are run only for the reports; set parest flag 190")
         return written
     runs, tags = courses(solution), TagReports(solution) if solution.frq.tag_groups else None
     terms = likelihood_tables(solution, runs[-1][0], tags)
@@ -100,5 +100,5 @@ def write_reports(call: Call, solution: Solution) -> list[Path]:
             written.append(converters.write_size_fit(tables, f"{size}.fit", overwrite=True))
     for number, files in _NOT_WRITTEN.items():
         if flags.parest(number):
-            warn(None, None, f"{files} (parest flag {number}) are not written")
+            caution(f"{files} (parest flag {number}) are not written")
     return written

@@ -30,9 +30,8 @@ class _Returns:
 
 class TagReports:
     def __init__(self, solution: Solution) -> None:
-        forms = solution.model.forms.items()
-        prefix, self._form = next((p, form) for p, form in forms if isinstance(form, Tags))
-        self._solution, self._p = solution, solution.state.values[prefix][0]
+        self._form, values = solution.state.forms_of(Tags)[0]
+        self._solution, self._p = solution, values[0]
         self._programme, self._incidents = self._p.tags.programme, solution.data.incidents
         self._cohorts = self._programme.cohorts
         self._tagged, self._aged = self._form.follow(self._p, solution.state)

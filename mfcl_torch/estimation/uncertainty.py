@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from mfcl_torch.estimation.derivatives import Objective
+
 Z_95 = 1.959963984540054
 _FLAT = 1e-11  # an eigenvalue of the Hessian, scaled to a unit diagonal, that is only rounding
 _TAINTED = 0.01  # the share of a variance that may come from flat or downhill directions
@@ -90,3 +92,11 @@ class Uncertainty:
         """The heaviest parameter of each direction that is flat or downhill."""
         heaviest = np.abs(self._vectors[:, self._unsound]).argmax(axis=0) if len(self._free) else []
         return list(dict.fromkeys(self._free[heaviest].tolist()))
+
+
+def uncertainty_at(
+    objective: Objective, x: np.ndarray, hessian: np.ndarray | None = None
+) -> Uncertainty:
+    """Of the estimates `x`, from their `hessian` if that is known."""
+    held = on_bounds(x, objective.value_and_gradient(x)[1], objective.lower, objective.upper)
+    return Uncertainty(objective.hessian(x) if hessian is None else hessian, held)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from mfcl_converters.errors import warn
 from mfcl_torch.assessment import Assessment, fingerprint_of
+from mfcl_torch.errors import caution
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.model import Model
@@ -50,7 +50,7 @@ def phases_of(assessment: Assessment, device: torch.device) -> Phases:
         described = fingerprint + legacy.phases.describe()
         return Phases(len(legacy.phases), models, hashlib.sha256(described.encode()).hexdigest())
     if legacy.has_several_phases:
-        warn(None, None, "the model was edited, so it is fitted without its legacy phases")
+        caution("the model was edited, so it is fitted without its legacy phases")
     estimated = (found for _, found in assessment.spec.parameters() if found.estimate.any())
     numbers = sorted({found.phase for found in estimated}) or [1]
     return Phases(len(numbers), _numbered_models(assessment, numbers, device), fingerprint)

@@ -45,10 +45,8 @@ def _catch_shortfall(state: State) -> np.ndarray:
     """[fishery] the log of its observed over its predicted catch."""
     data, known = state.data, state.data.catches["catch"] > 0
     fishery = data.incidents.fishery[data.catches.incident[known]]
-    observed, predicted = (
-        np.bincount(fishery, catch[known], len(data.fisheries)) + 1e-30
-        for catch in (data.catches["catch"], state.catch_by_record())
-    )
+    observed = np.bincount(fishery, data.catches["catch"][known], len(data.fisheries)) + 1e-30
+    predicted = np.bincount(fishery, state.catch_by_record()[known], len(data.fisheries)) + 1e-30
     return np.log(observed / predicted).clip(-8, 3)
 
 

@@ -130,9 +130,8 @@ def natural_mortality(run: Run) -> Settings:
             "last_age": run.ages - max(flags.parest(122), 1) + 1,
         }
     if form == "lorenzen":
-        level, exponent = (
-            run.parameter("age_parameters", by_age[:, 4, n], count > n, (-20, 2)) for n in (0, 1)
-        )
+        level = run.parameter("age_parameters", by_age[:, 4, 0], count > 0, (-20, 2))
+        exponent = run.parameter("age_parameters", by_age[:, 4, 1], count > 1, (-20, 2))
         return {
             "form": form,
             "log_rate": level,

@@ -33,6 +33,7 @@ def starting_values(frq: Frq, ini: Ini) -> dict[str, np.ndarray]:
     steps, ages, incidents = frq.periods, ini.ages, int(frq.incidents.sum())
     movement = ini.array("movement_coefficients").shape
     releases = (frq.tag_groups + 1, fisheries)
+    stretches = max(frq.recruitments_per_year, movement[0] if regions > 1 else 0)
     zeros = {
         "population_scale": (stocks,),
         "initial_recruitment_difference": (stocks,),
@@ -52,11 +53,7 @@ def starting_values(frq: Frq, ini: Ini) -> dict[str, np.ndarray]:
         "length_bias": (fisheries,),
         "extra_parameters": (stocks, 30),
         "cohort_growth_deviations": (steps,),
-        "equilibrium_survival": (
-            max(frq.recruitments_per_year, movement[0] * (regions > 1)),
-            regions,
-            ages,
-        ),
+        "equilibrium_survival": (stretches, regions, ages),
         "equilibrium_levels": (regions,),
         "tag_loss": (frq.tag_groups,),
         "reporting_rates": releases,

@@ -45,9 +45,8 @@ def _trend(run: Run, years: int, terms_flag: int, level_flag: int) -> Trend:
     level = flags.parest(level_flag) or flags.parest(202)
     trend = Trend(terms=max(flags.parest(terms_flag), 0), level_last_years=max(level, 1))
     if trend.terms > years - trend.level_last_years + 1:
-        flags.refuse(
-            "parest", terms_flag, f"only {years - trend.level_last_years + 1} years can differ"
-        )
+        cause = f"only {years - trend.level_last_years + 1} years can differ"
+        flags.refuse("parest", terms_flag, cause)
     if trend.terms > 1:
         basis = multifan_basis(years, trend)
         trend.basis = None if np.allclose(basis, trend.polynomials(years), 0, 1e-10) else basis

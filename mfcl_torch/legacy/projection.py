@@ -11,7 +11,7 @@ import pyarrow as pa
 from mfcl_converters import FlagSetting
 from mfcl_torch.legacy.data import stocks_of
 from mfcl_torch.legacy.flags import Flags
-from mfcl_torch.legacy.projection_records import future_table, history_of, is_future
+from mfcl_torch.legacy.projection_records import future_table, history_of, is_future, par_order
 from mfcl_torch.legacy.run import Run
 
 Calls = Sequence[Sequence[FlagSetting]]
@@ -55,9 +55,8 @@ class Future:
                 flags.refuse("age", 190, f"with age flag 191 it does not fit {steps} steps")
             found["recruitment_steps"] = (steps - flags.age(190) + 1, steps - flags.age(191))
         elif not flags.age(145):
-            flags.refuse(
-                "age", 190, "a projection needs it, or a stock-recruit curve (age flag 145)"
-            )
+            cause = "a projection needs it, or a stock-recruit curve (age flag 145)"
+            flags.refuse("age", 190, cause)
         return found
 
     def _noise(self) -> dict[str, Any]:
@@ -67,7 +66,7 @@ class Future:
             "recruitment": flags.choose("parest", 239, {0: "absolute", 1: "resampled"}),
             "whole_years": flags.age(182) > 0,
             "numbers": flags.parest(237) > 0,
-            "effort_sd": (flags.parest(235) / 100 or 0.1) * (flags.parest(234) > 0),
+            "effort_sd": (flags.parest(235) / 100 or 0.1) if flags.parest(234) > 0 else 0.0,
         }
         if flags.parest(232) or flags.parest(233):
             found["recruitment_steps"] = (first, flags.parest(233) or steps)
@@ -127,8 +126,7 @@ def _without_projection(flags: Flags) -> Flags:
 
 def _in_par_order(run: Run, *names: str) -> list[np.ndarray]:
     """Whether each record is in the future, then these columns; by stock, fishery and date."""
-    frq = run.frq
-    order = np.lexsort([frq.column(name) for name in ("week", "month", "year", "fishery", "stock")])
+    frq, order = run.frq, par_order(run.frq)
     return [is_future(frq)[order], *(frq.column(name)[order] for name in names)]
 
 

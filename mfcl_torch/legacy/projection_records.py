@@ -21,6 +21,11 @@ def is_future(frq: Frq) -> np.ndarray:
     return 12 * frq.column("year") + frq.column("month") >= 12 * year[0] + max(month[0], 1)
 
 
+def par_order(frq: Frq) -> np.ndarray:
+    """The records by stock, fishery and date."""
+    return np.lexsort([frq.column(name) for name in ("week", "month", "year", "fishery", "stock")])
+
+
 def _only(frq: Frq, kept: np.ndarray) -> Frq:
     number, tables = pa.array(kept.cumsum(), pa.int32()), dict(frq.tables)
     for name, table in frq.tables.items():

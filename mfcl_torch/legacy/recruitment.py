@@ -186,9 +186,8 @@ def stock_recruit(run: Run) -> Settings | None:
         span = run.frq.recruitments_per_year if yearly else 1
         first, last = run.steps - flags.age(199), run.steps - flags.age(200) - 1
         if not 0 <= first <= last or last // span > (run.steps - flags.age(147) - 1) // span:
-            flags.refuse(
-                "age", 199, f"with age flags 200 and 147 it does not fit {run.steps} steps"
-            )
+            cause = f"with age flags 200 and 147 it does not fit {run.steps} steps"
+            flags.refuse("age", 199, cause)
         if run.version == versions.EARLY_WINDOW and not yearly and flags.age(147) == 1 and first:
             run.note(
                 "as in its version of MULTIFAN-CL (2.2.7.0), the stock-recruit curve is fitted "

@@ -118,15 +118,13 @@ class Run:
     def _ties(self, section: str, groups: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Group numbers for every element; along any axis that `groups` lacks, elements differ."""
         own = np.arange(free.size // groups.size)
-        own = own.reshape(
-            [n if g == 1 else 1 for n, g in zip(free.shape, groups.shape, strict=True)]
-        )
+        shape = [n if g == 1 else 1 for n, g in zip(free.shape, groups.shape, strict=True)]
+        own = own.reshape(shape)
         return groups * own.size + own
 
     def store(self, origin: Origin, value: np.ndarray) -> None:
-        self.values[origin.section].flat[origin.places] = np.broadcast_to(
-            origin.scale[1](value), origin.places.shape
-        )
+        spread = np.broadcast_to(origin.scale[1](value), origin.places.shape)
+        self.values[origin.section].flat[origin.places] = spread
 
 
 def _from_par(frq: Frq, par: Par, version: versions.Version) -> Run:

@@ -216,9 +216,8 @@ class _Entry:
     def shape_options(self) -> Settings:
         for fishery in self.own:
             self.run.flags.choose("fish", 16, dict.fromkeys(range(3)), int(fishery))
-        second, third = (
-            np.where(self.fish(n), self.fish(n).clip(min=0) / 10, 0.01) for n in (41, 42)
-        )
+        second = np.where(self.fish(41), self.fish(41).clip(min=0) / 10, 0.01)
+        third = np.where(self.fish(42), self.fish(42).clip(min=0) / 10, 0.01)
         options = {
             "first_age": self.fish(75) + 1,
             "last_age": self.last_age,

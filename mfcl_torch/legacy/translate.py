@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pydantic import ValidationError
@@ -64,7 +65,7 @@ def translate(run: Run) -> Translation:
         polynomial = run.flags.parest(155)
         by_effort, effort_term = regression(run, names)
         parts |= {
-            "recruitment": polynomials(run, lambda: _log_recruits(run))
+            "recruitment": polynomials(run, partial(_log_recruits, run))
             if polynomial
             else recruitment.deviations(run),
             "catch": fishing.catch_method(run),
@@ -77,17 +78,14 @@ def translate(run: Run) -> Translation:
             "stock_recruit": recruitment.stock_recruit(run),
             "selectivity": selectivity(run, names),
             "catchability": fishing.catchability(run, names) + by_effort,
-            "likelihood": terms.likelihood(run, tables, names)
-            + effort_term
-            + tags.likelihood(run)
-            + terms.leftover(run),
-            "advice": terms.advice(run, names),
+            "likelihood": terms.likelihood(run, tables, names) + effort_term,
         }
+        parts["likelihood"] += tags.likelihood(run) + terms.leftover(run)
+        parts["advice"] = terms.advice(run, names)
         spec = Spec.model_validate(parts)
     except ValidationError as error:
-        raise InputError(
-            run.source, None, f"its flags and values give {explain(error)[1]}"
-        ) from None
+        cause = f"its flags and values give {explain(error)[1]}"
+        raise InputError(run.source, None, cause) from None
     if run.flags.parest(392):
         hold_all_else(spec)
     names_of = {id(parameter): name for name, parameter in spec.parameters()}

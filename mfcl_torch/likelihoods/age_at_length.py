@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -19,13 +19,11 @@ _UNSELECTED = 1e-100
 class AgeAtLength(Likelihood):
     """Multinomial ages of aged fish, given their lengths and the age composition of the catch."""
 
+    fits: ClassVar[str] = "ages"
+
     as_multifan: bool = False
     """Take the age composition with MULTIFAN-CL's small constants, and leave selectivity at length
     within it."""
-
-    @property
-    def fits(self) -> str:
-        return "ages"
 
     def prepare(self, data: Data) -> dict[str, Any]:
         aged = data.aged

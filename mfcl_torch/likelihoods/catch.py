@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from torch import Tensor
@@ -18,12 +18,10 @@ _LENIENT_WEIGHT = 50.0
 class TotalCatch(Likelihood):
     """weight * (log(1 + predicted) - log(1 + observed))^2 for each catch that is known."""
 
+    fits: ClassVar[str] = "catches"
+
     weight: Numbers = 200.0
     """1 / (2 sd^2). One value, or one for each fishery."""
-
-    @property
-    def fits(self) -> str:
-        return "catches"
 
     def prepare(self, data: Data) -> dict[str, Any]:
         if data.spec.catch.method != "errors":

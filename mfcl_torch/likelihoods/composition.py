@@ -110,10 +110,8 @@ class SizeLikelihood(Likelihood):
         cell = np.where(place < 0, count, starts[:, None] + place)
         sample = np.repeat(np.arange(len(samples)), widths)
         fishery = data.incidents.fishery[samples.incident]
-        size = (
-            total.clip(max=self.largest_sample)
-            / data.by_fishery(self.divisor, chosen, "divisor")[fishery]
-        )
+        divisor = data.by_fishery(self.divisor, chosen, "divisor")[fishery]
+        size = total.clip(max=self.largest_sample) / divisor
         observed = np.bincount(cell.ravel(), (samples.counts / total[:, None]).ravel())[:count]
         bin_of = np.arange(count) - starts[sample] + first[sample]
         cells = Cells(
@@ -153,13 +151,11 @@ class SizeLikelihood(Likelihood):
             in_bins = (caught * key.sum(-1)[:, None]).sum(-1) + _TINY
             scaled = caught * (self._mixture(caught, in_bins, pooled) / in_bins)[..., None]
             return torch.bmm(scaled.flatten(2), key.flatten(1, 2))
-        by_bin = torch.einsum(
-            "bnsa,bsal->bnsl", caught / state.retained(p.groups, p.incidents), key
-        )
+        unselected = caught / state.retained(p.groups, p.incidents)
+        by_bin = torch.einsum("bnsa,bsal->bnsl", unselected, key)
         curve = selection.curve.index_select(0, p.incidents)
-        by_bin = by_bin * selection.at_length(state, self.samples).index_select(0, curve).view(
-            by_bin.shape
-        )
+        selected = selection.at_length(state, self.samples).index_select(0, curve)
+        by_bin = by_bin * selected.view(by_bin.shape)
         in_bins = by_bin.sum(-1) + _TINY
         return (by_bin * (self._mixture(caught, in_bins, pooled) / in_bins)[..., None]).sum(2)
 

@@ -52,7 +52,7 @@ class DirichletMultinomial(SizeLikelihood):
         return self
 
     def axes(self, data: Data) -> dict[str, list[str]]:
-        return {"fishery": [data.fisheries[f] for f in data.find_fisheries(self.fisheries)]}
+        return {"fishery": data.names_of(data.find_fisheries(self.fisheries))}
 
     def held(self, data: Data) -> dict[str, np.ndarray]:
         """Those of a fishery with no samples, unless they are tied to others by groups."""
@@ -62,7 +62,7 @@ class DirichletMultinomial(SizeLikelihood):
 
     def _counted(self, samples: SizeSamples) -> np.ndarray:
         enough = samples.counts.sum(axis=1) >= self.smallest_sample
-        return enough & ((samples.counts > 0).sum(axis=1) > self.drop_single_bins)
+        return enough & ((samples.counts > 0).sum(axis=1) >= (2 if self.drop_single_bins else 1))
 
     def spans(self, samples: SizeSamples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         filled = (samples.counts > 0) | (self.fewest_bins is None)
@@ -78,7 +78,7 @@ class DirichletMultinomial(SizeLikelihood):
         chosen, every = data.find_fisheries(self.fisheries), getattr(data, self.samples)
         every = every.take(self._counted(every))
         every = every.take(np.isin(data.incidents.fishery[every.incident], chosen))
-        group = data.by_fishery(chosen if self.groups is None else self.groups, chosen, "groups")
+        group = data.groups_of(self.groups, chosen)
         group = np.unique(group, return_inverse=True)[1]
         of_every = group[data.incidents.fishery[every.incident]]
         fishery = data.incidents.fishery[cells.samples.incident]

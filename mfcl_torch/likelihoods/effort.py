@@ -1,6 +1,6 @@
 """The regression of fishing mortality on effort, in a catch-conditioned model."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import torch
@@ -44,6 +44,8 @@ class Effort(Likelihood):
     student: minus the log of a t density with exp(log_degrees) degrees of freedom and a standard
     deviation of s + 0.025."""
 
+    fits: ClassVar[str] = "effort"
+
     fisheries: list[Reference] | None = Field(None, min_length=1)
     """By default, all that have such records and a catchability."""
     distribution: Literal["normal", "normal_mixture", "cauchy_mixture", "student"] = "normal"
@@ -69,10 +71,6 @@ class Effort(Likelihood):
             raise ValueError("log_degrees must be above log(2)")
         return self
 
-    @property
-    def fits(self) -> str:
-        return "effort"
-
     def _records(self, data: Data) -> tuple[np.ndarray, np.ndarray]:
         """The fisheries, and their catch records that are fitted."""
         catch, fishery = data.catches["catch"], data.incidents.fishery[data.catches.incident]
@@ -80,13 +78,12 @@ class Effort(Likelihood):
         known = np.intersect1d(fishery[both], levelled(data))
         chosen = known if self.fisheries is None else data.find_fisheries(self.fisheries)
         if not len(chosen) or not np.isin(chosen, known).all():
-            raise ModelError(
-                "each fishery needs a catchability, and a record with catch and effort"
-            )
+            cause = "each fishery needs a catchability, and a record with catch and effort"
+            raise ModelError(cause)
         return chosen, np.flatnonzero(both & np.isin(fishery, chosen))
 
     def axes(self, data: Data) -> dict[str, list[str]]:
-        return {"fishery": [data.fisheries[fishery] for fishery in self._records(data)[0]]}
+        return {"fishery": data.names_of(self._records(data)[0])}
 
     def prepare(self, data: Data) -> dict[str, Any]:
         if data.spec.catch.method != "conditioned" or not data.spec.catchability:
@@ -94,7 +91,7 @@ class Effort(Likelihood):
         chosen, records = self._records(data)
         incident, stock = data.catches.incident[records], data.catches.stocks[records].argmax(1)
         fishery = data.incidents.fishery[incident]
-        group = data.by_fishery(chosen if self.groups is None else self.groups, chosen, "groups")
+        group = data.groups_of(self.groups, chosen)
         series = np.unique(group[fishery], return_inverse=True)[1]
         return {
             "records": records,

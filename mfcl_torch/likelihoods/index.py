@@ -1,4 +1,4 @@
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -21,6 +21,8 @@ class Index(Likelihood):
     """Lognormal indices of vulnerable numbers or biomass, half way through their periods. Log
     catchability is the mean log residual. Each option takes one value, or one for each fishery."""
 
+    fits: ClassVar[str] = "indices"
+
     fisheries: list[Reference] | None = Field(None, min_length=1)
     """By default, all that have an index."""
     sd: Numbers = 0.2
@@ -33,10 +35,6 @@ class Index(Likelihood):
     )
     """The index is proportional to abundance to this power; below 1, it is hyperstable."""
 
-    @property
-    def fits(self) -> str:
-        return "indices"
-
     def _chosen(self, data: Data) -> np.ndarray:
         indexed = data.indexed_fisheries()
         chosen = indexed if self.fisheries is None else data.find_fisheries(self.fisheries)
@@ -47,7 +45,7 @@ class Index(Likelihood):
         return chosen
 
     def axes(self, data: Data) -> dict[str, list[str]]:
-        return {"fishery": [data.fisheries[fishery] for fishery in self._chosen(data)]}
+        return {"fishery": data.names_of(self._chosen(data))}
 
     def prepare(self, data: Data) -> dict[str, Any]:
         chosen, indices = self._chosen(data), data.indices
@@ -56,14 +54,9 @@ class Index(Likelihood):
         fishery = fishery[kept]
         stocks = indices.stocks[kept]
         relative = indices["relative_variance"][kept]
-        sd, by_record, group = (
-            data.by_fishery(chosen if option is None else option, chosen, name)[fishery]
-            for name, option in (
-                ("sd", self.sd),
-                ("by_record", self.by_record),
-                ("groups", self.groups),
-            )
-        )
+        sd = data.by_fishery(self.sd, chosen, "sd")[fishery]
+        by_record = data.by_fishery(self.by_record, chosen, "by_record")[fishery]
+        group = data.groups_of(self.groups, chosen)[fishery]
         wrong = (indices["index"][kept] <= 0) | (sd <= 0) | (by_record & (relative <= 0))
         for incident in indices.incident[kept][wrong]:
             where = data.incidents.label(incident)
@@ -112,5 +105,5 @@ class Index(Likelihood):
         if not (kept := np.isin(chosen, new.indexed_fisheries())).any():
             return None
         options = narrowed(self, ("sd", "by_record", "groups"), kept)
-        fisheries = [old.fisheries[fishery] for fishery in chosen[kept]]
+        fisheries = old.names_of(chosen[kept])
         return self.carried_over(old, new, fisheries=fisheries, **options)

@@ -57,9 +57,8 @@ class LargestFishingMortality(Likelihood):
     """One value, or one for each fishery; 0 sets none."""
 
     def prepare(self, data: Data) -> dict[str, Any]:
-        limit = data.by_fishery(self.limit, data.find_fisheries(None), "limit")[
-            data.incidents.fishery
-        ]
+        by_fishery = data.by_fishery(self.limit, data.find_fisheries(None), "limit")
+        limit = by_fishery[data.incidents.fishery]
         return {"limits": np.where(limit > 0, limit, np.inf)[:, None]}
 
     def value(self, p: Values, state: State) -> Tensor:

@@ -32,9 +32,8 @@ class RobustNormal(SizeLikelihood):
     """Whether to include log(2 pi v) / 2."""
 
     def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
-        variance = (
-            cells.observed * (1 - cells.observed) + self.floor / cells.bins
-        ) / cells.effective_size
+        binomial = cells.observed * (1 - cells.observed)
+        variance = (binomial + self.floor / cells.bins) / cells.effective_size
         return {
             "precision": (2 * variance) ** -0.5,
             "spread": self.constant * np.log(_TWO_PI * variance) / 2,

@@ -1,7 +1,6 @@
 """Each stock's sizes, maturity, natural mortality, recruitment and movement."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -10,11 +9,8 @@ from torch.nn.functional import pad
 
 from mfcl_torch.data import Data
 from mfcl_torch.processes.growth import LengthAtAge
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.tensors import to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 KG_PER_TONNE = 1000.0
 
@@ -58,7 +54,7 @@ class GrowthMoments:
         return growth.at(p, age, self._sd_age[:, : p.ages])
 
 
-def biology_of(state: "State", stock: int, moments: GrowthMoments) -> Biology:
+def biology_of(state: State, stock: int, moments: GrowthMoments) -> Biology:
     spec, slots = state.data.spec, moments.first_slot
     p = {section: found[stock] for section, found in state.values.items() if "[" not in section}
     ages = p["growth"].ages

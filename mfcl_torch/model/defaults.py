@@ -23,9 +23,8 @@ def completed(spec: Spec, tables: Tables) -> Spec:
         given["catchability"].insert(0, DEFAULT_LEVEL)
 
     fitted = {term.fits for term in spec.likelihood} | (set() if by_effort else {"catches"})
-    released, recaptured = (
-        len(tables.get(name, ())) for name in ("tag_releases", "tag_recaptures")
-    )
+    released = len(tables.get("tag_releases", ()))
+    recaptured = len(tables.get("tag_recaptures", ()))
     if released and not recaptured and "tag_recaptures" not in fitted:
         raise ModelError("there are tag releases, but the tag_recaptures table is missing or empty")
     unfitted = (name for name in DEFAULT_TERMS if name in tables and len(tables[name]))

@@ -1,7 +1,5 @@
 """The mortality that fishing causes."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -12,10 +10,8 @@ from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.dynamics.system import Schedule
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.catchability import LEAST_EFFORT, levelled
+from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 def _check(data: Data, by_effort: np.ndarray) -> None:
@@ -74,13 +70,13 @@ class Fishing:
         if by_effort.any():
             self.effort = to_tensor((data.relative_effort + LEAST_EFFORT) * by_effort, device)
 
-    def effort_level(self, state: "State") -> Tensor:
+    def effort_level(self, state: State) -> Tensor:
         """[incident, stock] the fishing level that effort gives."""
         if self.effort is None:
             return torch.zeros_like(self.idle)
         return self.effort * state.log_catchability.exp()
 
-    def with_effort(self, state: "State", natural: Tensor, level: Tensor) -> Tensor:
+    def with_effort(self, state: State, natural: Tensor, level: Tensor) -> Tensor:
         """[period, stock, region, age] natural mortality, plus the fishing at these levels."""
         if self.effort is None:
             return natural
@@ -89,7 +85,7 @@ class Fishing:
         fishing = links.spread(level.flatten(), state.selectivity_table, size)
         return natural + fishing.view_as(natural)
 
-    def catches(self, state: "State") -> LinkedCatches:
+    def catches(self, state: State) -> LinkedCatches:
         """Those that are solved for."""
         selection = state.model.selection
         selected, yielded = (

@@ -1,7 +1,6 @@
 """From biology and fishing to the solved population."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -13,11 +12,8 @@ from mfcl_torch.dynamics.system import Rates, Trajectory, scatter
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.processes.catchability import Catchability, Effects, summed
 from mfcl_torch.processes.initial import Start
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.tensors import stack_stocks
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 
 @dataclass(frozen=True)
@@ -27,7 +23,7 @@ class Population:
     level: Tensor  # [incident, stock], fishing mortality at a selectivity of 1
 
 
-def populate(state: "State", fishing: Fishing, recruit_scale: Tensor | None) -> Population:
+def populate(state: State, fishing: Fishing, recruit_scale: Tensor | None) -> Population:
     """`recruit_scale` [step, stock] multiplies the recruits of every step but the first."""
     data, model, schedule = state.data, state.model, fishing.schedule
     natural = fishing.duration * state.natural_mortality[:, None]
@@ -57,7 +53,7 @@ def populate(state: "State", fishing: Fishing, recruit_scale: Tensor | None) -> 
     return Population(rates, trajectory, fishing.with_catches(level, trajectory.log_level))
 
 
-def _initial(state: "State", fishing: Fishing, p: Values, mortality: Tensor) -> Tensor:
+def _initial(state: State, fishing: Fishing, p: Values, mortality: Tensor) -> Tensor:
     spec, biology = state.data.spec, state.biology[p.stock]
     form, recruitment = spec.recruitment, state.values["recruitment"][p.stock]
     start = Start(
@@ -72,7 +68,7 @@ def _initial(state: "State", fishing: Fishing, p: Values, mortality: Tensor) -> 
     return spec.initial_population.numbers(p, start)
 
 
-def biomass_effects(state: "State") -> Effects:
+def biomass_effects(state: State) -> Effects:
     """The catchabilities that follow biomass."""
     effects = state.forms_of(Catchability)
     return [(form, own) for form, own in effects if form.added_biomass_power(own[0]) is not None]
@@ -88,7 +84,7 @@ class _BiomassResponse:
     """Fishing mortality that follows each region's biomass, period by period."""
 
     def __init__(
-        self, state: "State", fishing: Fishing, effects: Effects, initial: Tensor, level: Tensor
+        self, state: State, fishing: Fishing, effects: Effects, initial: Tensor, level: Tensor
     ) -> None:
         period, timeline = state.data.incidents.period, state.data.timeline
         self._order = order = fishing.by_period

@@ -1,7 +1,7 @@
 """Selectivity of every incident. Entries of one form are evaluated together, as a batch."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,11 +12,8 @@ from mfcl_torch.errors import ModelError, within
 from mfcl_torch.model.binding import Binder
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.processes.selectivity import LOG_NONE, Curves, LengthSelectivity, Selectivity
-from mfcl_torch.spec.form import Terms, Values
+from mfcl_torch.spec.form import State, Terms, Values
 from mfcl_torch.tensors import stack_stocks, to_tensor
-
-if TYPE_CHECKING:
-    from mfcl_torch.model.state import State
 
 _BY_FISHERY = (
     "first_age", "last_age", "none_from_last_age", "curvature_weight", "third_difference_weight",
@@ -54,9 +51,8 @@ def _list_curves(data: Data) -> tuple[list[SelectivityCurve], np.ndarray]:
                 if (curve_of[own] >= 0).any():
                     raise ModelError(f"fishery {name} already has a selectivity")
                 for month in incidents.month[own][season_of[incidents.month[own]] < 0]:
-                    raise ModelError(
-                        f"fishery {name} operates in month {month}, which is in no season"
-                    )
+                    cause = f"fishery {name} operates in month {month}, which is in no season"
+                    raise ModelError(cause)
                 mine = {key: values[fishery] for key, values in options.items()}
                 if not 1 <= mine["first_age"] < (mine["last_age"] or data.ages) <= data.ages:
                     raise ModelError(f"needs 1 <= first_age < last_age <= {data.ages}")
@@ -114,7 +110,7 @@ class _Batch:
             arrays = (age.clip(first, last), first, last, share, none)
             self.ranges.append([to_tensor(array, device) for array in arrays])
 
-    def rows(self, p: Values, state: "State", terms: list[Terms]) -> Tensor:
+    def rows(self, p: Values, state: State, terms: list[Terms]) -> Tensor:
         """[curve x slot, age] log selectivity of one stock."""
         age, first, last, share, none = self.ranges[p.stock]
         growth = [biology.lengths for biology in state.biology]
@@ -196,7 +192,7 @@ class Selection:
         self.yield_rows = by_stock(pair.ravel())
         self.yield_parts = [by_stock(part).flatten() for part in pairs.T]
 
-    def evaluate(self, state: "State") -> tuple[Tensor, list[Terms]]:
+    def evaluate(self, state: State) -> tuple[Tensor, list[Terms]]:
         """Selectivity [row, stock, age], and the penalties on it."""
         terms: list[Terms] = []
         values = [batch.bound.values(state.pieces) for batch in self._batches]
@@ -223,7 +219,7 @@ class Selection:
             terms["selectivity_shape"] = (old / selectivity.amax(1)).sum()
         return terms
 
-    def covariate_slopes(self, state: "State") -> Tensor:
+    def covariate_slopes(self, state: State) -> Tensor:
         """[curve, stock, age] the change in log selectivity per unit of each curve's covariate."""
         by_stock = []
         for own in zip(*(batch.bound.values(state.pieces) for batch in self._batches), strict=True):
@@ -235,7 +231,7 @@ class Selection:
             by_stock.append(torch.cat(effects) * along)
         return stack_stocks(by_stock, 1, self._ages)
 
-    def at_length(self, state: "State", size: str) -> Tensor:
+    def at_length(self, state: State, size: str) -> Tensor:
         """[curve, stock, bin] selectivity over the bins of "lengths" or "weights"; 1 for a curve
         in age."""
         by_batch = []

@@ -282,7 +282,6 @@ class State:
 
     def vulnerable_at_age(self, incidents: Tensor) -> Tensor:
         """Selected numbers half way through the incident's period."""
-        numbers, mortality = (
-            self._cells(c, incidents) for c in (self.trajectory.numbers, self.trajectory.mortality)
-        )
+        numbers = self._cells(self.trajectory.numbers, incidents)
+        mortality = self._cells(self.trajectory.mortality, incidents)
         return self.selectivity(incidents) * numbers * (-0.5 * mortality).exp()

@@ -77,9 +77,8 @@ class Sheet:
         if pa.types.is_integer(type_):
             values = numbers.fill_null(0).to_numpy()
             self.refuse(name, values != np.round(values), "but must be a whole number")
-            self.refuse(
-                name, abs(values) >= 2 ** min(type_.bit_width - 1, 53), "which is too large"
-            )
+            cause = "which is too large"
+            self.refuse(name, abs(values) >= 2 ** min(type_.bit_width - 1, 53), cause)
         return numbers.cast(type_)
 
     def _check_decimal_mark(self, names: list[str]) -> None:

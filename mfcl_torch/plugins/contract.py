@@ -16,6 +16,7 @@ import torch
 
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model, write_model
 from mfcl_torch.plugins.listing import is_repeated, kind_base
@@ -68,12 +69,11 @@ def check_form(
 def _check_in_model(form: type[Form], model: Model, tables: Tables) -> None:
     for name, kind in form.deviation_kinds.items():
         if kind not in get_args(Deviation):
-            raise ContractError(
-                f"{name}: {unknown('kind of deviation', kind, get_args(Deviation))}"
-            )
+            cause = f"{name}: {unknown('kind of deviation', kind, get_args(Deviation))}"
+            raise ContractError(cause)
     x = _jittered(model)
     with checked_results(form, model.data), Watch(form):
-        value, gradient = _value_and_gradient(model, x)
+        value, gradient = objective_of(model).value_and_gradient(x)
     if not np.isfinite([value, *gradient]).all():
         raise ContractError("the objective or its gradient is not finite")
     _check_derivatives(form, model, x)
@@ -122,12 +122,6 @@ def _jittered(model: Model) -> np.ndarray:
     return x.clip(layout.lower + change / 10, layout.upper - change / 10)
 
 
-def _value_and_gradient(model: Model, x: np.ndarray) -> tuple[float, np.ndarray]:
-    point = torch.tensor(x, requires_grad=True)
-    value = model.objective(point, 1)
-    return value.item(), to_numpy(torch.autograd.grad(value, point)[0])
-
-
 def _places(form: type[Form], model: Model) -> dict[str, np.ndarray]:
     """By parameter of the form, a mask of its places among the estimates."""
     masks: dict[str, np.ndarray] = {}
@@ -154,7 +148,8 @@ def _check_derivatives(form: type[Form], model: Model, x: np.ndarray) -> None:
         bend = to_numpy(torch.autograd.grad(along, point, retain_graph=True)[0]) * sizes
         for step in _STEPS:
             (up, up_gradient), (down, down_gradient) = (
-                _value_and_gradient(model, x + sign * step * direction) for sign in (1, -1)
+                objective_of(model).value_and_gradient(x + sign * step * direction)
+                for sign in (1, -1)
             )
             if up == down and mask.any():
                 raise ContractError(f"{name} has no effect on the objective")

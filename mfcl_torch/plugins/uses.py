@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 
 from mfcl_converters import InputWarning
 from mfcl_torch.assessment import Assessment
@@ -13,6 +12,7 @@ from mfcl_torch.diagnostics.hindcast import hindcast
 from mfcl_torch.diagnostics.peeling import peeled
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.plugins.probes import ContractError
 from mfcl_torch.projection import project
 from mfcl_torch.simulation import simulate
@@ -20,7 +20,7 @@ from mfcl_torch.simulation.deviations import PROCESSES, deviations_of
 
 
 def objective(model: Model) -> float:
-    return model.objective(torch.tensor(model.layout.start), 0).item()
+    return objective_of(model).value(model.layout.start)
 
 
 def projected(model: Model, **scenario: Any) -> np.ndarray:

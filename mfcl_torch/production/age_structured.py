@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import warn
 from mfcl_torch.dynamics.equilibrium import survivorship
+from mfcl_torch.errors import caution
 from mfcl_torch.estimation.peak import peak_of
 from mfcl_torch.production.biology import LifeHistory
 from mfcl_torch.production.dynamics import (
@@ -108,7 +108,7 @@ class AgeStructured(Dynamics):
         mix = mix / (mix @ self._selectivity).max()
         best = peak_of(lambda rate: self._equilibrium(rate, mix)[0], to_tensor(_RATES, self.device))
         if best is None:
-            warn(None, None, "the yield curve has no peak, so there is no MSY")
+            caution("the yield curve has no peak, so there is no MSY")
             return found
         catch, numbers = (recruits * part[0] for part in self._equilibrium(best, mix))
         found |= {"msy": catch, "b_msy": numbers @ self._weight, "sb_msy": numbers @ self._mature}

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mfcl_converters.errors import warn
 from mfcl_torch.data.incidents import find
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.biology import KG_PER_TONNE
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.stock_recruit import StockRecruit
@@ -106,7 +105,7 @@ def life_history(biology: GivenBiology, series: Series, state: State | None) -> 
     generic = _generic(ages, series.steps_per_year)
     if assumed := [name for name in generic if name not in known]:
         cause = f"the biology gives no {', '.join(assumed)}, so a generic tuna's are assumed"
-        warn(None, None, f"{cause}; give your stock's before you use these results")
+        caution(f"{cause}; give your stock's before you use these results")
     known = generic | known
     curves = known["selectivity"]
     if not isinstance(curves, dict):

@@ -1,5 +1,6 @@
 """Fit a production model."""
 
+import os
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -10,7 +11,7 @@ import torch
 
 from mfcl_converters.errors import StrPath, warn
 from mfcl_torch.assessment import Assessment, load
-from mfcl_torch.errors import ModelError, within
+from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
@@ -23,9 +24,8 @@ from mfcl_torch.production.dynamics import Dynamics, Fox, Schaefer
 from mfcl_torch.production.likelihood import IndexLikelihood, ParameterArrays
 from mfcl_torch.production.results import ProductionFit, tabulate
 from mfcl_torch.production.series import FleetRecords, to_series
-from mfcl_torch.projection.settings import checked, is_path
 from mfcl_torch.results.fit import Fit
-from mfcl_torch.spec.base import unknown
+from mfcl_torch.spec.base import checked, unknown
 from mfcl_torch.storage import store
 from mfcl_torch.storage.json_values import finite_or_none
 
@@ -86,7 +86,7 @@ def fit_production(
         free = list(dict.fromkeys(free + closed_forms))
         tables, terms = tabulate(likelihood, values, free, hessian)
     if terms["shortfall"] > 0:
-        warn(None, None, "the fitted stock has too few fish for some catches")
+        caution("the fitted stock has too few fish for some catches")
     summary = {
         "model": model,
         "objective": point.value,
@@ -112,7 +112,7 @@ def fit_production(
 
 
 def _biology(given: Any, model: str) -> GivenBiology:
-    source = Path(given) if is_path(given) else None
+    source = Path(given) if isinstance(given, str | os.PathLike) else None
     with within("biology"):
         known = TomlFile(source).settings(GivenBiology) if source else checked(GivenBiology, given)
     if model != "aspm" and (unused := sorted(known.model_fields_set - {"length_weight"})):
@@ -123,11 +123,11 @@ def _biology(given: Any, model: str) -> GivenBiology:
 def _read(
     data: Any, known: GivenBiology, device: torch.device
 ) -> tuple[FleetRecords, State | None]:
-    path = Path(data) if is_path(data) else None
+    path = Path(data) if isinstance(data, str | os.PathLike) else None
     if path is not None and path.suffix.lower() == ".frq":
         return reading.from_frq(path, known.length_weight), None
     if known.length_weight is not None:
-        warn(None, None, "length_weight is used only with a .frq")
+        caution("length_weight is used only with a .frq")
     if path is not None and (path.is_dir() or path.suffix.lower() == ".toml"):
         data = load(path)
     elif path is not None:

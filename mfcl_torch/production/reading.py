@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_frq, read_ini
-from mfcl_torch.data.tables import Column, Rows, refuse_row
+from mfcl_torch.data.tables import Column, Rows, as_table, refuse_row
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.model.state import State
@@ -37,10 +37,7 @@ def from_file(path: Path) -> FleetRecords:
 
 
 def from_table(given: Any) -> FleetRecords:
-    try:
-        table = pa.table(given)
-    except (TypeError, ValueError, pa.ArrowException) as error:
-        raise ModelError(f"the data are not a table of year, catch and cpue: {error}") from None
+    table = as_table("production", given)
     table = table.rename_columns([column_name(name) for name in table.column_names])
     kept = known_columns(None, None, table.column_names, _COLUMNS, lax=True)
     return _from_columns(table.select(kept), None)
@@ -159,5 +156,5 @@ def from_model(state: State) -> FleetRecords:
         refuse=refuse,
         steps_per_year=spec.time.steps_per_year,
         first_month=spec.time.first_month,
-        preferred=[data.fisheries[fishery] for fishery in np.unique(incidents.fishery[index > 0])],
+        preferred=data.names_of(np.unique(incidents.fishery[index > 0])),
     )

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 from torch import Tensor
 
-from mfcl_converters.errors import StrPath, warn
-from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_converters.errors import StrPath
+from mfcl_torch.errors import caution
+from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
 from mfcl_torch.production.likelihood import Evaluation, IndexLikelihood, ParameterArrays
 from mfcl_torch.results.base import FittedResults
 from mfcl_torch.results.derived import Derived, long_table, with_errors
@@ -73,14 +74,13 @@ def _uncertainty(
     likelihood: IndexLikelihood, values: ParameterArrays, free: list[str]
 ) -> Uncertainty:
     objective, x = likelihood.objective(values, free), likelihood.pack(values, free)
-    held = on_bounds(x, objective.value_and_gradient(x)[1], objective.lower, objective.upper)
+    found = uncertainty_at(objective, x)
     names = np.repeat(free, [values[name].size for name in free])
-    for name in dict.fromkeys(names[held]):
+    for name in dict.fromkeys(names[found.held]):
         cause = f"{_WORDS[name]} is on a bound, so the data do not determine it"
-        warn(None, None, f"{cause}; the standard errors take it as known")
-    found = Uncertainty(objective.hessian(x), held)
+        caution(f"{cause}; the standard errors take it as known")
     if not found.positive_definite:
-        warn(None, None, "the Hessian is not positive definite, so some errors are missing")
+        caution("the Hessian is not positive definite, so some errors are missing")
     return found
 
 

@@ -6,9 +6,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from mfcl_converters.errors import warn
 from mfcl_torch.data.incidents import find
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.biology import KG_PER_TONNE
 from mfcl_torch.spec.structure import Reference
 
@@ -63,13 +62,13 @@ def _unit_weight(records: FleetRecords, quarter: np.ndarray) -> np.ndarray:
         weight[np.isin(records.fleet, borrowers)] = borrowed
         names = ", ".join(records.fleets[fleet] for fleet in borrowers)
         cause = f"these fleets catch in numbers, and have no size sample: {names}"
-        warn(None, None, f"{cause}; their fish get the other such fleets' mean, {borrowed:.3g} kg")
+        caution(f"{cause}; their fish get the other such fleets' mean, {borrowed:.3g} kg")
     lacking = records.in_numbers & np.isnan(weight)
     for record in np.flatnonzero(lacking & (records.catch > 0)).tolist():
         name = records.fleets[records.fleet[record]]
         records.refuse(record, f"fleet {name} catches in numbers, and no sample gives a weight")
     for fleet in np.unique(records.fleet[lacking & (records.cpue > 0)]):
-        warn(None, None, f"the index of {records.fleets[fleet]} has no sizes, so stays in numbers")
+        caution(f"the index of {records.fleets[fleet]} has no sizes, so stays in numbers")
     return np.where(records.in_numbers & ~lacking, weight / KG_PER_TONNE, 1.0)
 
 
@@ -116,10 +115,10 @@ def to_series(
         cause = f"{names or 'every fleet'} has fewer than {_FEWEST_POINTS} values of cpue above 0"
         if indices or not enough[indexed].any():
             raise ModelError(cause)
-        warn(None, None, f"{cause}, so gives no index")
+        caution(f"{cause}, so gives no index")
         indexed = indexed[enough[indexed]]
     if zeros := int(((cpue == 0) & np.isin(fleet, indexed)).sum()):
-        warn(None, None, f"{zeros} values of cpue are 0, and are left out of the index")
+        caution(f"{zeros} values of cpue are 0, and are left out of the index")
     quarters = {name: q for name, q in quarters.items() if records.fleets.index(name) in indexed}
     return Series(
         records.fleets, per_year, year, season + 1, catch, indexed, index[:, indexed], quarters

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import warn
 from mfcl_torch.advice.status import Status, Unit
 from mfcl_torch.advice.unfished import unfished
-from mfcl_torch.errors import ModelError, within
-from mfcl_torch.estimation.uncertainty import Uncertainty
+from mfcl_torch.errors import ModelError, caution, within
+from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.projection.past import Past
 from mfcl_torch.projection.plan import FishingPlan
 from mfcl_torch.projection.population import ProjectedPopulation
@@ -20,7 +20,7 @@ from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
 from mfcl_torch.projection.recruitment import Recruits
 from mfcl_torch.projection.rules import HarvestRule
 from mfcl_torch.projection.settings import Noise, Scenario
-from mfcl_torch.projection.start import number_errors, opening_numbers, uncertainty_of
+from mfcl_torch.projection.start import number_errors, opening_numbers
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -54,7 +54,7 @@ class Outlook:
         if not state.numbers.isfinite().all():
             raise ModelError("the population is not finite at these values; fit the model first")
         if model.spec.growth.varies_by_cohort:
-            warn(None, None, "future sizes at age stay as in the last step, whatever the recruits")
+            caution("future sizes at age stay as in the last step, whatever the recruits")
         status = Status(state)
         self.units = status.units
         self._points = {unit.name: status.fished(unit).single for unit in self.units}
@@ -63,7 +63,7 @@ class Outlook:
         self.opening = opening[:, None].repeat(1, simulations + 1, 1, 1, 1)
         """[fished or unfished, simulation, stock, region, age]"""
         if noise.numbers:
-            uncertainty = uncertainty or uncertainty_of(model)
+            uncertainty = uncertainty or uncertainty_at(objective_of(model), model.layout.start)
             self.opening[:, 1:] *= number_errors(model, uncertainty, simulations, [seed, _NUMBERS])
         elif (given := noise.numbers_draws) is not None:
             older = self.opening[0, 1:, ..., 1:]

@@ -9,19 +9,19 @@ import pyarrow.compute as pc
 import torch
 from pydantic import Field, field_validator
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data import Data
-from mfcl_torch.errors import ModelError, within
+from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.projection.outlook import Outlook
 from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
-from mfcl_torch.projection.settings import Noise, Scenario, checked
+from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.projection.tables import Tabulator
 from mfcl_torch.results.base import Results
 from mfcl_torch.results.fit import Fit
-from mfcl_torch.spec.base import Section
+from mfcl_torch.spec.base import Section, checked
 from mfcl_torch.storage import store
 from mfcl_torch.storage.json_values import finite_or_none
 
@@ -88,7 +88,7 @@ def project(
         raise ModelError("a projection starts from a fit or an assessment; use load or load_fit")
     assessment = fit.assessment if isinstance(fit, Fit) else fit
     if isinstance(fit, Fit) and not fit.converged and fit.summary.get("evaluations", 0) > 1:
-        warn(None, None, "the fit that is being projected did not converge")
+        caution("the fit that is being projected did not converge")
     given = {"years": years, "scenarios": scenarios, "simulations": simulations, "seed": seed}
     given |= {"noise": noise, "limits": limits}
     future = assessment.legacy.future
@@ -148,9 +148,8 @@ def _prepare(
         + 20 * data.occurs.size * data.ages
     )
     if request.simulations * held > _MOST_VALUES:
-        raise ModelError(
-            f"{request.simulations} simulations will not fit in memory; use several seeds"
-        )
+        cause = f"{request.simulations} simulations will not fit in memory; use several seeds"
+        raise ModelError(cause)
     return scenario, table, end
 
 
@@ -176,7 +175,7 @@ def _run(
             and not outcome.plan.records.level.any()
             and (outcome.plan.records.catch > 0).any()
         ):
-            warn(None, None, f"scenario {name!r} is set by catch, so effort deviations do not act")
+            caution(f"scenario {name!r} is set by catch, so effort deviations do not act")
         described[name] = {
             "settings": scenario.described(),
             "base": [labels[step] for step in outcome.plan.base_steps[[0, -1]]],
@@ -215,5 +214,5 @@ def _headlines(name: str, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
         names = ", ".join(row["fishery"] for row in rows)
         first = min(row["first_year"] for row in rows)
         cause = f"from {first} the stock cannot always bear the catch of {names}, which is capped"
-        warn(None, None, f"scenario {name!r}: {cause}")
+        caution(f"scenario {name!r}: {cause}")
     return {"status": last("status"), "risk": last("risk"), "capped": rows}

@@ -1,5 +1,6 @@
 """A scenario's future fishing, as records of catch or of fishing level by fishery and date."""
 
+import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_frq
-from mfcl_converters.errors import warn
 from mfcl_torch.data import Data
 from mfcl_torch.data.incidents import find_rows, stock_masks
-from mfcl_torch.data.tables import COLUMNS, Column, Rows
+from mfcl_torch.data.tables import COLUMNS, Column, Rows, as_table
 from mfcl_torch.data.timeline import WEEKS, Timeline
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.legacy.projection_records import future_table
 from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.projection.past import BaseYear, Past
-from mfcl_torch.projection.settings import Scenario, is_path
+from mfcl_torch.projection.settings import Scenario
 
 _COLUMNS = {key: column for key, column in COLUMNS["catches"].items() if key != "effort_weight"}
 _COLUMNS["catch"] = Column(pa.float64(), required=False, blank=True, least=0)
@@ -90,11 +90,8 @@ class ScenarioTable:
 
     @staticmethod
     def _read(given: Any, data: Data) -> pa.Table:
-        if not is_path(given):
-            try:
-                return pa.table(given)
-            except (TypeError, ValueError, pa.ArrowException) as error:
-                raise ModelError(f"the table is not a table: {error}") from None
+        if not isinstance(given, str | os.PathLike):
+            return as_table("scenario's", given)
         if Path(given).suffix.lower() != ".frq":
             return read_data_file(Path(given), "future", _COLUMNS)
         frq = read_frq(given)
@@ -175,8 +172,8 @@ def future_records(
     if table is not None:
         left_out = np.setdiff1d(base.fishery[base.catch > 0], np.union1d(table.fishery, fishery))
         if len(left_out):
-            names = ", ".join(data.fisheries[number] for number in left_out)
-            warn(None, None, f"the table has no rows for {names}, so these fisheries are closed")
+            names = ", ".join(data.names_of(left_out))
+            caution(f"the table has no rows for {names}, so these fisheries are closed")
         records = records + table.records(past, base)
     grouped = any(form.follows_group_effort for form, _ in past.effects)
     alike = table is None and len(set(effort[base.fishery].tolist())) == 1

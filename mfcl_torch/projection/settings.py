@@ -1,17 +1,17 @@
 """A projection in words: its scenarios, and its sources of noise."""
 
+import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from mfcl_torch.data.timeline import Timeline
 from mfcl_torch.errors import ModelError
 from mfcl_torch.projection.rules import HarvestRule, make_rule
-from mfcl_torch.spec.base import Integers, Numbers, Section, explain
+from mfcl_torch.spec.base import Integers, Numbers, Section
 
-_S = TypeVar("_S", bound=Section)
 _Factor = Annotated[float, Field(ge=0)]
 Span = tuple[int, int]
 
@@ -75,7 +75,9 @@ class Scenario(_Spans):
         """As plain values; a table is named by its path, if it has one."""
         found = self.model_dump(exclude={"table", "rule"}, exclude_none=True, mode="json")
         if self.table is not None:
-            found["table"] = str(self.table) if is_path(self.table) else "given"
+            found["table"] = (
+                str(self.table) if isinstance(self.table, str | os.PathLike) else "given"
+            )
         return found | ({} if self.rule is None else {"rule": self.rule.described()})
 
 
@@ -120,15 +122,3 @@ class ScenarioFile(Section):
     scenarios: dict[str, dict[str, Any]] = Field({})
     noise: dict[str, Any] = Field({})
     limits: dict[str, Any] = Field({})
-
-
-def is_path(given: Any) -> bool:
-    return isinstance(given, str) or hasattr(given, "__fspath__")
-
-
-def checked(section: type[_S], given: Any) -> _S:
-    """An empty list counts as no settings, since that is how R sends them."""
-    try:
-        return section.model_validate({} if given is None or given == [] else given)
-    except ValidationError as error:
-        raise ModelError(explain(error)[1]) from None

@@ -4,17 +4,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import warn
 from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.dynamics.step import aged, move
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation.derivatives import jacobian
-from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.model import Model
-from mfcl_torch.model.model import objective_of
 from mfcl_torch.model.state import State
-from mfcl_torch.results.estimate import as_given
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 
@@ -31,12 +28,6 @@ def opening_numbers(state: State) -> Tensor:
                 matrix = data.movement_matrix[timeline.movement_season == season][-1]
                 numbers = move(state.rates.movement[matrix], numbers)
     return aged(state.model.fishing.schedule.ageing, numbers)
-
-
-def uncertainty_of(model: Model) -> Uncertainty:
-    point, layout = as_given(model).point, model.layout
-    held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
-    return Uncertainty(objective_of(model).hessian(point.x), held)
 
 
 def number_errors(model: Model, uncertainty: Uncertainty, count: int, seed: list[int]) -> Tensor:
@@ -62,7 +53,7 @@ def number_errors(model: Model, uncertainty: Uncertainty, count: int, seed: list
     variance, shape = covariance.diagonal(), numbers[0].shape
     biomass = to_numpy(numbers[0] * state.step_weight[-1, :, None]).ravel()
     if (sd := np.sqrt(variance[: len(biomass)]) @ biomass / biomass.sum()) > 1:
-        warn(None, None, f"the first numbers at age are very uncertain (a mean log sd of {sd:.2g})")
+        caution(f"the first numbers at age are very uncertain (a mean log sd of {sd:.2g})")
     normal = np.random.default_rng(seed).standard_normal((count, len(root)))
     log_factor = normal @ root - variance / 2
     return to_tensor(np.exp(log_factor).reshape(count, 2, *shape).swapaxes(0, 1), model.device)

@@ -129,10 +129,8 @@ class Tabulator:
 
     def _at_age(self) -> pa.Table:
         data, fished = self._data, self._outcome.fished
-        numbers, mortality = (
-            to_numpy(values[0]).transpose(1, 2, 0, 3)
-            for values in (fished.numbers_at_age, fished.f_at_age)
-        )
+        numbers = to_numpy(fished.numbers_at_age[0]).transpose(1, 2, 0, 3)
+        mortality = to_numpy(fished.f_at_age[0]).transpose(1, 2, 0, 3)
         age = np.arange(data.ages) + 1
         table = self._table(
             numbers.shape,

@@ -20,10 +20,8 @@ def projections(sources: Sources) -> Iterator[Item]:
         projection, key = given[name], joined(len(given) > 1 and name, scenario)
         described = projection.summary["scenarios"][scenario]
         noisy = projection.summary["simulations"]
-        status, risk = (
-            Frame(projection.tables.get(table)).where(scenario=scenario)
-            for table in ("status", "risk")
-        )
+        status = Frame(projection.tables.get("status")).where(scenario=scenario)
+        risk = Frame(projection.tables.get("risk")).where(scenario=scenario)
         several = len(status.distinct("stock")) > 1
         for (stock,), own in status.split("stock"):
             for quantity in _SHOWN:

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import torch
 
-from mfcl_converters.errors import warn
 from mfcl_torch.advice.status import JOINT, Status
 from mfcl_torch.assessment import Assessment
+from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.model import Model
@@ -52,7 +52,7 @@ def _derived(
 def _warn_of_ceiling(totals: dict[str, float]) -> None:
     if totals.get("mortality_ceiling", 0.0) > 1.0:
         penalty = f"(its penalty is {totals['mortality_ceiling']:.3g})"
-        warn(None, None, f"some catches need a mortality near or past the ceiling {penalty}")
+        caution(f"some catches need a mortality near or past the ceiling {penalty}")
 
 
 def build_fit(
@@ -93,7 +93,7 @@ def build_fit(
         if not uncertainty.positive_definite:
             names = ", ".join(summary["hessian"]["undetermined"][:5]) or "any parameter"
             cause = f"the Hessian is not positive definite: it does not determine {names}"
-            warn(None, None, f"{cause}; whatever depends on those has no standard error")
+            caution(f"{cause}; whatever depends on those has no standard error")
     estimated = Assessment(model.spec.with_values(layout.values(point.x)), model.data.tables)
     result = Fit(estimated, summary | {"seconds": time.monotonic() - estimate.began}, tables)
     result.uncertainty = uncertainty

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from mfcl_converters.errors import warn
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation import comparison
 from mfcl_torch.results.fit import Fit
 
@@ -35,10 +34,10 @@ def compare(fits: Mapping[str, Fit]) -> pa.Table:
             data = key.partition("_fit")[0]
             if key.endswith("observed"):
                 raise ModelError(f"{name} and {first} fit different {data}, so cannot be compared")
-            warn(None, None, f"{name} and {first} weight their {data} differently")
+            caution(f"{name} and {first} weight their {data} differently")
     for name, fit in fits.items():
         if not fit.converged:
-            warn(None, None, f"{name} did not converge, so its row may mislead")
+            caution(f"{name} did not converge, so its row may mislead")
     candidates = [
         comparison.Candidate(name, fit.objective, fit.summary["parameters"])
         for name, fit in fits.items()

@@ -10,9 +10,9 @@ import pyarrow as pa
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import StrPath, warn
+from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
@@ -84,7 +84,7 @@ class Fit(FittedResults):
         """Write a folder that `load_fit` reads, and that needs no other file."""
         if self.assessment.legacy.future is not None:
             cause = "a saved fit leaves out the .frq's future records and its projection flags"
-            warn(None, None, f"{cause}; to project them, give the .frq as the scenario's table")
+            caution(f"{cause}; to project them, give the .frq as the scenario's table")
         spec, data = self.assessment.spec, self.assessment.tables
         model = partial(write_model, spec, data, data_format="parquet")
         store.write(folder, self.kind, (self.summary, self.tables), overwrite, model)

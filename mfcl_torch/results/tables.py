@@ -9,7 +9,6 @@ import torch
 
 from mfcl_torch.advice.status import Status
 from mfcl_torch.advice.yield_curve import MULTIPLIERS
-from mfcl_torch.data import Data
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
@@ -27,12 +26,6 @@ def _along(labels: Any, trailing_axes: int) -> np.ndarray:
 
 def _where(shape: tuple[int, ...], columns: Mapping[str, Any], kept: np.ndarray) -> pa.Table:
     return long_table(shape, columns).filter(np.broadcast_to(kept, shape).ravel())
-
-
-def _incident_columns(data: Data, incident: np.ndarray) -> dict[str, np.ndarray]:
-    found = data.incidents
-    dates = {name: getattr(found, name)[incident] for name in ("year", "month", "week")}
-    return {"fishery": np.array(data.fisheries)[found.fishery[incident]], **dates}
 
 
 def components(state: State) -> pa.Table:
@@ -112,7 +105,7 @@ def _catches(state: State) -> Named:
     data, records = state.data, state.data.catches
     caught, incident = state.catch_at_age(), records.incident
     columns: dict[str, Any] = {
-        **_incident_columns(data, incident),
+        **data.incident_columns(incident),
         "stocks": data.pool_names(records.stocks),
         "observed": records["catch"],
         "predicted": state.catch_by_record(),
@@ -121,7 +114,7 @@ def _catches(state: State) -> Named:
     yield "catches_fit", long_table(incident.shape, columns)
     level, effort = to_numpy(state.population.level), data.by_incident(records["effort"], np.nan)
     columns = {
-        **_incident_columns(data, np.arange(len(level))[:, None]),
+        **data.incident_columns(np.arange(len(level))[:, None]),
         "stock": data.stocks,
         "numbers": to_numpy(caught.sum(-1)),
         "tonnes": to_numpy((caught * state.weight()).sum(-1)),
@@ -142,7 +135,7 @@ def _fits(state: State) -> Named:
         for p in values:
             for name, columns in form.tables(p, state).items():
                 if "incident" in columns:
-                    columns = {**_incident_columns(state.data, columns.pop("incident")), **columns}
+                    columns = {**state.data.incident_columns(columns.pop("incident")), **columns}
                 if columns:
                     found.setdefault(f"{name}_fit", []).append(pa.table(columns))
     for name, parts in found.items():

@@ -47,7 +47,7 @@ def _terms_for_the_rest(data: Data) -> Iterator[dict[str, Any]]:
             if term.fits == table:
                 rest = np.setdiff1d(rest, term.fitted_fisheries(data))
         if len(rest):
-            yield {**DEFAULT_TERMS[table], "fisheries": [data.fisheries[one] for one in rest]}
+            yield {**DEFAULT_TERMS[table], "fisheries": data.names_of(rest)}
 
 
 def aged_groups(data: Data) -> tuple[pa.Table, np.ndarray]:

@@ -7,8 +7,7 @@ import scipy.linalg
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import warn
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model import Model
 from mfcl_torch.spec.form import Deviation
 from mfcl_torch.tensors import to_numpy, to_tensor
@@ -86,7 +85,7 @@ def _recruitment_draw(
         cause = f"the penalty on {name} is too weak to draw from"
         if by_step:
             raise ModelError(f"{cause}; give a recruitment sd")
-        warn(None, None, f"{cause}, so they keep their values")
+        caution(f"{cause}, so they keep their values")
         return model.layout.start[places_of(model, name)]
     # the symmetric root, which does not depend on the eigenvectors that a library picks
     return vectors @ (np.sqrt(variance) * (normal @ vectors))
@@ -117,7 +116,6 @@ def redrawn(
                 continue
             x[places] = independent_draw(model, name, random)
             if (x[places] == layout.start[places]).all():
-                raise ModelError(
-                    f"{name} has no penalty or prior that is strong enough to draw from"
-                )
+                cause = f"{name} has no penalty or prior that is strong enough to draw from"
+                raise ModelError(cause)
     return x.clip(layout.lower, layout.upper)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from mfcl_converters.errors import warn
 from mfcl_torch.data import Data
 from mfcl_torch.data.rows import sample_keys
+from mfcl_torch.errors import caution
 from mfcl_torch.likelihoods import Columns, Likelihood, expected_columns
 from mfcl_torch.model.state import State
 from mfcl_torch.simulation.design import aged_groups
@@ -37,7 +37,7 @@ class Samples:
             lost = (
                 f"{total[~kept].sum():g} of those in the {self.column} samples (first at {where})"
             )
-            warn(None, None, f"the model has no fish for {lost}, so they are left out")
+            caution(f"the model has no fish for {lost}, so they are left out")
         own = {name: values[kept] for name, values in self.expected.items()}
         own["predicted"] = shares = shares[kept] / shares[kept].sum(axis=1, keepdims=True)
         if not effective:

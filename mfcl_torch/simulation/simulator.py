@@ -9,10 +9,9 @@ import numpy as np
 import pyarrow as pa
 import torch
 
-from mfcl_converters.errors import warn
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data.tables import Tables
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.model.spec import Spec
@@ -100,7 +99,7 @@ def _observe(
         if term.fits not in (None, *_SIMULATED):
             raise ModelError(f"the {term.fits} that {term.form!r} fits cannot be simulated")
         if term.fits is None and not term.is_penalty:
-            warn(None, None, f"any observations in the options of {term.form!r} stay as they are")
+            caution(f"any observations in the options of {term.form!r} stay as they are")
     expected, drawn = dict(design.tables), dict(design.tables)
     for name in expected.keys() & {"catches", "indices"}:
         expected[name], drawn[name] = simulated_records(state, name, streams[name])
@@ -151,4 +150,4 @@ def _check_population(state: State) -> None:
     catch = state.data.spec.catch
     if catch.method == "conditioned" and (state.trajectory.needed > catch.ceiling.limit).any():
         cause = "the simulated stock has too few fish for its catches"
-        warn(None, None, f"{cause}; its true mortality is held at the ceiling")
+        caution(f"{cause}; its true mortality is held at the ceiling")

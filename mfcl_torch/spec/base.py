@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -13,6 +13,8 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+
+from mfcl_torch.errors import ModelError
 
 
 def unknown(what: str, word: object, known: Iterable[str]) -> str:
@@ -60,6 +62,9 @@ class Section(BaseModel):
         return given
 
 
+_S = TypeVar("_S", bound=Section)
+
+
 def explain(error: ValidationError) -> tuple[list[str | int], str]:
     """The keys that lead to the first fault, and the fault in words."""
     fault = error.errors()[0]
@@ -71,3 +76,11 @@ def explain(error: ValidationError) -> tuple[list[str | int], str]:
     if not place:
         return keys, cause
     return keys, f"{place} {cause}" if fault["type"] == "missing" else f"{place}: {cause}"
+
+
+def checked(section: type[_S], given: Any) -> _S:
+    """An empty list counts as no settings, since that is how R sends them."""
+    try:
+        return section.model_validate({} if given is None or given == [] else given)
+    except ValidationError as error:
+        raise ModelError(explain(error)[1]) from None

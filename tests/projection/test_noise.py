@@ -5,9 +5,11 @@ import pytest
 
 import mfcl_torch as mt
 import small
+from mfcl_torch.estimation.uncertainty import uncertainty_at
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.projection import HarvestRule
-from mfcl_torch.projection.start import number_errors, opening_numbers, uncertainty_of
+from mfcl_torch.projection.start import number_errors, opening_numbers
 from mfcl_torch.spec.form import registered
 from projection.projected import CURVE, DEVIATIONS, assessment, column, of, one
 
@@ -114,7 +116,9 @@ def uncertain(weight):
 def test_first_numbers_have_the_delta_method_spread_and_no_bias():
     model = uncertain(1 / (2 * 0.4**2))
     assert model.layout.size == 1
-    factors = number_errors(model, uncertainty_of(model), 40_000, [1]).numpy()[:, :, 0, 0, 1:]
+    factors = number_errors(
+        model, uncertainty_at(objective_of(model), model.layout.start), 40_000, [1]
+    ).numpy()[:, :, 0, 0, 1:]
     up, down = (
         opening_numbers(model.state(model.layout.start + h)).detach() for h in (1e-5, -1e-5)
     )

@@ -57,10 +57,8 @@ def write_rep(rep: Tables, path: StrPath, *, overwrite: bool = False) -> Path:
 
 def _wording(blocks: Blocks) -> dict[str, str]:
     """The words of the tag headings that depend on the model."""
-    grouped, varying = (
-        any(block.values.any() for block in blocks.get(name, ()))
-        for name in ("tag_fishery_groups", "reporting_rates_vary")
-    )
+    grouped = any(block.values.any() for block in blocks.get("tag_fishery_groups", ()))
+    varying = any(block.values.any() for block in blocks.get("reporting_rates_vary", ()))
     rates = " by tag group" if "reporting_rate_groups" in blocks else ""
     return {
         "grouped": "grouped " if grouped else "",

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from mfcl_converters.errors import warn
 from mfcl_torch.assessment import Assessment
+from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Minimiser
 from mfcl_torch.fitting.batch.lockstep import Lockstep
 from mfcl_torch.fitting.batch.program import programs
@@ -26,7 +26,7 @@ from mfcl_torch.results.fit import Fit
 def _warn_if_split(count: int) -> None:
     if count > 1:
         cause = "the models differ in shape or options, or a plugin cannot be batched"
-        warn(None, None, f"{cause}, so they ran as {count} batches")
+        caution(f"{cause}, so they ran as {count} batches")
 
 
 def evaluate_batch(

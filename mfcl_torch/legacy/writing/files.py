@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import read_frq, read_tag, write_age_length, write_frq, write_tag
-from mfcl_converters.errors import warn
 from mfcl_converters.formats import list_column, make_table
 from mfcl_torch.data import Data
 from mfcl_torch.data.incidents import Records
@@ -16,7 +15,7 @@ from mfcl_torch.data.rows import locate, with_column
 from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.data.timeline import weeks_since_year_zero
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.legacy.writing.frq import first_in_month, frq_frame
 from mfcl_torch.legacy.writing.tags import groups_in_name, tag_frame, with_recaptures
 from mfcl_torch.model.spec import Spec
@@ -92,7 +91,7 @@ class _Filler:
         """The table of samples, and [record] the marks of the records that have none."""
         found, bins = getattr(self._data, f"{size}s"), self._header[f"{size}_bins"]
         if len(self._frame[f"{size}_samples"]) and not len(found):
-            warn(None, None, f"the model does not use the {size} samples, so they are left out")
+            caution(f"the model does not use the {size} samples, so they are left out")
         place = self._match(found, size)
         sampled = np.flatnonzero(place >= 0)
         counts = np.zeros((len(sampled), bins))
@@ -124,9 +123,8 @@ def _age_length(data: Data) -> dict[str, pa.Table]:
     }
     for what, rows in faults.items():
         for row in np.flatnonzero(rows):
-            raise ModelError(
-                f"an .age_length file cannot hold {what} ({found.label(incident[row])})"
-            )
+            cause = f"an .age_length file cannot hold {what} ({found.label(incident[row])})"
+            raise ModelError(cause)
     weight, stock = table["sample_weight"].to_numpy(), pooled.argmax(axis=1)
     keys = np.column_stack([incident, stock, weight])
     _, first, sample = np.unique(keys, axis=0, return_index=True, return_inverse=True)

@@ -23,9 +23,8 @@ def _refuse(what: str) -> None:
 def first_in_month(data: Data) -> np.ndarray:
     """[incident] whether a file that has no weeks can refer to it."""
     found = data.incidents
-    return (np.diff(found.absolute // 4, prepend=-1) != 0) | (
-        np.diff(found.fishery, prepend=-1) != 0
-    )
+    new_month = np.diff(found.absolute // 4, prepend=-1) != 0
+    return new_month | (np.diff(found.fishery, prepend=-1) != 0)
 
 
 def _check(data: Data) -> None:

@@ -3,10 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from mfcl_converters.errors import warn
 from mfcl_converters.formats import make_table, table_of_rows
 from mfcl_torch.data import Data
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.legacy.writing.frq import first_in_month
 from mfcl_torch.likelihoods.tags.records import Releases, pack_recaptures, pack_releases
 
@@ -76,7 +75,7 @@ def with_recaptures(
     incident = found.incident[own]
     if (moved := ~first_in_month(data)[incident]).any():
         cause = f"{found.count[own][moved].sum():g} recaptures pass to their fishery's first record"
-        warn(None, None, f"a .tag file has no weeks, so {cause} of the month")
+        caution(f"a .tag file has no weeks, so {cause} of the month")
     header = frame["header"].to_pylist()[0]
     first, width, middle = header["first_length"], header["length_width"], found.length[own]
     edge = middle - width / 2  # the custom, unless rounding would put it in the bin below

@@ -37,10 +37,8 @@ def _check_pairs(programme: Programme) -> None:
 def _told_apart(programme: Programme) -> np.ndarray:
     """[release] whether it mixes stocks, and the design names the stock of each recapture."""
     releases, found = programme.releases, programme.recaptures
-    named, every = (
-        np.bincount(found.release[own], minlength=len(releases))
-        for own in (found.stocks.sum(axis=1) == 1, slice(None))
-    )
+    named = np.bincount(found.release[found.stocks.sum(axis=1) == 1], minlength=len(releases))
+    every = np.bincount(found.release, minlength=len(releases))
     return (releases.stocks.sum(axis=1) > 1) & (every > 0) & (named == every)
 
 

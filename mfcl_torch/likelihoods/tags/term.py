@@ -1,6 +1,6 @@
 """The term of the objective for tag recaptures, with the options of the tag model."""
 
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pyarrow as pa
@@ -45,6 +45,8 @@ class Tags(Likelihood):
     A count of zero adds a multiple of its mean. So the term is a weighted sum of all expected
     recaptures, and a further part for the few counts that are not zero.
     """
+
+    fits: ClassVar[str] = "tag_recaptures"
 
     distribution: Literal["negative_binomial", "poisson"] = "negative_binomial"
     log_overdispersion: Parameter | None = parameter(
@@ -109,10 +111,6 @@ class Tags(Likelihood):
         if self.loss_rate is not None and np.any(self.loss_rate.value < 0):
             raise ValueError("loss_rate must be at least 0")
         return self
-
-    @property
-    def fits(self) -> str:
-        return "tag_recaptures"
 
     def axes(self, data: Data) -> dict[str, list[str]]:
         return {"release": [*release_names(data.rows("tag_releases")), POOL]}

@@ -9,10 +9,10 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from mfcl_converters.errors import warn
 from mfcl_torch.data import Data
 from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.data.timeline import WEEKS, Timeline
+from mfcl_torch.errors import caution
 from mfcl_torch.spec.form import Form, Values
 from mfcl_torch.spec.structure import Reference
 from mfcl_torch.tensors import to_numpy
@@ -50,7 +50,7 @@ class Catchability(Form):
         _, first, which = np.unique(time_of_year, return_index=True, return_inverse=True)
         if not np.allclose(to_numpy(effect), to_numpy(effect)[first[which]]):
             cause = f"the catchability {self.form!r} varies by year and has no future_effect"
-            warn(None, None, f"{cause}, so it stays as in the last year")
+            caution(f"{cause}, so it stays as in the last year")
         return effect[like]
 
     def added_effort_power(self, p: Values) -> Tensor | None:
@@ -90,7 +90,7 @@ class Catchability(Form):
         return data.find_fisheries(self.fisheries)
 
     def axes(self, data: Data) -> dict[str, list[str]]:
-        return {"fishery": [data.fisheries[fishery] for fishery in self.chosen(data)]}
+        return {"fishery": data.names_of(self.chosen(data))}
 
     def held(self, data: Data) -> dict[str, np.ndarray]:
         """A fishery's parameters for a stock that it never catches."""

@@ -43,10 +43,9 @@ class EffortDeviations(Catchability):
     def prepare(self, data: Data) -> dict[str, Any]:
         chosen, own = self.chosen(data), self._incidents(data)
         fishery = data.incidents.fishery[own]
-        weight, by_record, by_effort = (
-            data.by_fishery(getattr(self, name), chosen, name)[fishery]
-            for name in ("weight", "by_record", "by_effort")
-        )
+        weight = data.by_fishery(self.weight, chosen, "weight")[fishery]
+        by_record = data.by_fishery(self.by_record, chosen, "by_record")[fishery]
+        by_effort = data.by_fishery(self.by_effort, chosen, "by_effort")[fishery]
         recorded = data.by_incident(data.catches["effort_weight"], 1.0)[own].T
         weight = weight * np.where(by_record, recorded, 1)
         weight *= np.where(by_effort, np.sqrt(0.01 + data.relative_effort[own].T), 1)

@@ -57,10 +57,9 @@ class PolynomialCatchability(Catchability):
     def _terms(self, data: Data) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """By each group's first fishery, its incidents and its terms [incident, term]."""
         chosen, incidents, found = self.chosen(data), data.incidents, {}
-        group = data.by_fishery(chosen if self.groups is None else self.groups, chosen, "groups")
-        degree, seasonal = (
-            data.by_fishery(getattr(self, name), chosen, name) for name in ("degree", "seasonal")
-        )
+        group = data.groups_of(self.groups, chosen)
+        degree = data.by_fishery(self.degree, chosen, "degree")
+        seasonal = data.by_fishery(self.seasonal, chosen, "seasonal")
         if (degree < 0).any():
             raise ModelError("degree must be at least 0")
         both = ~np.isnan(data.catches["catch"]) & (data.catches["effort"] > 0)

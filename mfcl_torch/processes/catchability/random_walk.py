@@ -42,7 +42,7 @@ class RandomWalk(Catchability):
 
     def _walks(self, data: Data) -> _Walks:
         chosen, incidents = self.chosen(data), data.incidents
-        groups = data.by_fishery(chosen if self.groups is None else self.groups, chosen, "groups")
+        groups = data.groups_of(self.groups, chosen)
         months = data.by_fishery(self.months_between, chosen, "months_between")
         weight = data.by_fishery(self.weight, chosen, "weight")
         labels: list[str] = []

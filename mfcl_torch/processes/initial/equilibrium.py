@@ -66,7 +66,7 @@ class Equilibrium(InitialPopulation):
         return {
             "matrix": matrix,
             "exists": exists,
-            "leak": MULTIFAN_LEAK * self.as_multifan * exists[..., None, None],
+            "leak": (MULTIFAN_LEAK if self.as_multifan else 0.0) * exists[..., None, None],
             "average": average,
             "natural_share": np.einsum("snt,tr->snr", average, timeline.duration[early]),
             "recruited": recruited / recruited.sum(axis=1, keepdims=True),

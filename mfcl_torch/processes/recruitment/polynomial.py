@@ -43,9 +43,8 @@ class Trend(Section):
             raise ModelError(f"{self.terms} terms, but only {len(counts)} years can differ")
         x, rows = np.linspace(-1, 1, len(counts)), np.zeros((self.terms, len(counts)))
         row = np.sqrt(counts)
-        for term in range(
-            self.terms
-        ):  # multiply by x and orthogonalise twice: stable at any degree
+        # Multiply by x and orthogonalise twice, which is stable at any degree.
+        for term in range(self.terms):
             for _ in range(2):
                 row = row - rows.T @ (rows @ row)
             rows[term] = row / np.linalg.norm(row)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import torch
 from pydantic import Field
 from torch import Tensor
 
@@ -114,7 +115,7 @@ class FittedCurve:
     @property
     def bias(self) -> Tensor:
         variance = (self.residuals * self.residuals).mean()
-        return (variance / 2 * self.form.bias_correction).exp()
+        return (variance / 2).exp() if self.form.bias_correction else torch.ones_like(variance)
 
     def equilibrium(self, per_recruit: Tensor) -> Tensor:
         """Mean recruits in a step, given the spawning biomass that each will make."""
