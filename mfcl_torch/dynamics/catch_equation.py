@@ -62,7 +62,11 @@ class CatchEquations(NamedTuple):
         """[..., catch, catch] the change in each log reach with each log level."""
         marginal_deaths = (1 - trial.share * trial.total).clamp(min=np.exp(-self.ceiling))
         slope = self.numbers * (marginal_deaths - trial.share) / trial.total
-        effect = (self.vulnerability * slope[..., None, :]) @ self.selectivity.mT
+        if slope.ndim >= self.selectivity.ndim:  # the batch shares its fisheries: pair them once
+            pairs = self.vulnerability[:, None] * self.selectivity
+            effect = torch.tensordot(slope, pairs.permute(2, 0, 1), 1)
+        else:
+            effect = (self.vulnerability * slope[..., None, :]) @ self.selectivity.mT
         return effect * trial.level[..., None, :] / trial.reach[..., None]
 
     def _newton(self, trial: Trial, catch: Tensor, largest: Tensor) -> Tensor:
