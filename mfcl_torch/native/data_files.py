@@ -87,6 +87,10 @@ def read_binary(path: Path, name: str) -> pa.Table:
     if version not in map(str, range(1, TABLE_VERSION + 1)):
         cause = f"has format version {version}, and this release reads up to {TABLE_VERSION}"
         raise InputError(path, None, f"{cause}; upgrade mfcl-torch")
+    return with_plain_names(table, path)
+
+
+def with_plain_names(table: pa.Table, path: Path | None) -> pa.Table:
     names = [column_name(key) for key in table.column_names]
     if len(set(names)) < len(names):
         raise InputError(path, None, f"two columns are named {max(names, key=names.count)!r}")

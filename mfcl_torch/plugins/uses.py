@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mfcl_converters import InputWarning
+from mfcl_converters import InputError, InputWarning
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.hindcast import hindcast
 from mfcl_torch.diagnostics.peeling import peeled
-from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.plugins.probes import ContractError
@@ -51,11 +50,11 @@ def peel(model: Model) -> float:
 
 
 def check_use(name: str, use: Callable[[Model], Any], model: Model) -> None:
-    """It must give finite numbers, or else refuse with a ModelError, which users see as such."""
+    """It must give finite numbers, or else refuse with an error that is meant for users."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         try:
             found = use(model)
-        except ModelError:
+        except InputError:
             return
         except ContractError:
             raise

@@ -12,8 +12,7 @@ from mfcl_torch.data.tables import Column, Rows, as_table, refuse_row
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.model.state import State
-from mfcl_torch.native.csv_reading import column_name
-from mfcl_torch.native.data_files import known_columns, read_data_file
+from mfcl_torch.native.data_files import known_columns, read_data_file, with_plain_names
 from mfcl_torch.production.series import FleetRecords
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -37,8 +36,7 @@ def from_file(path: Path) -> FleetRecords:
 
 
 def from_table(given: Any) -> FleetRecords:
-    table = as_table("production", given)
-    table = table.rename_columns([column_name(name) for name in table.column_names])
+    table = with_plain_names(as_table("production", given), None)
     kept = known_columns(None, None, table.column_names, _COLUMNS, lax=True)
     return _from_columns(table.select(kept), None)
 
