@@ -16,7 +16,7 @@ from mfcl_torch.dropin.course import Course, by_fishery, recorded
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.dropin.yield_report import reference_points, spawning_units
 from mfcl_torch.model import Model
-from mfcl_torch.projection.outlook import Outlook, ScenarioRun
+from mfcl_torch.projection.projector import Projector, ScenarioRun
 from mfcl_torch.projection.records import ScenarioTable
 from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.spec.base import checked
@@ -28,7 +28,7 @@ _ROUNDING = 2e-3  # of the log recruits in the second file, which has three deci
 
 def _run(
     solution: Solution, simulations: int, draws: dict[str, Any]
-) -> tuple[Outlook, ScenarioRun]:
+) -> tuple[Projector, ScenarioRun]:
     assert solution.future is not None
     arguments = solution.future.arguments()
     scenario = checked(Scenario, *arguments["scenarios"].values())
@@ -37,9 +37,9 @@ def _run(
         noise.pop("recruitment_steps", None)
     spec = solution.model.spec.with_values(solution.model.layout.values(solution.point.x))
     model = Model(spec, solution.data.tables, solution.model.device)
-    outlook = Outlook(model, simulations, checked(Noise, noise), arguments.get("seed", 1))
+    projector = Projector(model, simulations, checked(Noise, noise), arguments.get("seed", 1))
     table = ScenarioTable(scenario.table, model.data)
-    return outlook, outlook.run(scenario, table, table.end, at_age=simulations + 1)
+    return projector, projector.run(scenario, table, table.end, at_age=simulations + 1)
 
 
 def simulation_count(solution: Solution) -> int:
@@ -76,11 +76,11 @@ def draw(solution: Solution) -> list[Path]:
     if not (simulations := simulation_count(solution)):
         solution.whole.flags.refuse("parest", 145, "it needs simulations (age flag 20)")
     years = _drawn_steps(solution, simulations)
-    outlook, outcome = _run(solution, simulations, {"recruitment_draws": years})
+    projector, outcome = _run(solution, simulations, {"recruitment_draws": years})
     span = line([simulations, solution.data.steps + 1, solution.whole.steps])
     numbers = [
         *("# simulated_numbers_at_age", str(simulations)),
-        *lines(rounded(outlook.opening[0, 1:, ..., 1:])),
+        *lines(rounded(projector.opening[0, 1:, ..., 1:])),
         *("# simulated_recruitments", *lines(rounded(_log_recruits(outcome)))),
     ]
     return [

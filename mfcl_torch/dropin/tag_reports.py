@@ -143,7 +143,7 @@ class TagReports:
             return (gammaln(observed + 1) + expected - xlogy(observed, expected)).sum(axis=1)
         tags, stock = self._p.tags, self._cohorts.stock[rows.cohort]
         group = to_numpy(tags.groups)[stock, self._incidents.fishery[rows.incident]]
-        by_group = np.exp(to_numpy(self._p.log_overdispersion).flat[to_numpy(tags.speaker)])
+        by_group = np.exp(to_numpy(self._p.log_overdispersion).flat[to_numpy(tags.last_fishery)])
         excess = by_group[group, None]
         size = expected / excess
         counting = gammaln(observed + 1) + gammaln(size) - gammaln(size + observed)

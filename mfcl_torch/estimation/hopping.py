@@ -19,7 +19,7 @@ _LEAST_CURVATURE = 5.0  # keeps a stride within the reach
 
 
 @dataclass(frozen=True)
-class Rugged:
+class RuggedParameters:
     places: np.ndarray
     """Which parameters."""
     steps: np.ndarray
@@ -31,7 +31,7 @@ class Neighbourhood:
     what best offsets that."""
 
     def __init__(
-        self, objective: Objective, centre: Point, hessian: np.ndarray, rugged: Rugged
+        self, objective: Objective, centre: Point, hessian: np.ndarray, rugged: RuggedParameters
     ) -> None:
         self._objective, self._centre, self._size = objective, centre, len(rugged.places)
         self._directions = np.zeros((len(hessian), self._size))

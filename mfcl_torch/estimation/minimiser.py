@@ -45,7 +45,7 @@ class Goal:
     evaluations: int = 10**9
 
 
-class _Spent(Exception):
+class _RoundEnded(Exception):
     """Ends a round from inside SciPy."""
 
 
@@ -153,14 +153,14 @@ class Minimiser:
             least = max(goal.decrease / 5, 10 * start.noise)
             stalled = len(history) > _WINDOW and history[-_WINDOW - 1] - history[-1] < least
             if stalled or len(history) >= budget or self.best.max_gradient < goal.gradient:
-                raise _Spent
+                raise _RoundEnded
             rise = (point.value - start.value) / (size * reach)
             if not rise < 10:  # far uphill, or undefined: say only that the step was too long
                 return 10 + np.log(min(rise, 1e10)), np.zeros_like(z)
             return rise, mapped(point.gradient * slope, True) / size
 
         options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxiter": budget, "maxfun": 2 * budget}
-        with contextlib.suppress(_Spent):
+        with contextlib.suppress(_RoundEnded):
             scipy.optimize.minimize(
                 function, np.zeros_like(origin), jac=True, method="L-BFGS-B", options=options
             )

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.estimation.hopping import Neighbourhood, Rugged
+from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.fitting.descent import Descent
 from mfcl_torch.model.model import Model, objective_of
@@ -100,7 +100,7 @@ class GrowthSearch:
         has_aged_fish = len(self.model.data.aged.count) > 0
         if not has_aged_fish and final.gradient > _BRIEF_DESCENT.gradient:
             return x  # so loose a goal cannot tell those minima apart
-        rugged = Rugged(*growth_steps(self.model, x))
+        rugged = RuggedParameters(*growth_steps(self.model, x))
         if not len(rugged.places):
             return x
         given = minimiser.evaluate(self.model.layout.start).value

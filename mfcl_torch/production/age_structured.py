@@ -8,13 +8,7 @@ from mfcl_torch.dynamics.equilibrium import survivorship
 from mfcl_torch.errors import caution
 from mfcl_torch.estimation.peak import peak_of
 from mfcl_torch.production.biology import LifeHistory
-from mfcl_torch.production.dynamics import (
-    SHORTFALL_WEIGHT,
-    Bounded,
-    Dynamics,
-    History,
-    ParameterTensors,
-)
+from mfcl_torch.production.dynamics import SHORTFALL_WEIGHT, Bounded, Dynamics, History, Tensors
 from mfcl_torch.production.recursion import unroll
 from mfcl_torch.production.series import Series
 from mfcl_torch.tensors import soft_floor, sum_squares, to_tensor
@@ -57,7 +51,7 @@ class AgeStructured(Dynamics):
         """[..., age] the share that the catches take."""
         return catch / (numbers @ self._exploitable) @ self._selectivity
 
-    def history(self, p: ParameterTensors, order: int) -> History:
+    def history(self, p: Tensors, order: int) -> History:
         recruits, half = p["log_k"].exp() / self._per_recruit, self._half_saturation
         catch = to_tensor(self.series.catch, self.device) / recruits
         strength, penalties = catch.new_ones(len(catch) + 1), {}
@@ -97,7 +91,7 @@ class AgeStructured(Dynamics):
         numbers = recruits[:, None] * cohort
         return rate * (numbers @ self._exploitable @ mix), numbers
 
-    def quantities(self, p: ParameterTensors, history: History) -> dict[str, Tensor]:
+    def quantities(self, p: Tensors, history: History) -> dict[str, Tensor]:
         capacity = p["log_k"].exp()
         recruits = capacity / self._per_recruit
         found = {"K": capacity, "unfished_recruits": recruits}

@@ -13,7 +13,7 @@ from mfcl_torch.production.recursion import unroll
 from mfcl_torch.production.series import Series
 from mfcl_torch.tensors import soft_floor, sum_squares, to_tensor
 
-ParameterTensors = Mapping[str, Tensor]
+Tensors = Mapping[str, Tensor]  # the parameters, by name
 SHORTFALL_WEIGHT = 100.0
 _FLOOR = 1e-3  # of K: below it, biomass decays smoothly and is penalised
 _LEAST = 1e-30
@@ -54,10 +54,10 @@ class Dynamics(ABC):
     def blocks(self) -> dict[str, Bounded]: ...
 
     @abstractmethod
-    def history(self, p: ParameterTensors, order: int) -> History: ...
+    def history(self, p: Tensors, order: int) -> History: ...
 
     @abstractmethod
-    def quantities(self, p: ParameterTensors, history: History) -> dict[str, Tensor]:
+    def quantities(self, p: Tensors, history: History) -> dict[str, Tensor]:
         """Those of its own, and `msy` (of one step) and `b_msy` if its yield has a peak."""
 
 
@@ -76,7 +76,7 @@ class Schaefer(Dynamics):
         rates = np.log(np.array([0.05, 0.2, 0.8]) / self.series.steps_per_year)
         return [guess | {"log_r": rate} for guess, rate in product(super().guesses(), rates)]
 
-    def history(self, p: ParameterTensors, order: int) -> History:
+    def history(self, p: Tensors, order: int) -> History:
         rate, capacity = p["log_r"].exp(), p["log_k"].exp()
         taken = to_tensor(self.series.catch.sum(1, keepdims=True), self.device) / capacity
 
@@ -95,7 +95,7 @@ class Schaefer(Dynamics):
             {"shortfall": SHORTFALL_WEIGHT * sum_squares(shortfall)},
         )
 
-    def quantities(self, p: ParameterTensors, history: History) -> dict[str, Tensor]:
+    def quantities(self, p: Tensors, history: History) -> dict[str, Tensor]:
         rate, capacity = p["log_r"].exp(), p["log_k"].exp()
         msy = rate * capacity * self.growth(rate.new_tensor(self.peak))
         return {"r": rate, "K": capacity, "msy": msy, "b_msy": self.peak * capacity}

@@ -21,7 +21,7 @@ from mfcl_torch.production import reading
 from mfcl_torch.production.age_structured import AgeStructured
 from mfcl_torch.production.biology import GivenBiology, life_history
 from mfcl_torch.production.dynamics import Dynamics, Fox, Schaefer
-from mfcl_torch.production.likelihood import IndexLikelihood, ParameterArrays
+from mfcl_torch.production.likelihood import Arrays, IndexLikelihood
 from mfcl_torch.production.results import ProductionFit, tabulate
 from mfcl_torch.production.series import FleetRecords, to_series
 from mfcl_torch.results.fit import Fit
@@ -140,7 +140,7 @@ def _read(
     return reading.from_model(state), state
 
 
-def _search(likelihood: IndexLikelihood, free: list[str]) -> tuple[ParameterArrays, Point, int]:
+def _search(likelihood: IndexLikelihood, free: list[str]) -> tuple[Arrays, Point, int]:
     """The best of the searches from several starts, and the evaluations that they took."""
     starts = []
     for guess in likelihood.dynamics.guesses():

@@ -11,7 +11,7 @@ from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.production.dynamics import Bounded, Dynamics, History
 from mfcl_torch.tensors import to_numpy, to_tensor
 
-ParameterArrays = dict[str, np.ndarray]
+Arrays = dict[str, np.ndarray]  # the parameters, by name
 
 _LEAST_SD = 1e-3
 _LEAST_SD_WITH_DEVIATIONS = 0.05  # free recruits can follow an index exactly, at no finite cost
@@ -46,12 +46,10 @@ class IndexLikelihood:
         self._log_index = to_tensor(np.nan_to_num(np.log(series.index)), device)
         self._time = to_tensor(np.linspace(-1, 1, len(series.year))[:, None], device)
 
-    def pack(self, values: ParameterArrays, free: Collection[str]) -> np.ndarray:
+    def pack(self, values: Arrays, free: Collection[str]) -> np.ndarray:
         return np.concatenate([np.ravel(values[name]) for name in free])
 
-    def evaluate(
-        self, x: Tensor, values: ParameterArrays, free: Collection[str], order: int
-    ) -> Evaluation:
+    def evaluate(self, x: Tensor, values: Arrays, free: Collection[str], order: int) -> Evaluation:
         p = {name: to_tensor(value, x.device) for name, value in values.items()}
         for name, part in zip(free, x.split([p[name].numel() for name in free]), strict=True):
             p[name] = part.reshape(p[name].shape)
@@ -72,13 +70,11 @@ class IndexLikelihood:
         terms, q = {"indices": indices.sum(), **history.penalties}, p["log_q"].exp()
         return Evaluation(p, history, q * drift, q * abundance, terms)
 
-    def completed(
-        self, x: np.ndarray, values: ParameterArrays, free: Collection[str]
-    ) -> ParameterArrays:
+    def completed(self, x: np.ndarray, values: Arrays, free: Collection[str]) -> Arrays:
         found = self.evaluate(to_tensor(x, self.dynamics.device), values, free, 0)
         return {name: to_numpy(value) for name, value in found.p.items()}
 
-    def objective(self, values: ParameterArrays, free: Collection[str]) -> Objective:
+    def objective(self, values: Arrays, free: Collection[str]) -> Objective:
         def total(x: Tensor, order: int) -> Tensor:
             return torch.stack(list(self.evaluate(x, values, free, order).terms.values())).sum()
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from mfcl_converters.errors import StrPath
 from mfcl_torch.errors import caution
 from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
-from mfcl_torch.production.likelihood import Evaluation, IndexLikelihood, ParameterArrays
+from mfcl_torch.production.likelihood import Arrays, Evaluation, IndexLikelihood
 from mfcl_torch.results.base import FittedResults
 from mfcl_torch.results.derived import Derived, long_table, with_errors
 from mfcl_torch.storage import store
@@ -70,9 +70,7 @@ def _rows(likelihood: IndexLikelihood, found: Evaluation, free: list[str]) -> It
         yield Derived("series", {"quantity": name, "year": year, "season": season + 1}, values)
 
 
-def _uncertainty(
-    likelihood: IndexLikelihood, values: ParameterArrays, free: list[str]
-) -> Uncertainty:
+def _uncertainty(likelihood: IndexLikelihood, values: Arrays, free: list[str]) -> Uncertainty:
     objective, x = likelihood.objective(values, free), likelihood.pack(values, free)
     found = uncertainty_at(objective, x)
     names = np.repeat(free, [values[name].size for name in free])
@@ -85,7 +83,7 @@ def _uncertainty(
 
 
 def tabulate(
-    likelihood: IndexLikelihood, values: ParameterArrays, free: list[str], errors: bool
+    likelihood: IndexLikelihood, values: Arrays, free: list[str], errors: bool
 ) -> tuple[dict[str, pa.Table], dict[str, float]]:
     """The tables, and the terms of the objective. Whatever had a closed form is among `free`, so
     that its own error counts."""

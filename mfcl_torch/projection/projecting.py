@@ -15,7 +15,7 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
-from mfcl_torch.projection.outlook import Outlook
+from mfcl_torch.projection.projector import Projector
 from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
 from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.projection.tables import Tabulator
@@ -109,8 +109,8 @@ def project(
                     settings = _inherited(settings, *legacy["scenarios"].values())
                 prepared[name] = _prepare(settings, request, model.data)
         uncertainty = fit.uncertainty if isinstance(fit, Fit) and sources.numbers else None
-        outlook = Outlook(model, request.simulations, sources, request.seed, uncertainty)
-        result = _run(outlook, prepared, request, sources)
+        projector = Projector(model, request.simulations, sources, request.seed, uncertainty)
+        result = _run(projector, prepared, request, sources)
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
@@ -154,18 +154,18 @@ def _prepare(
 
 
 def _run(
-    outlook: Outlook,
+    projector: Projector,
     prepared: Mapping[str, tuple[Scenario, ScenarioTable | None, int]],
     request: _Arguments,
     noise: Noise,
 ) -> Projection:
     parts: dict[str, list[pa.Table]] = {}
-    described, labels = {}, outlook.data.timeline.step_labels()
+    described, labels = {}, projector.data.timeline.step_labels()
     for name, (scenario, table, end) in prepared.items():
         with within(f"scenario {name!r}"):
-            outcome = outlook.run(scenario, table, end)
+            outcome = projector.run(scenario, table, end)
         own: dict[str, list[pa.Table]] = {}
-        for key, part in Tabulator(outlook, name, outcome).parts(
+        for key, part in Tabulator(projector, name, outcome).parts(
             request.limits, bool(scenario.rule)
         ):
             own.setdefault(key, []).append(part)
@@ -190,7 +190,7 @@ def _run(
         "seed": request.seed if request.simulations else None,
         "noise": noise.model_dump(mode="json", exclude=set(given), exclude_none=True)
         | {name: "given" for name in given if getattr(noise, name) is not None},
-        "device": outlook.opening.device.type,
+        "device": projector.opening.device.type,
         "version": version("mfcl-torch"),
     }
     return Projection(summary, {name: pa.concat_tables(found) for name, found in parts.items()})

@@ -75,9 +75,8 @@ class Scenario(_Spans):
         """As plain values; a table is named by its path, if it has one."""
         found = self.model_dump(exclude={"table", "rule"}, exclude_none=True, mode="json")
         if self.table is not None:
-            found["table"] = (
-                str(self.table) if isinstance(self.table, str | os.PathLike) else "given"
-            )
+            is_file = isinstance(self.table, str | os.PathLike)
+            found["table"] = str(self.table) if is_file else "given"
         return found | ({} if self.rule is None else {"rule": self.rule.described()})
 
 

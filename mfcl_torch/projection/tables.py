@@ -10,7 +10,7 @@ from torch import Tensor
 from mfcl_torch.advice.status import Unit
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
-from mfcl_torch.projection.outlook import Outlook, ScenarioRun
+from mfcl_torch.projection.projector import Projector, ScenarioRun
 from mfcl_torch.results.derived import long_table
 from mfcl_torch.spec.base import unknown
 from mfcl_torch.tensors import to_numpy
@@ -38,8 +38,9 @@ def _noisy(values: np.ndarray) -> np.ndarray:
 
 
 class Tabulator:
-    def __init__(self, outlook: Outlook, name: str, outcome: ScenarioRun) -> None:
-        self._outlook, self._name, self._outcome, self._data = outlook, name, outcome, outlook.data
+    def __init__(self, projector: Projector, name: str, outcome: ScenarioRun) -> None:
+        self._projector, self._data = projector, projector.data
+        self._name, self._outcome = name, outcome
         future = slice(self._data.steps, self._data.steps + len(outcome.plan.steps))
         self._year = outcome.plan.timeline.year[future]
         self._season = outcome.plan.timeline.season[future]
@@ -49,7 +50,7 @@ class Tabulator:
         return long_table(shape, {"scenario": self._name, **columns})
 
     def parts(self, limits: Mapping[str, list[float]] | None, ruled: bool) -> Iterator[Part]:
-        for unit in self._outlook.units:
+        for unit in self._projector.units:
             yield from self._series(unit)
             yield from self._yearly(unit, limits)
         yield "catches", self._catches()
@@ -83,7 +84,7 @@ class Tabulator:
 
     def _yearly(self, unit: Unit, limits: Mapping[str, list[float]] | None) -> Iterator[Part]:
         years = self._years
-        each = [self._outlook.status(self._outcome, unit, year) for year in years]
+        each = [self._projector.status(self._outcome, unit, year) for year in years]
         status = {name: np.stack([found[name] for found in each], 1) for name in each[0]}
         for name, values in status.items():
             labels = {"quantity": name, "stock": unit.name, "year": years}

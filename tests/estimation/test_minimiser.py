@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from mfcl_torch.estimation import preconditioner
 from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective, jacobian
-from mfcl_torch.estimation.hopping import Neighbourhood, Rugged
+from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 
 
@@ -104,14 +104,14 @@ def test_a_hop_goes_down_stairs_that_descent_cannot_see():
     function = objective(stairs, 2)
     stuck = Minimiser(function).minimise(np.array([0.2, 0.0]), Goal())
     assert stuck.value == pytest.approx(0, abs=1e-8)
-    rugged = Rugged(np.array([0]), np.array([1.0]))
+    rugged = RuggedParameters(np.array([0]), np.array([1.0]))
     x = Neighbourhood(function, stuck, function.hessian(stuck.x), rugged).evolve(0, 999, tuple)
     assert function.value(x) == pytest.approx(1.5**2 - 30, abs=1)
 
 
 def test_restarts_find_the_lowest_of_some_ripples():
     function = objective(lambda x: x[0] ** 2 - (2 * np.pi * x[0]).cos() + (x[1] - x[0]) ** 2, 2)
-    minimiser, rugged = Minimiser(function), Rugged(np.array([0]), np.array([40.0]))
+    minimiser, rugged = Minimiser(function), RuggedParameters(np.array([0]), np.array([40.0]))
     stuck = minimiser.minimise(np.array([0.95, 0.95]), Goal())
     assert stuck.value > -0.1
     near = Neighbourhood(function, stuck, minimiser.refresh(), rugged)
@@ -123,7 +123,7 @@ def test_a_walk_follows_a_ridge_from_one_minimum_to_the_next():
         return x[0] ** 2 + 1e3 * (x[1] - x[0]) ** 2 - 20 * (x[0].detach() > 2)
 
     function = objective(lambda x: ridge(x) + 4 * (x[2] - x[0]) ** 2, 3)
-    minimiser, rugged = Minimiser(function), Rugged(np.array([0, 1]), np.ones(2))
+    minimiser, rugged = Minimiser(function), RuggedParameters(np.array([0, 1]), np.ones(2))
     stuck = minimiser.minimise(np.full(3, 0.1), Goal())
     assert stuck.value == pytest.approx(0, abs=1e-8)
     near = Neighbourhood(function, stuck, minimiser.refresh(), rugged)

@@ -139,8 +139,8 @@ def _samples(source: Source, size: str, bins: int) -> list[str]:
     owners = source.column(table, "record").tolist()
     if len(row_of) < len(records) or len(set(owners)) < len(owners):
         raise source.error(f"a record's number is repeated in the table records or {table}")
-    if strays := set(owners) - set(row_of):
-        raise source.error(f"the table {table} has record {min(strays)}, which records lacks")
+    if unowned := set(owners) - set(row_of):
+        raise source.error(f"the table {table} has record {min(unowned)}, which records lacks")
     rows = np.array([row_of[record] for record in owners], np.int64)
     for name in (*_INCIDENT, "stock"):
         differs = source.column(table, name) != source.column("records", name)[rows]

@@ -21,7 +21,7 @@ Rebuild = Callable[[Sequence[Tensor]], Any]
 _SKIPPED = (Data, Layout, Parameter, FunctionType, ModuleType, type)
 
 
-class Unlike(Exception):
+class ModelsDiffer(Exception):
     """The models differ in a shape, an index or an option."""
 
 
@@ -55,23 +55,21 @@ class Differences:
     def _compare(self, things: Sequence[Any], settings: bool = False) -> Rebuild | None:
         first, identity = things[0], tuple(map(id, things))
         if any(type(thing) is not type(first) for thing in things):
-            raise Unlike
+            raise ModelsDiffer
         if isinstance(first, _SKIPPED) or len(set(identity)) == 1:
             return None
         if isinstance(first, np.ndarray):  # but for options, numbers reach the objective as tensors
             packed = first.dtype.kind == "f" and not settings
             if not (packed or all(np.array_equal(first, thing) for thing in things)):
-                raise Unlike
+                raise ModelsDiffer
             return None
         if identity not in self._seen:
             self._seen[identity] = None
             settings = settings or isinstance(first, Section)
-            found = (
-                self._tensors(things)
-                if isinstance(first, Tensor)
-                else self._parts(things, settings)
-            )
-            self._seen[identity] = found
+            if isinstance(first, Tensor):
+                self._seen[identity] = self._tensors(things)
+            else:
+                self._seen[identity] = self._parts(things, settings)
         return self._seen[identity]
 
     def _tensors(self, tensors: Sequence[Tensor]) -> Rebuild | None:
@@ -79,7 +77,7 @@ class Differences:
         if all(torch.equal(first, tensor) for tensor in tensors):
             return None
         if not first.is_floating_point() or any(t.shape != first.shape for t in tensors):
-            raise Unlike
+            raise ModelsDiffer
         self.stacked.append(torch.stack(list(tensors)))
         return lambda given: given[place]
 
@@ -87,10 +85,10 @@ class Differences:
         first, fields = things[0], [_fields(thing) or {} for thing in things]
         if _fields(first) is None:
             if any(thing != first for thing in things):
-                raise Unlike
+                raise ModelsDiffer
             return None
         if any(own.keys() != fields[0].keys() for own in fields):
-            raise Unlike
+            raise ModelsDiffer
         found = {key: self._compare([own[key] for own in fields], settings) for key in fields[0]}
         changing = {key: rebuild for key, rebuild in found.items() if rebuild is not None}
         if not changing:

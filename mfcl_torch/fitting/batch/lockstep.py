@@ -30,7 +30,7 @@ class _Request:
     answer: Future[Any] = field(default_factory=Future)
 
 
-class _Served(Objective):
+class _BatchedObjective(Objective):
     """Its Hessians are the model's own, which are batched by column."""
 
     ask: Callable[[np.ndarray, bool], tuple[float, np.ndarray]]
@@ -61,7 +61,8 @@ class Lockstep:
         raise InterruptedError
 
     def _objective(self, search: int, model: Model) -> Objective:
-        seat, served = self._ask(_Request(search, model)), _Served(**vars(objective_of(model)))
+        seat = self._ask(_Request(search, model))
+        served = _BatchedObjective(**vars(objective_of(model)))
         served.ask = lambda x, gradient: self._ask(_Request(search, None, seat, x, gradient))
         return served
 

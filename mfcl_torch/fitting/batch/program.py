@@ -6,14 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.fitting.batch.constants import Differences, Unlike
+from mfcl_torch.fitting.batch.constants import Differences, ModelsDiffer
 from mfcl_torch.fitting.batch.sweeps import NumbaBatchSweeps, TorchBatchSweeps
 from mfcl_torch.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 
 class Program:
-    """Raises `Unlike` unless the models differ only in their data's and parameters' values."""
+    """Raises `ModelsDiffer` unless they differ only in their data's and parameters' values."""
 
     def __init__(self, models: Sequence[Model]) -> None:
         self.models, self._device = models, models[0].device
@@ -67,7 +67,7 @@ class Program:
 def _alike(first: Model, second: Model) -> bool:
     try:
         Program([first, second])
-    except Unlike:
+    except ModelsDiffer:
         return False
     return True
 

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
 from mfcl_torch.likelihoods.tags.cohorts import incidents_at
-from mfcl_torch.likelihoods.tags.expected import Expected
+from mfcl_torch.likelihoods.tags.expected import ExpectedRecaptures
 from mfcl_torch.likelihoods.tags.programme import Aged, Programme
 from mfcl_torch.tensors import sum_by, to_tensor
 
@@ -55,7 +55,7 @@ class Comparison:
         kept = np.isin(keys, distinct)
         pairs = (cohort[kept], incident[kept], np.searchsorted(distinct, keys[kept]))
         self.pairs = pairs
-        self.expected = Expected(data, cohorts, programme.mixing, pairs, legacy, device)
+        self.expected = ExpectedRecaptures(data, cohorts, programme.mixing, pairs, legacy, device)
         self.group = to_tensor(distinct % shape[-1], device)  # [row]
         self._shape = (len(distinct), data.ages)
         self._fitted = None if len(fitted) == len(programme.cohort) else to_tensor(fitted, device)

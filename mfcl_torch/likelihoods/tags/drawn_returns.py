@@ -64,8 +64,9 @@ class TagReturns:
         self._mixed, self._given = ~mixing, self._share_out(np.flatnonzero(mixing))
         self._excess = None
         if term.distribution != "poisson":
-            by_group = to_numpy(p.log_overdispersion.flatten()[p.tags.speaker][p.tags.groups].exp())
-            self._excess = by_group[self._stock, self._data.incidents.fishery[self._incident]]
+            by_group = to_numpy(p.log_overdispersion.exp().flatten()[p.tags.last_fishery])
+            fishery = self._data.incidents.fishery[self._incident]
+            self._excess = by_group[to_numpy(p.tags.groups)[self._stock, fishery]]
 
     def _key(self, release: np.ndarray, incident: np.ndarray, stock: np.ndarray) -> np.ndarray:
         shape = (len(self._apart), len(self._data.incidents), len(self._data.stocks))

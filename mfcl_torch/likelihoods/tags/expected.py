@@ -53,7 +53,7 @@ def _kinds(
     return ~unmixed, unmixed & ~solved
 
 
-class Expected:
+class ExpectedRecaptures:
     """Recaptures at age of some pairs of a cohort and an incident, summed by their `target`."""
 
     def __init__(
@@ -106,7 +106,7 @@ class Expected:
         return found
 
 
-class Total:
+class TotalRecaptures:
     """A weighted sum of all the fitted recaptures. It never forms them one by one: it adds up the
     tags of all releases that have the same reporting rates, in each period and region."""
 

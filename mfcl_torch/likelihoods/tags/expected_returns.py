@@ -9,7 +9,7 @@ import torch
 
 from mfcl_torch.likelihoods.tags.ages import TagAgeing
 from mfcl_torch.likelihoods.tags.cohorts import incidents_at
-from mfcl_torch.likelihoods.tags.expected import Expected
+from mfcl_torch.likelihoods.tags.expected import ExpectedRecaptures
 from mfcl_torch.likelihoods.tags.programme import Programme
 from mfcl_torch.likelihoods.tags.records import Recaptures
 from mfcl_torch.spec.form import State, Values
@@ -73,12 +73,12 @@ def expected_returns(term: "Tags", p: Values, state: State) -> Iterator[dict[str
             continue
         own, period = np.full(len(incident), cohort), incidents.period[incident]
         pairs = (own, incident, np.arange(len(incident)))
-        caught = Expected(data, cohorts, programme.mixing, pairs, False, programme.device)(tagged)
+        expected = ExpectedRecaptures(data, cohorts, programme.mixing, pairs, False, fitted.device)
         pooled = period > fitted.cohorts.last[cohort]
         rate = reporting[stock, np.where(pooled, -1, release), incidents.fishery[incident]]
         rows = np.flatnonzero(programme.releases.release == release)
         older = step[period] - step[cohorts.first[cohort]]
-        at_age = to_numpy(caught) * rate[:, None]
+        at_age = to_numpy(expected(tagged)) * rate[:, None]
         mean = _by_length(at_age, released[stock, rows], older, data.stock_ages[stock])
         mixing = cohorts.mixing(own, period, incidents.region[incident]) & ~pooled
         # any length can supply a mixing period's recaptures, if the model expects none at all

@@ -17,7 +17,7 @@ from mfcl_torch.likelihoods.tags import results
 from mfcl_torch.likelihoods.tags.cohorts import Rules
 from mfcl_torch.likelihoods.tags.comparison import Comparison
 from mfcl_torch.likelihoods.tags.drawn_returns import TagReturns
-from mfcl_torch.likelihoods.tags.expected import Tagged, Total
+from mfcl_torch.likelihoods.tags.expected import Tagged, TotalRecaptures
 from mfcl_torch.likelihoods.tags.liberty import Liberty, Reading
 from mfcl_torch.likelihoods.tags.programme import Aged, Programme
 from mfcl_torch.likelihoods.tags.records import (
@@ -178,7 +178,7 @@ class Tags(Likelihood):
         if self.distribution == "poisson":
             total = tags.total(tagged, summed, torch.ones_like(p.reporting_rate[:, 0]))
             return total + arrangements - observed @ expected.log()
-        log_excess = take(p.log_overdispersion, tags.speaker)  # [group]
+        log_excess = take(p.log_overdispersion, tags.last_fishery)  # [group]
         excess, group = log_excess.exp(), tags.comparison.group[row]
         total = tags.total(tagged, summed, take(excess.log1p() / excess, tags.groups))
         size = expected * take(1 / excess, group)
@@ -238,13 +238,13 @@ class _Fitted:
             data, self._releases, self._recaptures, self._rules, device
         )
         self.comparison = Comparison(made, groups, every=False)
-        self.total = Total(data, made.cohorts, made.mixing, self._alike(), legacy, device)
+        self.total = TotalRecaptures(data, made.cohorts, made.mixing, self._alike(), legacy, device)
         (places, rows, size), singly = self.total.reading, self.comparison.expected.places
         self.sizes, rows = [size, len(singly)], np.append(rows, size + np.arange(len(singly)))
         self.liberty = made.liberty(Reading(np.append(places, singly), rows, sum(self.sizes)))
-        speaker = np.zeros(groups.max() + 1, dtype=int)
-        np.maximum.at(speaker, groups.ravel(), np.arange(groups.size))
-        self.groups, self.speaker = to_tensor(groups, device), to_tensor(speaker, device)
+        last_fishery = np.zeros(groups.max() + 1, dtype=int)
+        np.maximum.at(last_fishery, groups.ravel(), np.arange(groups.size))
+        self.groups, self.last_fishery = to_tensor(groups, device), to_tensor(last_fishery, device)
         cohort, _, row = self.comparison.pairs
         least = np.full(len(self.comparison.group), _LEAST_EXPECTED)
         least[row[cohort >= made.cohorts.count]] = _LEAST_POOLED

@@ -37,7 +37,7 @@ class ScenarioRun:
     control: dict[int, np.ndarray]  # by year, [simulation, fishery] the rule's multiplier
 
 
-class Outlook:
+class Projector:
     """Use it without a tape."""
 
     def __init__(
