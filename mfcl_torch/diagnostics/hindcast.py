@@ -75,7 +75,7 @@ def _one_year_on(peel: State, whole: State) -> State:
     """The peel's own history, and then a year of the whole data's catches."""
     data, every, year = peel.data, whole.data, peel.data.timeline.steps_per_year
     by_effort, spec = data.spec.catch.method == "errors", data.spec.model_copy(deep=True)
-    steps, later = every.timeline.step_of(every.incidents.absolute[every.catches.incident]), []
+    steps, later = every.incidents.step[every.catches.incident], []
     for row, step, catch in zip(_taken(whole, False), steps, every.catches["catch"], strict=True):
         if data.steps <= step < data.steps + year:
             later.append(row if np.isnan(catch) else row | {"catch": catch})

@@ -15,7 +15,7 @@ def tables_until(data: Data, steps: int) -> dict[str, pa.Table]:
     """The records of the first `steps`. A fishery that starts later keeps one empty record, in
     the last year, so that the model still has every fishery."""
     tables, present = dict(data.tables), np.zeros(len(data.fisheries), dtype=bool)
-    within = data.timeline.step_of(data.incidents.absolute) < steps
+    within = data.incidents.step < steps
     present[data.incidents.fishery[within]] = True
     for name in tables.keys() - {"covariates"}:
         kept = data.timeline.step_of(data.rows(name).dates()) < steps

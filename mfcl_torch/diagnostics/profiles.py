@@ -40,8 +40,11 @@ def _point(base: BaseFit, target: Target, value: float) -> Fit:
 def _resolve(fit: Fit, model: Model, target: Any, stock: str | None, year: int | None) -> Target:
     if not isinstance(target, str) and not callable(target):
         raise ModelError("the target must be a name, or a function of the state")
-    find: Any = targets.find_element if isinstance(target, str) else targets.own_function
-    found = find(model, target)
+    found: Target | None
+    if isinstance(target, str):
+        found = targets.find_element(model, target)
+    else:
+        found = targets.own_function(model, target)
     if found is None:
         return targets.find_quantity(fit, model, target, stock, year)
     if stock is not None or year is not None:

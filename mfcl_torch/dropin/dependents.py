@@ -109,8 +109,9 @@ class _Quantities:
                 yield _one(f"unseasoned_lcatch-diff({number})", change)
 
     def _yields(self) -> Iterator[Labelled]:
-        for whose, unit in self.units.items():
-            figures, whose = self.status.fished(unit), whose if len(self.units) > 1 else ""
+        for suffix, unit in self.units.items():
+            whose = suffix if len(self.units) > 1 else ""
+            figures = self.status.fished(unit)
             if not self.short:
                 grid, *curves = yield_curve(self.status, unit)
                 names = ("yield", "equilib_SB", "equilib_totbio")

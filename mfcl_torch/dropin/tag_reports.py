@@ -141,10 +141,8 @@ class TagReports:
         observed, expected = rows.observed, rows.predicted + 1e-11
         if self._form.distribution == "poisson":
             return (gammaln(observed + 1) + expected - xlogy(observed, expected)).sum(axis=1)
-        tags, stock = self._p.tags, self._cohorts.stock[rows.cohort]
-        group = to_numpy(tags.groups)[stock, self._incidents.fishery[rows.incident]]
-        by_group = np.exp(to_numpy(self._p.log_overdispersion).flat[to_numpy(tags.last_fishery)])
-        excess = by_group[group, None]
+        stock, fishery = self._cohorts.stock[rows.cohort], self._incidents.fishery[rows.incident]
+        excess = self._form.overdispersion(self._p)[stock, fishery, None]
         size = expected / excess
         counting = gammaln(observed + 1) + gammaln(size) - gammaln(size + observed)
         odds = (size + observed) * np.log1p(excess) - observed * np.log(excess)

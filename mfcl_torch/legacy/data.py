@@ -156,9 +156,8 @@ def tables(run: Run) -> dict[str, pa.Table]:
     frq, flags, records = run.frq, run.flags, _FrqRecords(run)
     catch, effort, weight = (frq.column(name) for name in ("catch", "effort", "effort_weight"))
     weighted = flags.fish(66)[records.fishery] != 0
-    for line in frq.column("line")[
-        weighted & ~np.isnan(effort) & np.isnan(weight) & (frq.version > 5)
-    ]:
+    lacking = weighted & ~np.isnan(effort) & np.isnan(weight) & (frq.version > 5)
+    for line in frq.column("line")[lacking]:
         raise InputError(frq.path, line, "fish flag 66 needs this record's penalty weight")
     indexed = flags.fish(92)[records.fishery] != 0
     own = np.flatnonzero(~indexed & records.leads("catch"))

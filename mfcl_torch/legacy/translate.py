@@ -78,10 +78,12 @@ def translate(run: Run) -> Translation:
             "stock_recruit": recruitment.stock_recruit(run),
             "selectivity": selectivity(run, names),
             "catchability": fishing.catchability(run, names) + by_effort,
-            "likelihood": terms.likelihood(run, tables, names) + effort_term,
+            "likelihood": terms.likelihood(run, tables, names)
+            + effort_term
+            + tags.likelihood(run)
+            + terms.leftover(run),
+            "advice": terms.advice(run, names),
         }
-        parts["likelihood"] += tags.likelihood(run) + terms.leftover(run)
-        parts["advice"] = terms.advice(run, names)
         spec = Spec.model_validate(parts)
     except ValidationError as error:
         cause = f"its flags and values give {explain(error)[1]}"

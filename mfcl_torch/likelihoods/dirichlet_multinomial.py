@@ -52,12 +52,12 @@ class DirichletMultinomial(SizeLikelihood):
         return self
 
     def axes(self, data: Data) -> dict[str, list[str]]:
-        return {"fishery": data.names_of(data.find_fisheries(self.fisheries))}
+        return {"fishery": data.names_of(self.fitted_fisheries(data))}
 
     def held(self, data: Data) -> dict[str, np.ndarray]:
         """Those of a fishery with no samples, unless they are tied to others by groups."""
         sampled = data.incidents.fishery[getattr(data, self.samples).incident]
-        bare = ~np.isin(data.find_fisheries(self.fisheries), sampled)
+        bare = ~np.isin(self.fitted_fisheries(data), sampled)
         return {name: bare for name, found in self.parameters() if found.groups is None}
 
     def _counted(self, samples: SizeSamples) -> np.ndarray:
@@ -75,7 +75,7 @@ class DirichletMultinomial(SizeLikelihood):
         return np.where((place >= 0) & (np.arange(bins) <= last[:, None]), place, -1)
 
     def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
-        chosen, every = data.find_fisheries(self.fisheries), getattr(data, self.samples)
+        chosen, every = self.fitted_fisheries(data), getattr(data, self.samples)
         every = every.take(self._counted(every))
         every = every.take(np.isin(data.incidents.fishery[every.incident], chosen))
         group = data.groups_of(self.groups, chosen)

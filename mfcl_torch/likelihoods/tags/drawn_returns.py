@@ -12,7 +12,6 @@ from mfcl_torch.likelihoods.counts import draw_counts
 from mfcl_torch.likelihoods.tags.expected_returns import expected_returns
 from mfcl_torch.likelihoods.tags.programme import Programme
 from mfcl_torch.spec.form import State, Values
-from mfcl_torch.tensors import to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.likelihoods.tags.term import Tags
@@ -64,9 +63,8 @@ class TagReturns:
         self._mixed, self._given = ~mixing, self._share_out(np.flatnonzero(mixing))
         self._excess = None
         if term.distribution != "poisson":
-            by_group = to_numpy(p.log_overdispersion.exp().flatten()[p.tags.last_fishery])
             fishery = self._data.incidents.fishery[self._incident]
-            self._excess = by_group[to_numpy(p.tags.groups)[self._stock, fishery]]
+            self._excess = term.overdispersion(p)[self._stock, fishery]
 
     def _key(self, release: np.ndarray, incident: np.ndarray, stock: np.ndarray) -> np.ndarray:
         shape = (len(self._apart), len(self._data.incidents), len(self._data.stocks))

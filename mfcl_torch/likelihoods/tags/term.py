@@ -30,7 +30,7 @@ from mfcl_torch.likelihoods.tags.records import (
 from mfcl_torch.spec.base import Integers, Numbers, Switches, unknown
 from mfcl_torch.spec.form import State, Terms, Values, narrowed, register
 from mfcl_torch.spec.parameter import Parameter, parameter
-from mfcl_torch.tensors import take, to_tensor
+from mfcl_torch.tensors import take, to_numpy, to_tensor
 
 _ALL_STOCKS = ["species", "stock", "sex"]
 _BY_RELEASE = ("mixing_periods", "raise_mixing_catch", "excess_weight")
@@ -185,6 +185,10 @@ class Tags(Likelihood):
         odds = observed @ take(excess.log1p() - log_excess, group)
         rising = log_gamma(size + observed, kernels) - log_gamma(size, kernels)
         return total + odds + arrangements - rising.sum()
+
+    def overdispersion(self, p: Values) -> np.ndarray:
+        """[stock, fishery] the variance over the mean, less 1; off the tape."""
+        return to_numpy(take(p.log_overdispersion.exp(), p.tags.last_fishery)[p.tags.groups])
 
     def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         return self.tables(p, state)[self.fits]
