@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mfcl_torch.production import fit_production
     from mfcl_torch.projection import project
     from mfcl_torch.report import write_report
+    from mfcl_torch.results.checking import check
     from mfcl_torch.results.comparison import compare
     from mfcl_torch.results.fit import Fit, load_fit
     from mfcl_torch.simulation import simulate
@@ -31,6 +32,7 @@ _HOMES = {
     "fit": "fitting",
     "Fit": "results.fit",
     "load_fit": "results.fit",
+    "check": "results.checking",
     "compare": "results.comparison",
     "evaluate_batch": "fitting.batch.fitting",
     "fit_batch": "fitting.batch.fitting",
@@ -45,6 +47,7 @@ __all__ = [
     "Fit",
     "InputError",
     "InputWarning",
+    "check",
     "compare",
     "evaluate",
     "evaluate_batch",

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from mfcl_converters import InputError, read_doitall
 from mfcl_converters.errors import StrPath
-from mfcl_torch.data.tables import Tables, as_table
+from mfcl_torch.data.columns import without_remarks
+from mfcl_torch.data.tables import COLUMNS, Tables, as_table
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
@@ -34,13 +37,18 @@ class LegacyRecord:
         return self.phases is not None and len(self.phases) > 1
 
 
+def _data_table(name: str, given: Any) -> pa.Table:
+    table = as_table(name, given)
+    return without_remarks(name, table, COLUMNS[name]) if name in COLUMNS else table
+
+
 class Assessment:
     """`spec` is a Spec, or a dict with the keys of model.toml; `tables` maps names such as
     "catches" to Arrow tables, or to anything that `pyarrow.table` takes."""
 
     def __init__(self, spec: Spec | Mapping[str, Any], tables: Mapping[str, Any]) -> None:
         self.spec = spec if isinstance(spec, Spec) else checked(Spec, dict(spec))
-        self.tables: Tables = {name: as_table(name, table) for name, table in tables.items()}
+        self.tables: Tables = {name: _data_table(name, table) for name, table in tables.items()}
         self.legacy = LegacyRecord()
 
     def __repr__(self) -> str:

@@ -1,7 +1,7 @@
 """The error and the warning about a model as it is described."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from mfcl_converters import InputError, InputWarning
@@ -29,3 +29,15 @@ def within(part: str) -> Iterator[None]:
         yield
     except ModelError as error:
         raise ModelError(f"{part}: {error.cause}") from None
+
+
+def listed(numbers: Iterable[int], most: int = 6) -> str:
+    """Rising whole numbers in few words, such as `2001, 2004-2007`."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    words = [str(first) if first == last else f"{first}-{last}" for first, last in runs]
+    return ", ".join(words[:most]) + (" and more" if words[most:] else "")

@@ -3,40 +3,19 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
 from torch import Tensor
 
+from mfcl_torch.advice.multifan_yield import MultifanYieldCurve
+from mfcl_torch.advice.reference_points import ReferencePoints, Unit, units_of
 from mfcl_torch.advice.unfished import unfished
-from mfcl_torch.advice.yield_curve import YieldCurve
-from mfcl_torch.data import Data
+from mfcl_torch.advice.yield_curve import RecentYear, YieldCurve
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.state import State
 from mfcl_torch.tensors import sum_by, to_tensor
 
 JOINT = "all stocks"
-
-
-@dataclass(frozen=True)
-class Unit:
-    """What a status is given for: one stock, or the two sexes of one together."""
-
-    name: str
-    stocks: list[int]
-    spawner: int
-    """Whose mature fish are its spawning biomass."""
-    kin: list[int]
-    """Those whose summed yield its MSY maximises."""
-
-
-def units_of(data: Data) -> list[Unit]:
-    found = []
-    for stock, described in enumerate(data.spec.stocks):
-        kin = np.flatnonzero(data.spawner == data.spawner[stock]).tolist()
-        if len(kin) > 1 and stock == kin[0]:
-            name = described.model_copy(update={"sex": "both"}).name
-            found.append(Unit(name, kin, int(data.spawner[stock]), kin))
-        found.append(Unit(described.name, [stock], stock, kin))
-    return found
+CONSISTENT = "_consistent"
+_COMPARED = {"f": "f", "sb": "spawning_biomass", "b": "biomass"}  # with their values at MSY
 
 
 @dataclass
@@ -48,15 +27,43 @@ class Figures:
     regional: dict[str, Tensor] = field(default_factory=dict)
 
 
+def _add_ratio(figures: Figures, short: str, point: Tensor, suffix: str) -> None:
+    name = f"{short}_{short}msy{suffix}"
+    figures.single[name] = figures.single[f"{short}_recent"] / point
+    figures.series[name] = figures.series[_COMPARED[short]] / point
+
+
 class Status:
-    def __init__(self, state: State, fishing: Tensor | None = None) -> None:
-        """`fishing` is that of `YieldCurve`."""
+    """A legacy run's `points` are MULTIFAN-CL's. Any other's are the `consistent` ones."""
+
+    def __init__(
+        self,
+        state: State,
+        fishing: Tensor | None = None,
+        year: RecentYear | None = None,
+        exact: bool = True,
+    ) -> None:
+        """`fishing` is that of `MultifanYieldCurve`, and `exact` that of `ReferencePoints`. `year`
+        saves making the model's again."""
+        self._year, self._exact = year, exact
         self.state, self.data = state, state.data
-        self.units = units_of(state.data)
-        self.yield_curve = YieldCurve(state, fishing)
+        self.units, self._fishing = units_of(state.data), fishing
+        self.as_multifan = state.data.oddities.multifan_advice
         # The state keeps its curves, so make them now, on the tape, before any search without one.
         self._curves = state.curves if state.data.spec.stock_recruit is not None else {}
-        self._peaks: dict[tuple[int, ...], Tensor | None] = {}
+
+    @cached_property
+    def consistent(self) -> ReferencePoints:
+        curve = YieldCurve(self.state, self._year or RecentYear(self.state.model))
+        return ReferencePoints(self.state, curve, self._exact)
+
+    @cached_property
+    def points(self) -> ReferencePoints:
+        if not self.as_multifan:
+            return self.consistent
+        return ReferencePoints(
+            self.state, MultifanYieldCurve(self.state, self._fishing), self._exact
+        )
 
     @cached_property
     def _unfished(self) -> tuple[State, State]:
@@ -79,19 +86,13 @@ class Status:
     def _recent(self, series: Tensor, years_back: int = 0) -> Tensor:
         return self._mean(series, self.data.spec.advice.recent_years, years_back)
 
-    def peak(self, stocks: list[int]) -> Tensor | None:
-        """[1] the multiplier of recent F that gives these stocks' MSY."""
-        if not self._curves:
-            return None
-        if (key := tuple(stocks)) not in self._peaks:
-            self._peaks[key] = self.yield_curve.best_multiplier(stocks)
-            if self._peaks[key] is None:
-                names = ", ".join(self.data.stocks[stock] for stock in stocks)
-                caution(f"the yield curve of {names} has no peak, so there is no MSY")
-        return self._peaks[key]
+    def _warn_of_no_peak(self, stocks: list[int]) -> None:
+        if self._curves and self.points.peak(stocks) is None:
+            names = ", ".join(self.data.stocks[stock] for stock in stocks)
+            caution(f"the yield curve of {names} has no peak, so there is no MSY")
 
-    def fished(self, unit: Unit) -> Figures:
-        """All that needs no run without fishing."""
+    def history(self, unit: Unit) -> Figures:
+        """All that needs neither a yield curve nor a run without fishing."""
         state, figures = self.state, Figures()
         figures.regional = {
             "recruitment": state.recruits[:, unit.stocks].sum(1),
@@ -110,8 +111,6 @@ class Status:
             "b_recent": self._recent(series["biomass"]),
             "f_recent": self._recent(series["f"], 1),
         }
-        if (multiplier := self.peak(unit.kin)) is not None:
-            self._add_reference_points(figures, unit, multiplier)
         return figures
 
     def _exploitation(self, unit: Unit) -> dict[str, Tensor]:
@@ -128,32 +127,49 @@ class Status:
             found[f"exploitation_{first}_{last}"] = rate
         return found
 
-    def _add_reference_points(self, figures: Figures, unit: Unit, multiplier: Tensor) -> None:
-        single, outcome = figures.single, self.yield_curve.at(multiplier)
-        single |= self._yield(multiplier, unit.stocks)
-        single["b_msy"] = outcome.biomass[0, unit.stocks].sum()
-        single["sb_msy"] = outcome.spawning_biomass[0, unit.spawner]
-        single["f_msy"] = single["msy"] / single["b_msy"]
-        for short, name in (("f", "f"), ("sb", "spawning_biomass"), ("b", "biomass")):
-            # MULTIFAN-CL's errors of these ratios take the reference point as known
-            ratio, point = f"{short}_{short}msy", single[f"{short}_msy"]
-            for suffix, divisor in (("", point.detach()), ("_joint", point)):
-                single[ratio + suffix] = single[f"{short}_recent"] / divisor
-                figures.series[ratio + suffix] = figures.series[name] / divisor
+    def fished(self, unit: Unit) -> Figures:
+        """The history, with MSY and the ratios to it."""
+        figures = self.history(unit)
+        self._warn_of_no_peak(unit.kin)
+        if points := self.points.at_msy(unit):
+            figures.single |= points
+            for short in _COMPARED:
+                point = points[f"{short}_msy"]
+                # MULTIFAN-CL's errors of these ratios take the reference point as known
+                _add_ratio(figures, short, point.detach() if self.as_multifan else point, "")
+                _add_ratio(figures, short, point, "_joint")
+        return figures
 
-    def _yield(self, multiplier: Tensor, stocks: list[int]) -> dict[str, Tensor]:
-        msy = self.yield_curve.at(multiplier).catch[0, stocks].sum()
-        yearly = msy * self.data.timeline.steps_per_year
-        return {"msy": msy, "msy_per_year": yearly, "f_multiplier": multiplier[0]}
+    def whole(self, unit: Unit) -> Figures:
+        """The same, with the other reference points, and any consistent figures beside a legacy
+        run's own."""
+        figures = self.fished(unit)
+        if self.as_multifan and (points := self.consistent.at_msy(unit)):
+            figures.single |= {name + CONSISTENT: value for name, value in points.items()}
+            for short in _COMPARED:
+                _add_ratio(figures, short, points[f"{short}_msy"], CONSISTENT)
+        if self.data.spawns[unit.spawner]:
+            single = figures.single
+            single |= self.consistent.of_spawners(unit)
+            for name in ("spr", "depletion"):
+                if f"f_{name}" in single:
+                    single[f"f_f{name}"] = single["f_recent"] / single[f"f_{name}"]
+            if "sb0" in single:
+                single["sb_sb0"] = single["sb_recent"] / single["sb0"]
+        return figures
 
     def joint(self) -> Figures:
         """The peak of the yield of all stocks together."""
         every = list(range(len(self.data.stocks)))
-        multiplier = self.peak(every)
-        return Figures({} if multiplier is None else self._yield(multiplier, every))
+        self._warn_of_no_peak(every)
+        single = self.points.greatest_yield(every, every)
+        if self.as_multifan:
+            beside = self.consistent.greatest_yield(every, every)
+            single |= {name + CONSISTENT: value for name, value in beside.items()}
+        return Figures(single)
 
     def depletion(self, unit: Unit, joint: bool) -> Figures:
-        """With `joint`, the same ratios, whose errors count the stock-recruit curve's too."""
+        """With `joint`, the same ratios. In a legacy run, only their errors count the curve's."""
         other, suffix = (self._unfished[1], "_joint") if joint else (self._unfished[0], "")
         spawners = self.state.spawning_biomass_by_region[:, unit.spawner]
         without = other.spawning_biomass_by_region[:, unit.spawner]

@@ -35,10 +35,10 @@ def _recruit_scale(curves: dict[int, FittedCurve], other: State) -> Tensor:
     return torch.stack([scales[spawner] for spawner in other.data.spawner.tolist()], 1)
 
 
-def unfished(state: State) -> tuple[State, State]:
+def unfished(state: State, tolerance: float = _SETTLED) -> tuple[State, State]:
     """The same recruitment anomalies and biology, with the advice's fisheries closed. The two
-    differ only in their derivatives: the first, as MULTIFAN-CL does, takes the stock-recruit curve
-    and its fitted values as known."""
+    differ only in a legacy run's derivatives: the first, as MULTIFAN-CL does, takes the
+    stock-recruit curve and its fitted values as known."""
     data, advice = state.data, state.data.spec.advice
     with within("advice: closed_fisheries"):
         closed = data.find_fisheries(advice.closed_fisheries)
@@ -54,7 +54,7 @@ def unfished(state: State) -> tuple[State, State]:
             settled, before = _recruit_scale(curves, state.variant(fishing, settled)), settled
             change = float((settled / before - 1).abs().max())
             taped_rounds += change > _DERIVATIVES_SETTLED
-            if not change > _SETTLED:
+            if not change > tolerance:
                 break
         else:
             raise ModelError("recruitment without fishing does not settle")
@@ -65,4 +65,7 @@ def unfished(state: State) -> tuple[State, State]:
             scale = _recruit_scale(curves, state.variant(fishing, scale))
         return state.variant(fishing, scale)
 
-    return taped({stock: _as_known(curve) for stock, curve in curves.items()}), taped(curves)
+    whole = taped(curves)
+    if not data.oddities.multifan_advice or not torch.is_grad_enabled():
+        return whole, whole
+    return taped({stock: _as_known(curve) for stock, curve in curves.items()}), whole

@@ -1,6 +1,6 @@
-"""Equilibrium yield and biomass at multiples of recent fishing mortality.
+"""The yearly cycle that the model's own step settles into, at multiples of recent fishing.
 
-Regions are merged: F at age is each region's, weighted by its share of that age class.
+It is where a projection without noise ends, when that repeats the recent year's fishing for ever.
 """
 
 from typing import NamedTuple
@@ -9,89 +9,197 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.equilibrium import per_recruit
-from mfcl_torch.errors import ModelError
-from mfcl_torch.estimation.peak import peak_of
+from mfcl_torch.advice.recent import (
+    FutureFishing,
+    MeanYear,
+    recent_steps,
+    seasonal_recruits,
+    shares_of_curve,
+    yearly_dates,
+    yield_factors,
+)
+from mfcl_torch.dynamics.catch_equation import caught_share
+from mfcl_torch.dynamics.equilibrium import YearlyCycle
+from mfcl_torch.dynamics.step import Passage, aged, pass_period
+from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
-from mfcl_torch.tensors import sum_by, to_tensor
+from mfcl_torch.processes.stock_recruit import FittedCurve
+from mfcl_torch.tensors import stack_stocks, sum_by, to_tensor
 
 MULTIPLIERS = np.arange(5001) / 100
-_SEARCHED = np.concatenate([MULTIPLIERS, np.geomspace(50.5, 1e6, 1000)])
+_SETTLED, _MOST_ROUNDS = 1e-11, 100  # of the seasons' shares of recruitment
+_FEWEST_RECRUITS = 1e-6  # keeps those shares defined for a stock that has collapsed
 
 
 class Equilibria(NamedTuple):
-    """Each is [multiplier, stock], in tonnes; yield is that of one step."""
+    """Each is [multiplier, step of the cycle, stock], in tonnes."""
 
     catch: Tensor
     biomass: Tensor
     spawning_biomass: Tensor
 
 
-def recent_fishing(state: State) -> Tensor:
-    """[fishery, stock, age] mean fishing mortality in a step, over the span that advice names."""
-    data, advice, device = state.data, state.data.spec.advice, state.model.device
-    year = data.timeline.steps_per_year
-    span = advice.fishing_steps or min(5 * year, data.steps)
-    omitted = year if advice.fishing_steps_omitted is None else advice.fishing_steps_omitted
-    if not omitted < span <= data.steps:
-        raise ModelError(f"advice: needs fishing_steps_omitted < fishing_steps <= {data.steps}")
-    step = data.incidents.step
-    own = np.flatnonzero((step >= data.steps - span) & (step < data.steps - omitted))
-    share = state.numbers / (state.numbers.sum(2, keepdim=True) + 1e-10)
-    places = (step[own], data.incidents.region[own], data.incidents.fishery[own], own)
-    steps, regions, fisheries, incidents = (to_tensor(place, device) for place in places)
-    weighted = state.fishing_mortality(incidents) * share[steps, :, regions]
-    given = 1.0 if advice.yield_multipliers is None else advice.yield_multipliers
-    factor = data.by_fishery(given, data.find_fisheries(None), "advice: yield_multipliers")
-    mean = to_tensor(factor[:, None, None] / (span - omitted), device)
-    return sum_by(fisheries, weighted, len(data.fisheries)) * mean
+class RecentYear:
+    """What a yield curve needs that no parameter changes. Its seasons count from the first step
+    after the data."""
+
+    def __init__(self, model: Model) -> None:
+        data, device, seasons = model.data, model.device, model.data.timeline.steps_per_year
+        year, end = MeanYear(data, recent_steps(data)), data.steps + 2 * seasons
+        row, date = yearly_dates(data, year.week, end)
+        self.future = FutureFishing(model, year.fishery[row], date, year.surveyed, end, False)
+        self.periods = self.future.steps[:seasons]
+        self.fishery = to_tensor(year.fishery[row], device)  # [record]
+        mean = year.mean[row] * yield_factors(data)[year.fishery[row], None]
+        self._mean, self._incident = to_tensor(mean, device), to_tensor(year.incident, device)
+        self._pooled = to_tensor(data.catches.stocks[year.records], device)
+        self.cycles = [
+            YearlyCycle(seasons, len(data.regions), n).to(device) for n in data.stock_ages
+        ]
+
+    def level(self, state: State) -> Tensor:
+        """[record, stock] fishing mortality at a selectivity of 1."""
+        return self._mean @ (state.population.level[self._incident] * self._pooled)
+
+
+class _Period(NamedTuple):
+    movement: Tensor | None  # [stock, age, to, from]
+    natural: Tensor  # [stock, region, age]
+    fishing: Tensor  # the same, at a multiplier of 1
+    records: Tensor
+    region: Tensor  # [record]
+
+    def passed(self, numbers: Tensor, multiplier: Tensor) -> Passage:
+        """`numbers` are [..., multiplier, stock, region, age]."""
+        mortality = self.natural + multiplier[:, None, None, None] * self.fishing
+        return pass_period(numbers, self.movement, lambda _: mortality, (), np.inf)
+
+
+def _steady_recruits(curve: FittedCurve, spawners: Tensor) -> Tensor:
+    """[multiplier, season] what the curve gives in the cycle; none once the stock has collapsed.
+    `spawners` [multiplier, season, season of birth] are those that it looks back to, for each
+    recruit."""
+    shares, bias = torch.ones_like(spawners[..., 0]), curve.bias
+    unevenness = torch.ones_like(bias)
+    for _ in range(_MOST_ROUNDS):
+        per_recruit = (spawners @ shares[..., None]).squeeze(-1).clamp(min=1e-100)
+        level = curve.equilibrium(per_recruit.mean(1), bias * unevenness).clamp(min=0)
+        if shares.shape[1] == 1:
+            break
+        biomass = level.clamp(min=_FEWEST_RECRUITS)[:, None] * per_recruit
+        recruits = curve.recruits(biomass.flatten()).view_as(biomass)
+        unevenness = recruits.mean(1) / curve.recruits(biomass.mean(1))
+        shares, before = recruits / recruits.mean(1, keepdim=True), shares
+        if not ((shares - before).abs() * (level[:, None] > 0)).max() > _SETTLED:
+            break
+    return level[:, None] * shares
 
 
 class YieldCurve:
     """Needs a stock-recruit curve, but for `per_recruit`."""
 
-    def __init__(self, state: State, fishing: Tensor | None = None) -> None:
-        """`fishing` [fishery, stock, age] takes the place of `recent_fishing`."""
-        self._state = state
-        self.by_fishery = recent_fishing(state) if fishing is None else fishing
-        self._fishing = self.by_fishery.sum(0)
+    def __init__(self, state: State, year: RecentYear) -> None:
+        self._state, self._year, data, future = state, year, state.data, year.future
+        self._pattern = year.level(state)[..., None] * future.selectivity(state)[future.kind]
+        self._yield = self._pattern * future.weight(state)[future.kind]  # [record, stock, age]
+        self._seasons = [
+            [self._period(place) for place in places.tolist()] for places in year.periods
+        ]
+        seasonal = seasonal_recruits(data, state.recruits).roll(-int(data.timeline.season[-1]), 0)
+        self._recruits = seasonal * shares_of_curve(data, state.recruits)  # [season, stock, region]
+        self._weight = state.step_weight[-1, :, None]  # [stock, 1, age]
+        self._mature = self._weight * state.maturity[:, None]
+        self._ageing = state.model.fishing.schedule.ageing
 
-    def _cohort(self, multiplier: Tensor, stock: int) -> tuple[Tensor, Tensor]:
-        """[multiplier, age] biomass per recruit, and yield per recruit and unit of recent F."""
-        biology = self._state.biology[stock]
-        fishing = multiplier[:, None] * self._fishing[stock, : len(biology.maturity)]
-        biomass, exposed = per_recruit(biology.natural_mortality, fishing, biology.step_weight[0])
-        return biomass, multiplier[:, None] * exposed
+    def _period(self, place: int) -> _Period:
+        state, future, device = self._state, self._year.future, self._state.model.device
+        own, matrix = np.flatnonzero(future.period == place), future.matrix[place]
+        records, region = to_tensor(own, device), to_tensor(future.region[own], device)
+        duration = to_tensor(future.timeline.duration[place, :, None], device)
+        fishing = sum_by(region, self._pattern[records], len(duration)).transpose(0, 1)
+        movement = state.rates.movement[matrix] if matrix >= 0 else None
+        return _Period(
+            movement, state.natural_mortality[:, None] * duration, fishing, records, region
+        )
+
+    def _through(self, multiplier: Tensor) -> Tensor:
+        """[season, multiplier, stock, age, to, from] survival and movement in each step."""
+        regions, found = self._recruits.shape[-1], []
+        start = self._weight.new_ones(regions).diag()[:, None, None, :, None]
+        for periods in self._seasons:
+            numbers = start.expand(-1, 1, len(self._weight), -1, self._weight.shape[-1])
+            for period in periods:
+                numbers = period.passed(numbers, multiplier).survivors
+            found.append(numbers.permute(1, 2, 4, 3, 0))
+        return torch.stack(found)
+
+    def _by_birth(self, through: Tensor) -> Tensor:
+        """[multiplier, season of birth, stock, region, age] at the start of the cycle, if the
+        curve gave one recruit in each step."""
+        born = torch.diag_embed(self._recruits.movedim(0, -1), 0, 0, 1)[:, None]
+        found = []
+        for stock, cycle in enumerate(self._year.cycles):
+            ages = self._state.data.stock_ages[stock]
+            own = through[:, :, stock, :ages].transpose(1, 2)[:, :, :, None]
+            cohorts = cycle.cohorts(own, born[..., stock, :], False)
+            found.append(cycle.numbers(own, cycle.younger(cohorts), cycle.inflow(own, cohorts)))
+        return stack_stocks(found, 2, self._state.data.ages)
+
+    def _from_curves(self, through: Tensor, numbers: Tensor) -> Tensor:
+        """[multiplier, season, stock] from the numbers `_by_birth`."""
+        curves, seasons, by_season = self._state.curves, len(through), []
+        lag = next(iter(curves.values())).form.lag
+        parents = slice(0 if lag else 1, None)  # with no lag, recruits are not their own parents
+        for season in range(seasons):
+            by_season.append((numbers * self._mature)[..., parents].sum((-2, -1)))
+            if (following := season + 1) < seasons:
+                born = torch.zeros_like(self._recruits)
+                born[following] = self._recruits[following]
+                survivors = torch.einsum("msaij,mbsja->mbsia", through[season], numbers)
+                numbers = aged(self._ageing, survivors, born)
+        spawners = torch.stack(by_season, 1).roll(lag, 1)
+        found = {s: _steady_recruits(curve, spawners[..., s]) for s, curve in curves.items()}
+        return torch.stack([found[spawner] for spawner in self._state.data.spawner.tolist()], -1)
+
+    def _cycle(self, multiplier: Tensor, on_curve: bool) -> tuple[Equilibria, Tensor]:
+        """With the catch [multiplier, record, stock] of each record of the year."""
+        through = self._through(multiplier)
+        numbers = self._by_birth(through)
+        if on_curve:
+            scale = self._from_curves(through, numbers)
+        else:
+            scale = self._recruits.sum(2).mean(0).reciprocal().expand(numbers.shape[:3])
+        recruits = (scale[..., None] * self._recruits).roll(-1, 1)  # of the following step
+        numbers, steps = (scale[..., None, None] * numbers).sum(1), []
+        by_record = numbers.new_zeros(len(multiplier), *self._pattern.shape[:2])
+        for season, periods in enumerate(self._seasons):
+            weighed = [(numbers * weight).sum((2, 3)) for weight in (self._weight, self._mature)]
+            catch = torch.zeros_like(weighed[0])
+            for period in periods:
+                passage = period.passed(numbers, multiplier)
+                numbers = passage.survivors
+                if len(period.records):
+                    exposed = (passage.numbers * caught_share(passage.total, np.inf))[
+                        :, :, period.region
+                    ]
+                    caught = torch.einsum(
+                        "m,mska,ksa->mks", multiplier, exposed, self._yield[period.records]
+                    )
+                    catch, by_record = (
+                        catch + caught.sum(1),
+                        by_record.index_add(1, period.records, caught),
+                    )
+            steps.append((catch, *weighed))
+            numbers = aged(self._ageing, numbers, recruits[:, season])
+        return Equilibria(*(torch.stack(part, 1) for part in zip(*steps, strict=True))), by_record
 
     def per_recruit(self, multiplier: Tensor) -> Equilibria:
-        found = []
-        for stock, biology in enumerate(self._state.biology):
-            biomass, exposed = self._cohort(multiplier, stock)
-            catch = exposed @ self._fishing[stock, : len(biology.maturity)]
-            found.append((catch, biomass.sum(1), biomass @ biology.maturity))
-        return Equilibria(*(torch.stack(part, 1) for part in zip(*found, strict=True)))
-
-    def _recruits(self, of_one: Equilibria) -> Tensor:
-        """[multiplier, stock]; none once a stock has collapsed."""
-        state, found = self._state, []
-        for stock, spawner in enumerate(state.data.spawner.tolist()):
-            spawners = of_one.spawning_biomass[:, spawner].clamp(min=1e-100)
-            sex_ratio = state.biology[stock].recruits.sum() / state.biology[spawner].recruits.sum()
-            found.append(state.curves[spawner].equilibrium(spawners).clamp(min=0) * sex_ratio)
-        return torch.stack(found, 1)
+        return self._cycle(multiplier, False)[0]
 
     def at(self, multiplier: Tensor) -> Equilibria:
-        of_one = self.per_recruit(multiplier)
-        recruits = self._recruits(of_one)
-        return Equilibria(*(part * recruits for part in of_one))
+        return self._cycle(multiplier, True)[0]
 
     def catch_by_fishery(self, multiplier: Tensor) -> Tensor:
-        """[fishery, stock] at one multiplier [1]."""
-        exposed = [self._cohort(multiplier, s)[1][0] for s in range(len(self._fishing))]
-        catch = [self.by_fishery[:, s, : len(own)] @ own for s, own in enumerate(exposed)]
-        return torch.stack(catch, 1) * self._recruits(self.per_recruit(multiplier))
-
-    def best_multiplier(self, stocks: list[int]) -> Tensor | None:
-        """[1] the multiplier at which these stocks' summed yield peaks, if it does."""
-        grid = to_tensor(_SEARCHED, self._fishing.device)
-        return peak_of(lambda multiplier: self.at(multiplier).catch[:, stocks].sum(1), grid)
+        """[fishery, stock] in a mean step, at one multiplier [1]."""
+        by_record = self._cycle(multiplier, True)[1][0] / len(self._seasons)
+        return sum_by(self._year.fishery, by_record, len(self._state.data.fisheries))

@@ -50,6 +50,8 @@ def _options(
 for _command in (
     fitting.demo,
     models.init,
+    models.check,
+    models.upgrade,
     fitting.fit,
     fitting.evaluate,
     report.report,

@@ -109,8 +109,12 @@ def project(
     recruitment_sd: Annotated[
         float | None, _option("--recruitment-sd", "SD", "For lognormal.")
     ] = None,
+    parameter_noise: Annotated[
+        bool | None,
+        _option("--parameter-noise/--no-parameter-noise", "", "Draw all parameters (default)."),
+    ] = None,
     numbers_noise: Annotated[
-        bool, _option("--numbers-noise", "", "Draw the first numbers at age.")
+        bool, _option("--numbers-noise", "", "Draw only the first numbers at age.")
     ] = False,
     effort_sd: Annotated[
         float | None, _option("--effort-sd", "SD", "Of log effort deviations.")
@@ -142,6 +146,7 @@ def project(
     if noise := _given(
         recruitment=recruitment_noise,
         recruitment_sd=recruitment_sd,
+        parameters=parameter_noise,
         numbers=numbers_noise or None,
         effort_sd=effort_sd,
     ):

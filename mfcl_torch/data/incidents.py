@@ -7,7 +7,7 @@ import numpy as np
 from mfcl_torch.data.tables import Rows
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
-from mfcl_torch.spec.base import unknown
+from mfcl_torch.spec.base import spelt_as, unknown
 from mfcl_torch.spec.structure import Reference, Stock
 
 _ALL_WEEKS = 10_000 * WEEKS  # more than any date, so fishery and date pack into one sort key
@@ -15,8 +15,8 @@ _ALL_WEEKS = 10_000 * WEEKS  # more than any date, so fishery and date pack into
 
 def find(what: str, reference: Reference, names: list[str]) -> int:
     """The place of a fishery or region that is given by name, or else by number."""
-    if isinstance(reference, str) and reference in names:
-        return names.index(reference)
+    if isinstance(reference, str) and (name := spelt_as(reference, names)) in names:
+        return names.index(name)
     if str(reference).isdecimal():
         if 1 <= int(reference) <= len(names):
             return int(reference) - 1
@@ -38,14 +38,15 @@ def find_rows(rows: Rows, column: str, names: list[str]) -> np.ndarray:
 
 def stock_masks(rows: Rows, stocks: list[Stock]) -> np.ndarray:
     """[row, stock] which stocks each row pools: all, or those that match a word between `+`."""
-    aliases = [{stock.name, stock.species, stock.stock, stock.sex} - {""} for stock in stocks]
+    known = set().union(*(stock.aliases for stock in stocks))
     words, which = rows.words("stocks")
     masks = np.zeros((len(words), len(stocks)), dtype=bool)
     for number, word in enumerate(words):
         for part in (word or "").split("+"):
-            matches = [not word or part.strip() in names for names in aliases]
+            name = spelt_as(part.strip(), known)
+            matches = [not word or name in stock.aliases for stock in stocks]
             if not any(matches):
-                cause = unknown("stock", part.strip(), set().union(*aliases))
+                cause = unknown("stock", name, known)
                 rows.refuse(int(np.argmax(which == number)), cause)
             masks[number] |= matches
     return masks[which]

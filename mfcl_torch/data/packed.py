@@ -11,7 +11,7 @@ from mfcl_torch.data.samples import pack_ages, pack_sizes
 from mfcl_torch.data.tables import Rows, Tables, check_tables
 from mfcl_torch.data.timeline import WEEKS, Timeline, weeks_since_year_zero
 from mfcl_torch.errors import ModelError
-from mfcl_torch.spec.base import unknown
+from mfcl_torch.spec.base import spelt_as, unknown
 from mfcl_torch.spec.structure import Reference, Stock
 
 if TYPE_CHECKING:
@@ -25,7 +25,9 @@ class Data:
 
     def __init__(self, spec: "Spec", tables: Tables) -> None:
         self.spec = spec
-        self._rows = rows = check_tables(tables)
+        self.oddities = oddities = spec.oddities
+        undated_month = 1 if oddities.undated_rows_in_january else spec.time.first_month
+        self._rows = rows = check_tables(tables, undated_month)
         self.fisheries = [fishery.name for fishery in spec.fisheries]
         self.regions = [region.name for region in spec.regions]
         self.stocks = [stock.name for stock in spec.stocks]
@@ -39,6 +41,10 @@ class Data:
         self.spawns = self.spawner == np.arange(len(self.stocks))
         self.in_tonnes = np.array([fishery.unit == "tonnes" for fishery in spec.fisheries])
 
+        self.blank_catches = rows["catches"].only(np.zeros(len(rows["catches"]), dtype=bool))
+        """The rows with neither catch nor effort that were passed over."""
+        if not oddities.blank_rows_kept:
+            self._pass_over_blank_rows()
         if not len(rows["catches"]):
             raise ModelError("the model needs a catches table with at least one row")
         keys = [incident_keys(rows[name], self.fisheries) for name in ("catches", "indices")]
@@ -48,7 +54,7 @@ class Data:
             raise ModelError(f"fishery {self.fisheries[fishery]} has no catch or index record")
         if np.ptp(found.year) * spec.time.steps_per_year > _MOST_STEPS:
             raise ModelError(f"the records run from {found.year.min()} to {found.year.max()}")
-        self.timeline = Timeline(spec.time, found.absolute, found.region, len(self.regions))
+        self.timeline = self.calendar(found.absolute, found.region)
         found.period = self.timeline.period_of(found.absolute)
         found.step = self.timeline.step[found.period]
         self.steps = self.timeline.steps
@@ -57,14 +63,39 @@ class Data:
 
         stocks = spec.stocks
         self.catches = pack_records(
-            rows["catches"], found, stocks, ("catch", "effort", "effort_weight")
+            rows["catches"], found, stocks, ("catch", "effort", "effort_weight", "sd")
         )
-        self.indices = pack_records(rows["indices"], found, stocks, ("index", "relative_variance"))
-        self.lengths = pack_sizes(rows["lengths"], "length", spec.length_bins, found, stocks)
-        self.weights = pack_sizes(rows["weights"], "weight", spec.weight_bins, found, stocks)
-        self.aged = pack_ages(rows["ages"], spec.length_bins, self.ages, found, stocks)
+        self.indices = pack_records(
+            rows["indices"], found, stocks, ("index", "relative_variance", "sd")
+        )
+        self.lengths = pack_sizes(rows["lengths"], "length", spec, found)
+        self.weights = pack_sizes(rows["weights"], "weight", spec, found)
+        self.aged = pack_ages(rows["ages"], spec, self.stock_ages, found)
         unknowable = np.isnan(rows["catches"]["catch"]) & np.isnan(rows["catches"]["effort"])
         rows["catches"].require(~unknowable, "both catch and effort are missing")
+
+    def _pass_over_blank_rows(self) -> None:
+        """But for index rows that date a sample, or that are all that a fishery has."""
+        rows = self._rows
+        blank = np.isnan(rows["catches"]["catch"]) & np.isnan(rows["catches"]["effort"])
+        self.blank_catches, rows["catches"] = (
+            rows["catches"].only(blank),
+            rows["catches"].only(~blank),
+        )
+        sampled = [incident_keys(rows[n], self.fisheries) for n in ("lengths", "weights", "ages")]
+        kept = np.isin(incident_keys(rows["indices"], self.fisheries), np.concatenate(sampled))
+        kept |= ~np.isnan(rows["indices"]["index"])
+        catching, indexing = (
+            find_rows(rows[name], "fishery", self.fisheries) for name in ("catches", "indices")
+        )
+        kept |= ~np.isin(indexing, np.append(catching, indexing[kept]))
+        rows["indices"] = rows["indices"].only(kept)
+
+    def calendar(self, absolute: np.ndarray, region: np.ndarray) -> Timeline:
+        """The model's, had it records at these dates and in these regions."""
+        by_records = self.oddities.mortality_split_by_records
+        releases = np.unique(self._rows["tag_releases"].dates()).tolist()
+        return Timeline(self.spec.time, absolute, region, len(self.regions), by_records, releases)
 
     def _occurrence(self, regions: list[Reference] | None) -> np.ndarray:
         places = [find("region", region, self.regions) for region in regions or self.regions]
@@ -81,6 +112,18 @@ class Data:
     def fished(self) -> np.ndarray:
         """[incident, stock] whether a catch record covers it."""
         return self.by_incident(np.ones(len(self.catches)), 0.0) > 0
+
+    @cached_property
+    def closed(self) -> np.ndarray:
+        """[record] the catches of 0, which remove no fish whatever their effort. With
+        `small_offsets`, those that are fitted with errors are fished like any other."""
+        fitted = self.spec.catch.method == "errors" and self.oddities.small_offsets
+        return (self.catches["catch"] == 0) & (not fitted)
+
+    @cached_property
+    def removes(self) -> np.ndarray:
+        """[incident, stock] whether fish are taken."""
+        return self.by_incident(1.0 * ~self.closed, 0.0) > 0
 
     def caught_stocks(self, first_period: int = 0) -> np.ndarray:
         """[fishery, stock] whether any of its catch records, from that period on, covers it."""
@@ -182,13 +225,18 @@ class Data:
         return spread
 
     @cached_property
+    def fishing_incidents(self) -> np.ndarray:
+        """[incident] those that set the scale of effort, and the dates of its catchability."""
+        return np.logical_or(self.removes.any(axis=1), self.oddities.small_offsets)
+
+    @cached_property
     def relative_effort(self) -> np.ndarray:
         """[incident, stock] effort with a mean of 1; a gap takes the last known value."""
         effort = self.by_incident(self.catches["effort"], np.nan)
         fishery = self.incidents.fishery
         for number, stock in np.ndindex(len(self.fisheries), len(self.stocks)):
             own = np.flatnonzero(fishery == number)
-            known = own[~np.isnan(effort[own, stock])]
+            known = own[~np.isnan(effort[own, stock]) & self.fishing_incidents[own]]
             last_known = (np.searchsorted(known, own, "right") - 1).clip(min=0)
             effort[own, stock] = effort[known[last_known], stock] if len(known) else 1.0
         every = self.find_fisheries(None)
@@ -198,14 +246,24 @@ class Data:
         for group in np.unique(groups):
             own = groups[fishery] == group
             relative_area = area[fishery[own], None] / area[groups == group].mean()
-            effort[own] /= effort[own].mean(axis=0).clip(min=1e-300) * relative_area
+            counted = own & self.fishing_incidents
+            mean = effort[counted if counted.any() else own].mean(axis=0)
+            effort[own] /= mean.clip(min=1e-300) * relative_area
         return effort
 
     def covariate(self, name: str) -> np.ndarray:
         """[step, region] a covariate's mean in each step; a row with no month fills its year."""
-        rows = self._rows["covariates"]
+        found = self.covariate_until(name, self.steps)
+        for step, place in np.argwhere(np.isnan(found)):
+            where = f"{self.timeline.step_labels()[step]} in region {self.regions[place]}"
+            raise ModelError(f"the covariate {name!r} has no value for {where}")
+        return found
+
+    def covariate_until(self, name: str, end: int) -> np.ndarray:
+        """The same for any number of steps, with NaN where there is no row."""
+        rows, steps = self._rows["covariates"], np.arange(end)
         names, which = rows.words("name")
-        if name not in names:
+        if (name := spelt_as(name, map(str, names))) not in names:
             known = [str(word) for word in names] or ["(the covariates table is empty)"]
             raise ModelError(unknown("covariate", name, known))
         own = which == names.index(name)
@@ -214,12 +272,9 @@ class Data:
         dated = weeks_since_year_zero(year, np.nan_to_num(month).astype(int), np.array(WEEKS // 12))
         in_step = np.where(
             np.isnan(month)[:, None],
-            year[:, None] == self.timeline.year,
-            self.timeline.step_of(dated)[:, None] == np.arange(self.steps),
+            year[:, None] == self.timeline.year_of(steps),
+            self.timeline.step_of(dated)[:, None] == steps,
         )
         in_region = (region[:, None] < 0) | (region[:, None] == np.arange(len(self.regions)))
         count = in_step.T.astype(float) @ in_region
-        for step, place in np.argwhere(count == 0):
-            where = f"{self.timeline.step_labels()[step]} in region {self.regions[place]}"
-            raise ModelError(f"the covariate {name!r} has no value for {where}")
-        return (in_step.T * value) @ in_region / count
+        return (in_step.T * value) @ in_region / np.where(count > 0, count, np.nan)

@@ -1,8 +1,9 @@
 """The data tables that a model takes, and the checks on each column."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import unknown
 
 Tables = Mapping[str, pa.Table]
+MISSING = ("", "NA", "N/A", "#N/A", "NAN", "NULL")  # in a text file, in any case
 SOURCE = b"source"  # schema metadata: the file that a table's `line` column refers to
 
 
@@ -36,26 +38,30 @@ def _optional(type_: pa.DataType, default: float | None = None, **limits: float)
 
 _INCIDENT = {
     "year": Column(pa.int32(), least=0, most=9999),
-    "month": _optional(pa.int32(), 1, least=1, most=12),
+    "month": _optional(pa.int32(), least=1, most=12),
     "week": _optional(pa.int32(), 1, least=1, most=4),
     "fishery": Column(pa.string()),
     "stocks": _optional(pa.string()),
 }
 _COUNT = Column(pa.float64(), least=0)
+_AMOUNT = _optional(pa.float64(), least=0)
+_SAMPLE = {"count": _COUNT, "sample_size": _AMOUNT, "effective_size": _AMOUNT}
 COLUMNS = {
     "catches": {
         **_INCIDENT,
         "catch": Column(pa.float64(), blank=True, least=0),
-        "effort": _optional(pa.float64(), least=0),
+        "effort": _AMOUNT,
         "effort_weight": _optional(pa.float64(), 1.0, least=0),
+        "sd": _AMOUNT,
     },
     "indices": {
         **_INCIDENT,
         "index": Column(pa.float64(), blank=True, least=0),
         "relative_variance": _optional(pa.float64(), 1.0, least=0),
+        "sd": _AMOUNT,
     },
-    "lengths": {**_INCIDENT, "length": _COUNT, "count": _COUNT},
-    "weights": {**_INCIDENT, "weight": _COUNT, "count": _COUNT},
+    "lengths": {**_INCIDENT, "length": _COUNT, **_SAMPLE},
+    "weights": {**_INCIDENT, "weight": _COUNT, **_SAMPLE},
     "ages": {
         **_INCIDENT,
         "length": _COUNT,
@@ -79,7 +85,7 @@ COLUMNS = {
     "covariates": {
         "name": Column(pa.string()),
         "year": _INCIDENT["year"],
-        "month": _optional(pa.int32(), least=1, most=12),
+        "month": _INCIDENT["month"],
         "region": _optional(pa.string()),
         "value": Column(pa.float64()),
     },
@@ -97,18 +103,27 @@ class Rows:
     """One checked table, which can say where each of its rows came from."""
 
     def __init__(
-        self, name: str, given: pa.Table | None, columns: Mapping[str, Column] | None = None
+        self,
+        name: str,
+        given: pa.Table | None,
+        columns: Mapping[str, Column] | None = None,
+        first_month: int | None = None,
     ) -> None:
+        """`first_month` is given to each row that has no month."""
         self.name = name
         columns = columns or COLUMNS[name]
         if given is None:
             given = pa.table({key: pa.array([], column.type) for key, column in columns.items()})
         self._source = (given.schema.metadata or {}).get(SOURCE, name.encode()).decode()
-        self._lines = given["line"].to_numpy() if "line" in given.column_names else None
+        self.lines = given["line"].to_numpy() if "line" in given.column_names else None
         for key in given.column_names:
             if key not in columns and key != "line":
                 raise InputError(self._source, None, unknown("column", key, columns))
         self.table = pa.table({key: self._checked(given, key, columns[key]) for key in columns})
+        self.undated = np.isnan(self["month"]) if "month" in columns else np.zeros(len(self), bool)
+        if first_month is not None and "week" in columns:
+            months = self.table["month"].fill_null(first_month)
+            self.table = self.table.set_column(list(columns).index("month"), "month", months)
 
     def __len__(self) -> int:
         return self.table.num_rows
@@ -122,8 +137,20 @@ class Rows:
         """[row] in weeks since year zero."""
         return weeks_since_year_zero(self["year"], self["month"], self["week"])
 
+    def only(self, kept: np.ndarray) -> Self:
+        other = copy.copy(self)
+        other.table, other.undated = self.table.filter(kept), self.undated[kept]
+        other.lines = None if self.lines is None else self.lines[kept]
+        return other
+
+    def place(self, row: int) -> str:
+        """Where a row is, in words."""
+        if self.lines is None:
+            return f"{self._source} row {row + 1}"
+        return f"{self._source} line {self.lines[row]}"
+
     def refuse(self, row: int, cause: str) -> NoReturn:
-        refuse_row(self._source, self._lines, row, cause)
+        refuse_row(self._source, self.lines, row, cause)
 
     def require(self, fine: np.ndarray, cause: str) -> None:
         if not fine.all():
@@ -171,12 +198,12 @@ class Rows:
             raise InputError(self._source, None, f"{key} must hold {wanted} a row") from None
 
 
-def check_tables(tables: Tables) -> dict[str, Rows]:
+def check_tables(tables: Tables, first_month: int = 1) -> dict[str, Rows]:
     """Every table that a model can take, checked; an absent one is empty."""
     for name in tables:
         if name not in COLUMNS:
             raise ModelError(unknown("data table", name, COLUMNS))
-    return {name: Rows(name, tables.get(name)) for name in COLUMNS}
+    return {name: Rows(name, tables.get(name), None, first_month) for name in COLUMNS}
 
 
 def as_table(name: str, given: Any) -> pa.Table:

@@ -1,9 +1,15 @@
 """The model's calendar: steps, and the periods within them.
 
 A date is a count of weeks, four a month, from the start of the first model year. A period starts
-at each date on which any fishery operates or fish move. A region's natural mortality in a step is
-split equally among the periods in which something happens there, however they are spaced.
+at each step, at each date on which any fishery operates or fish move, and a week after each record.
+Its natural mortality is that of the time that it lasts, so cutting it in two changes nothing.
+
+With `mortality_split_by_records`, a record's period lasts until the next, and a region's natural
+mortality in a step is split equally among the periods in which something happens there.
 """
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +25,16 @@ def weeks_since_year_zero(year: np.ndarray, month: np.ndarray, week: np.ndarray)
 class Timeline:
     """Periods and steps for records at `absolute` weeks, in regions `region`."""
 
-    def __init__(self, time: Time, absolute: np.ndarray, region: np.ndarray, regions: int) -> None:
+    def __init__(
+        self,
+        time: Time,
+        absolute: np.ndarray,
+        region: np.ndarray,
+        regions: int,
+        by_records: bool = False,
+        releases: Sequence[int] = (),
+    ) -> None:
+        """`by_records` is that oddity; without it, a period also starts at each tag release."""
         self.steps_per_year = per_year = time.steps_per_year
         shift = 4 * (time.first_month - 1)
         self._zero = (absolute.min() - shift) // WEEKS * WEEKS + shift
@@ -34,14 +49,19 @@ class Timeline:
             self.movement_weeks = np.arange(per_year) * WEEKS // per_year
         else:
             self.movement_weeks = np.unique((np.array(time.movement_weeks) - 1 - shift) % WEEKS)
-        moves = (WEEKS * np.arange(dates.max() // WEEKS + 1)[:, None] + self.movement_weeks).ravel()
+        starts = -(-(np.arange(self.steps + 1) * WEEKS + self._origin) // per_year)  # of each step
+        starts, end = starts[:-1], dates.max() + 1 if by_records else starts[-1]
+        moves = (WEEKS * np.arange(end // WEEKS + 1)[:, None] + self.movement_weeks).ravel()
         late_enough = moves >= first if time.as_multifan else self._stretch(moves) >= 0
-        moves = moves[late_enough & (moves <= dates.max()) & (regions > 1)]
+        moves = moves[late_enough & (moves < end) & (regions > 1)]
 
         busy = np.union1d(dates, moves)
-        empty_steps = np.setdiff1d(np.arange(self.steps), self._stretch(busy) // WEEKS)
-        fillers = -(-(empty_steps * WEEKS + self._origin) // per_year)
-        self.date = np.union1d(busy, fillers)  # [period]
+        if by_records:
+            more = np.delete(starts, self._stretch(busy) // WEEKS)
+        else:
+            more = np.concatenate([starts, dates + 1, np.array(releases, dtype=int) - self._zero])
+            more = more[(more >= starts[0]) & (more < end)]
+        self.date = np.union1d(busy, more)  # [period]
         self.step = self._stretch(self.date) // WEEKS  # [period]
         self.elapsed = self._stretch(self.date) % WEEKS / WEEKS  # [period], share of its step
         self.first_period = np.searchsorted(self.step, np.arange(self.steps))  # [step]
@@ -49,11 +69,14 @@ class Timeline:
         season = np.searchsorted(self.movement_weeks, self.date % WEEKS)
         self.movement_season = np.where(moving, season, -1)  # [period]
 
-        active = np.repeat(moving[:, None], regions, axis=1)
-        active[self.period_of(absolute), region] = True
-        active[self.first_period] |= np.add.reduceat(active, self.first_period) == 0
-        count = np.add.reduceat(active.astype(int), self.first_period)
-        self.duration = active / count[self.step]  # [period, region], share of the step's M
+        if by_records:
+            share = np.repeat(moving[:, None], regions, axis=1)
+            share[self.period_of(absolute), region] = True
+            share[self.first_period] |= np.add.reduceat(share, self.first_period) == 0
+        else:
+            share = np.repeat(np.diff(self.date, append=end)[:, None], regions, axis=1)
+        whole = np.add.reduceat(share.astype(int), self.first_period)
+        self.duration = share / whole[self.step]  # [period, region], share of the step's M
 
     def _stretch(self, date: np.ndarray) -> np.ndarray:
         """Time in 48ths of a step, from the start of the first step."""
@@ -66,6 +89,14 @@ class Timeline:
         """The step that holds each date; it may lie outside the model's span."""
         return self._stretch(absolute - self._zero) // WEEKS
 
+    def year_of(self, step: np.ndarray | int) -> Any:
+        """The model year of any step, fitted or not."""
+        return self.first_year + (self._first_season + step) // self.steps_per_year
+
+    def end_of(self, year: int) -> int:
+        """The step that follows this model year."""
+        return int((year + 1 - self.first_year) * self.steps_per_year - self._first_season)
+
     @property
     def periods(self) -> int:
         return len(self.date)
@@ -73,7 +104,7 @@ class Timeline:
     @property
     def year(self) -> np.ndarray:
         """[step] the model year."""
-        return self.first_year + (self._first_season + np.arange(self.steps)) // self.steps_per_year
+        return self.year_of(np.arange(self.steps))
 
     @property
     def season(self) -> np.ndarray:

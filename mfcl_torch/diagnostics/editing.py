@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data.tables import COLUMNS
-from mfcl_torch.diagnostics.targets import declared_bounds
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.model.defaults import completed
 from mfcl_torch.model.spec import Spec
@@ -70,7 +69,7 @@ def _restore_bounds(parameter: dict[str, Any]) -> None:
 def _check_fixed(spec: Spec, keys: list[str]) -> None:
     for prefix, form in spec.forms().items():
         for field, found in form.parameters():
-            least, most = declared_bounds(form, field)
+            least, most = form.declared_bounds(field)
             named = {f"{prefix}.{field}", f"{prefix}.{field}.value"} & set(keys)
             outside = ~found.estimate.any() & ((found.value < least) | (found.value > most))
             if named and outside.any():

@@ -10,7 +10,7 @@ from mfcl_torch.diagnostics import mixture
 from mfcl_torch.diagnostics.editing import edited
 from mfcl_torch.diagnostics.factors import members
 from mfcl_torch.diagnostics.options import Options, finite
-from mfcl_torch.diagnostics.refitting import BaseFit, refit
+from mfcl_torch.diagnostics.refitting import BaseFit, check_change, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import CONVERGED, FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
@@ -28,6 +28,7 @@ def _member(
     growth_search: bool,
 ) -> Fit:
     changed = edited(base.assessment, values, multipliers)
+    check_change(base, changed)
     fit = refit(base, changed, hessian=hessian, growth_search=growth_search)
     if hessian:
         fit.tables["kobe_errors"] = mixture.kobe_errors(base, fit)

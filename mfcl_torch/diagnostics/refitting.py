@@ -1,12 +1,14 @@
 """Fit a changed model from near a known optimum, steered by the Hessian that was found there."""
 
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 
 from mfcl_converters.errors import StrPath
+from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Fitting
 from mfcl_torch.errors import ModelError, caution
@@ -41,6 +43,7 @@ def as_fit(given: Fit | StrPath) -> Fit:
     fit = load_fit(given) if isinstance(given, str | os.PathLike) else given
     if not isinstance(fit, Fit):
         raise ModelError("a diagnostic takes a Fit, or the folder of a saved one")
+    fit.warn_if_edited()
     if not fit.converged:
         gradient = f"its largest gradient is {fit.summary['max_gradient']:.2g}"
         caution(f"the base fit has not converged ({gradient}), so comparisons may mislead")
@@ -49,6 +52,8 @@ def as_fit(given: Fit | StrPath) -> Fit:
 
 def base_of(source: Fit | Assessment, fitting: Fitting) -> BaseFit:
     """A fit is already near each run's optimum, so its runs go without phases."""
+    given = source if isinstance(source, Assessment) else source.assessment
+    checks.check_data(given.spec, given.tables)
     if isinstance(source, Assessment):
         return BaseFit(Assessment(source.spec, source.tables), None, fitting)
     spec = source.assessment.spec.model_copy(deep=True)
@@ -57,6 +62,17 @@ def base_of(source: Fit | Assessment, fitting: Fitting) -> BaseFit:
     labels, matrix = source.tables["parameters"]["label"].to_pylist(), hessian_of(source.tables)
     hessian = None if matrix is None or not labels else LabelledHessian(labels, matrix)
     return BaseFit(Assessment(spec, source.assessment.tables), hessian, fitting)
+
+
+def check_change(base: BaseFit, changed: Assessment) -> None:
+    """Give the findings about a changed model that are not also the base's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        before, after = (
+            checks.of_tables(own.spec, own.tables) for own in (base.assessment, changed)
+        )
+    known = {(finding.kind, finding.subject) for finding in before}
+    checks.announce([own for own in after if (own.kind, own.subject) not in known], changed.spec)
 
 
 def refit(

@@ -10,7 +10,7 @@ from mfcl_converters.errors import StrPath
 from mfcl_torch.diagnostics import hindcast
 from mfcl_torch.diagnostics.options import Options, whole
 from mfcl_torch.diagnostics.peeling import peeled
-from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
+from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, check_change, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged, stacked
 from mfcl_torch.diagnostics.worker import Job
@@ -25,9 +25,10 @@ _FEWEST_YEARS = 3
 
 def _peel(base: BaseFit, years: int, hessian: bool, growth_search: bool) -> Fit:
     model = base.model()
+    check_change(base, shortened := peeled(model.data, years))
     fit = refit(
         base,
-        peeled(model.data, years),
+        shortened,
         hessian=hessian,
         growth_search=growth_search,
         steered=not any(form.depends_on_span for form in model.spec.forms().values()),

@@ -15,13 +15,6 @@ from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import unknown
-from mfcl_torch.spec.form import Form
-
-
-def declared_bounds(form: Form, field: str) -> tuple[float, float]:
-    """Outside these the form has no meaning, even for a value that is fixed."""
-    declared = form.declarations()[field]["declared"]
-    return declared.get("lower", -np.inf), declared.get("upper", np.inf)
 
 
 @dataclass(frozen=True)
@@ -40,7 +33,7 @@ class Element:
         own = float(block.lower.flat[self.flat]), float(block.upper.flat[self.flat])
         if block.estimated.flat[self.flat] or np.isfinite(own).any():
             return own
-        return declared_bounds(model.spec.forms()[prefix], field)
+        return model.spec.forms()[prefix].declared_bounds(field)
 
     def fixed_at(self, model: Model, value: float) -> Spec:
         block = model.layout.blocks[self.name]
@@ -65,11 +58,6 @@ def find_element(model: Model, label: str) -> Element | None:
     return None
 
 
-class _WithoutYield(Status):
-    def peak(self, stocks: list[int]) -> None:
-        return None
-
-
 @dataclass(frozen=True)
 class Quantity:
     """A row of the quantities table, or the mean of a series over one year or over all."""
@@ -91,8 +79,7 @@ class Quantity:
         return found.mean()
 
     def __call__(self, state: State) -> Tensor:
-        needs_yield = "msy" in self.name or "multiplier" in self.name
-        status = Status(state) if needs_yield else _WithoutYield(state)
+        status = Status(state)
         if self.stock == JOINT:
             figures = status.joint()
         else:
@@ -101,9 +88,11 @@ class Quantity:
                 figures = status.depletion(unit, True)
                 ratio = figures.single["sb_latest_sbf0_joint"]
                 if self.name == "sb_f0":
-                    figures.single["sb_f0"] = status.fished(unit).single["sb_latest"] / ratio
-            else:
-                figures = status.fished(unit)
+                    figures.single["sb_f0"] = status.history(unit).single["sb_latest"] / ratio
+            else:  # the cheapest that has it
+                for figures_of in (status.history, status.fished, status.whole):
+                    if self._pick(figures := figures_of(unit), state) is not None:
+                        break
         found = self._pick(figures, state)
         return state.numbers.sum() * torch.nan if found is None else found
 

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from mfcl_converters.sections import Block
-from mfcl_torch.advice.status import Status, Unit
+from mfcl_torch.advice.reference_points import Unit
+from mfcl_torch.advice.status import Status
 from mfcl_torch.advice.yield_curve import MULTIPLIERS
 from mfcl_torch.dropin.course import Course
 from mfcl_torch.dropin.par_file import Sections
@@ -27,17 +28,21 @@ def spawning_units(status: Status) -> list[Unit]:
 
 def curve_line(curve: FittedCurve) -> tuple[Tensor, Tensor]:
     """Spawning biomass from none to beyond the most seen, and the mean recruits at each."""
-    grid = 1.2 * curve.spawners.detach().max() * to_tensor(np.arange(100) / 100, curve.bias.device)
-    return grid, curve.recruits(grid) * curve.bias
+    grid = (
+        1.2
+        * curve.spawners.detach().max()
+        * to_tensor(np.arange(100) / 100, curve.multifan_bias.device)
+    )
+    return grid, curve.recruits(grid) * curve.multifan_bias
 
 
 def yield_curve(status: Status, unit: Unit) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Multipliers of recent F up to collapse, and the yield, adult and total biomass at each."""
     grid = to_tensor(MULTIPLIERS, status.state.model.device)
     with torch.no_grad():
-        alive = status.yield_curve.at(grid).biomass[:, unit.stocks].sum(1) > 0
+        alive = status.points.curve.at(grid).biomass[:, 0, unit.stocks].sum(1) > 0
     grid = grid[: max(int(alive.sum()), 1)]
-    catch, biomass, spawners = status.yield_curve.at(grid)
+    catch, biomass, spawners = (part[:, 0] for part in status.points.curve.at(grid))
     catch, biomass = catch[:, unit.stocks].sum(1), biomass[:, unit.stocks].sum(1)
     return grid, catch, spawners[:, unit.spawner], biomass
 

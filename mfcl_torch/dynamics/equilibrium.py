@@ -46,7 +46,8 @@ def _running_products(matrices: Tensor) -> Tensor:
 
 
 class YearlyCycle:
-    """`through` [season, age, to, from] is survival and movement in each step of a year."""
+    """`through` [season, age, to, from] is survival and movement in each step of a year.
+    Without kernels, a batch may stand before the axes of regions, in it and in the recruits."""
 
     def __init__(self, seasons: int, regions: int, ages: int) -> None:
         self._shape = seasons, regions, ages
@@ -71,8 +72,9 @@ class YearlyCycle:
             born = pad(recruits[..., None], (0, len(self._age)))
             later = self._lifetimes(born, torch.ones_like(born), diagonals(through[:, None]), True)
             return (born + later.view_as(born).roll(1, -1)).mT[..., None]
-        born = recruits[:, None, :, None]
-        return torch.cat([born, _running_products(through[self._season, self._age]) @ born], 1)
+        born = recruits[:, None, ..., None]
+        later = _running_products(through[self._season, self._age]) @ born
+        return torch.cat([born.expand_as(later[:, :1]), later], 1)
 
     def younger(self, cohorts: Tensor) -> Tensor:
         """[age but the last, region, 1] at the start of the year."""
@@ -91,4 +93,4 @@ class YearlyCycle:
         for surviving in later:
             year = surviving @ year
         oldest = torch.linalg.solve_ex(plus_identity(-year), inflow).result
-        return torch.cat([younger, oldest[None]]).squeeze(-1).T
+        return torch.cat([younger, oldest[None]]).squeeze(-1).movedim(0, -1)

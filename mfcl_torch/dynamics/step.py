@@ -23,14 +23,14 @@ class Catches(NamedTuple):
     """Those catches of one period that are solved for together."""
 
     regions: slice
-    selectivity: Tensor  # [catch, stock, region among those, age]
+    selectivity: Tensor  # [..., catch, stock, region among those, age]
     vulnerability: Tensor  # the same, times what a fish adds to the catch
     amount: Tensor  # [..., catch]
-    largest: Tensor  # [catch], of a fishing level
+    largest: Tensor  # [..., catch], of a fishing level
 
     def equations(self, numbers: Tensor, known: Tensor, ceiling: float) -> CatchEquations:
         numbers, known = (part[..., self.regions, :].flatten(-3) for part in (numbers, known))
-        selectivity, vulnerability = self.selectivity.flatten(1), self.vulnerability.flatten(1)
+        selectivity, vulnerability = self.selectivity.flatten(-3), self.vulnerability.flatten(-3)
         return CatchEquations(numbers, known, selectivity, vulnerability, ceiling)
 
 
@@ -51,13 +51,13 @@ def aged(ageing: Tensor, numbers: Tensor, recruits: Tensor | None = None) -> Ten
 
 
 def move(matrix: Tensor, numbers: Tensor) -> Tensor:
-    """`matrix` is [stock, age, to, from]."""
-    return torch.einsum("saij,...sja->...sia", matrix, numbers)
+    """`matrix` is [..., stock, age, to, from]."""
+    return torch.einsum("...saij,...sja->...sia", matrix, numbers)
 
 
 def regional_biomass(numbers: Tensor, weight: Tensor) -> Tensor:
-    """[..., stock, region] from `weight` [stock, age]; never quite 0, so that it can divide."""
-    return (numbers * weight[:, None]).sum(-1) + 1e-100
+    """[..., stock, region] from `weight` [..., stock, age]; never quite 0, to divide by."""
+    return (numbers * weight[..., None, :]).sum(-1) + 1e-100
 
 
 def pass_period(
@@ -76,6 +76,7 @@ def pass_period(
     for own in catches:
         level = own.equations(numbers, known, ceiling).solve(own.amount, own.largest, watched)
         other_regions = (own.regions.start, numbers.shape[-2] - own.regions.stop)
-        total = total + pad(torch.tensordot(level, own.selectivity, 1), (0, 0, *other_regions))
+        fishing = torch.einsum("...k,...ksra->...sra", level, own.selectivity)
+        total = total + pad(fishing, (0, 0, *other_regions))
         levels.append(level)
     return Passage(numbers, known, levels, total, numbers * torch.exp(-capped(total, ceiling)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mfcl_converters.errors import StrPath
+from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment, LegacyRecord
 from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.phases import phases_of
@@ -25,7 +26,9 @@ def evaluate(
 ) -> Fit:
     """The results at the model's present values, with no step taken."""
     with computing(device, threads) as chosen:
-        result = build_fit(as_given(Model(assessment.spec, assessment.tables, chosen)), hessian)
+        model = Model(assessment.spec, assessment.tables, chosen)
+        checks.announce(checks.of_data(model.data), model.spec)
+        result = build_fit(as_given(model), hessian)
     result.assessment.legacy = LegacyRecord(future=assessment.legacy.future)
     return result
 
@@ -50,6 +53,7 @@ def fit(
     many minima in the growth parameters, `growth_search` looks among them for the lowest.
     """
     goal, folder = goal_of(tolerance, max_evaluations), None if out is None else Path(out)
+    checks.check_data(assessment.spec, assessment.tables)
     if folder is not None:
         store.claim(folder, Fit.kind, overwrite)
     with computing(device, threads) as chosen:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_age_length, read_labels
+from mfcl_converters.paths import in_any_case
 from mfcl_torch.data.tables import SOURCE
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.spec.structure import Bins, Stock
@@ -29,7 +30,7 @@ def stocks_of(run: Run) -> list[Stock]:
 def fishery_names(run: Run) -> list[str]:
     """From labels.tmp, if there is one; or else their numbers."""
     numbers = [str(number + 1) for number in range(run.frq.fisheries)]
-    path = run.frq.path.with_name("labels.tmp")
+    path = in_any_case(run.frq.path.with_name("labels.tmp"))
     if not path.is_file():
         return numbers
     names = list(read_labels(path).names)

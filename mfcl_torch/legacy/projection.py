@@ -47,6 +47,7 @@ class Future:
             "recruitment": "mean" if flags.age(190) > 0 and not flags.age(195) else "curve",
             "seasonal_recruitment": flags.age(183) > 0
             and not (flags.age(190) > 0 and flags.age(195)),
+            "multifan_bias": True,
             "base_steps": (steps - self.history.frq.recruitments_per_year + 1, steps),
             "largest_f": flags.age(116) / 100 or 1.0,
         }
@@ -65,6 +66,7 @@ class Future:
         found = {
             "recruitment": flags.choose("parest", 239, {0: "absolute", 1: "resampled"}),
             "whole_years": flags.age(182) > 0,
+            "parameters": False,
             "numbers": flags.parest(237) > 0,
             "effort_sd": (flags.parest(235) / 100 or 0.1) if flags.parest(234) > 0 else 0.0,
         }

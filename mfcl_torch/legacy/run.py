@@ -10,6 +10,7 @@ import numpy as np
 from mfcl_converters import Frq, InputError, Par, read_frq, read_ini, read_par
 from mfcl_converters.errors import warn
 from mfcl_converters.ini import NEWEST_VERSION
+from mfcl_converters.paths import in_any_case
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.flags import Flags, Place, flag_arrays
@@ -70,7 +71,7 @@ class Run:
 
     def companion(self, suffix: str) -> Path:
         """The file beside the .frq with its stem and this suffix."""
-        return self.frq.path.with_suffix(suffix)
+        return in_any_case(self.frq.path.with_suffix(suffix))
 
     def places(self, section: str) -> np.ndarray:
         """An array shaped like a section, to index as one would its values."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mfcl_converters import read_selblocks
+from mfcl_converters.paths import in_any_case
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.biology import Settings
 from mfcl_torch.legacy.run import AS_IS, Run, Scale
@@ -79,7 +80,7 @@ def _breaks(run: Run) -> list[tuple[int, ...]]:
     counts = run.flags.arrays["fish"][:, 71 - 1].clip(min=0)
     if not counts.any():
         return [()] * len(counts)
-    path = run.frq.path.with_name("selblocks.dat")
+    path = in_any_case(run.frq.path.with_name("selblocks.dat"))
     if not path.is_file():
         run.flags.refuse("fish", 71, "it needs the file selblocks.dat", counts.argmax())
     return list(read_selblocks(path, counts).years)

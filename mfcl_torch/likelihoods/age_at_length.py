@@ -30,7 +30,7 @@ class AgeAtLength(Likelihood):
         if not len(aged.count):
             raise ModelError("there are no aged fish for this term to fit")
         assert data.spec.length_bins is not None
-        groups, bins = Groups(data.slots[1][aged.incident]), data.spec.length_bins.count
+        groups, bins = Groups(data.slots[1][aged.incident]), len(data.spec.length_bins)
         row, slot = groups.place[aged.sample], data.slots[1][aged.incident[aged.sample]]
         stock = np.arange(len(data.stocks))
 

@@ -12,35 +12,44 @@ from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.tensors import sum_by, to_numpy
 
 _LENIENT_WEIGHT = 50.0
+_NO_FISH = 1e-100
 
 
 @register("catch")
 class TotalCatch(Likelihood):
-    """weight * (log(1 + predicted) - log(1 + observed))^2 for each catch that is known."""
+    """weight * log(predicted / observed)^2 for each catch that is known, and above 0."""
 
     fits: ClassVar[str] = "catches"
 
     weight: Numbers = 200.0
-    """1 / (2 sd^2). One value, or one for each fishery."""
+    """1 / (2 sd^2), for the records that have no sd of their own. One value, or one for each
+    fishery."""
 
     def prepare(self, data: Data) -> dict[str, Any]:
         if data.spec.catch.method != "errors":
             raise ModelError('catches are fitted only when catch.method = "errors"')
-        known = ~np.isnan(data.catches["catch"])
-        incidents = data.catches.incident[known]
+        catches, offset = data.catches, 1.0 * data.oddities.small_offsets
+        known = ~np.isnan(catches["catch"]) & ~data.closed
+        incidents, sd = catches.incident[known], catches["sd"][known]
+        for incident in incidents[sd == 0]:
+            raise ModelError(f"the sd of the catch of {data.incidents.label(incident)} is 0")
         fishery = data.incidents.fishery[incidents]
+        weight = data.by_fishery(self.weight, data.find_fisheries(None), "weight")[fishery]
         return {
+            "records": np.flatnonzero(known),
             "incidents": incidents,
-            "pooled": 1.0 * data.catches.stocks[known],
+            "pooled": 1.0 * catches.stocks[known],
             "fishery": fishery,
-            "log_catch": np.log1p(data.catches["catch"][known]),
-            "weights": data.by_fishery(self.weight, data.find_fisheries(None), "weight")[fishery],
+            "offset": offset,
+            "log_catch": np.log(offset + catches["catch"][known]),
+            "weights": np.where(np.isnan(sd), weight, 0.5 / sd**2),
         }
 
     def value(self, p: Values, state: State) -> Tensor:
-        extra = MULTIFAN_EXTRA_CATCH * state.unit_sum(p.incidents)
-        by_stock = state.catch_by_stock(p.incidents) + extra
-        residuals = (by_stock * p.pooled).sum(1).log1p() - p.log_catch
+        by_stock = state.catch_by_stock(p.incidents)
+        if p.offset:
+            by_stock = by_stock + MULTIFAN_EXTRA_CATCH * state.unit_sum(p.incidents)
+        residuals = ((by_stock * p.pooled).sum(1) + (p.offset or _NO_FISH)).log() - p.log_catch
         return sum_by(p.fishery, p.weights * residuals * residuals, len(state.data.fisheries))
 
     def for_early_phases(self) -> Self:
@@ -51,14 +60,16 @@ class TotalCatch(Likelihood):
 
     def expected_values(self, p: Values, state: State) -> Columns:
         catches, weight = state.data.catches, to_numpy(p.weights)
-        fitted = np.flatnonzero(~np.isnan(catches["catch"]))[weight > 0]
+        fitted = to_numpy(p.records)[weight > 0]
         return {
             "incident": catches.incident[fitted],
             "stocks": state.data.pool_names(catches.stocks)[fitted],
             "predicted": state.catch_by_record()[fitted],
             "sd": (2 * weight[weight > 0]) ** -0.5,
+            "offset": np.full(len(fitted), p.offset),
         }
 
     def random_draw(self, expected: Columns, random: np.random.Generator) -> np.ndarray:
         median = expected["predicted"]
-        return (median + (1 + median) * np.expm1(random.normal(0, expected["sd"]))).clip(min=0)
+        error = np.expm1(random.normal(0, expected["sd"]))
+        return (median + (expected["offset"] + median) * error).clip(min=0)

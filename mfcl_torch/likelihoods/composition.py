@@ -42,8 +42,8 @@ class SizeLikelihood(Likelihood):
     fisheries: list[Reference] | None = Field(None, min_length=1)
     """By default, all."""
     divisor: Numbers = 10.0
-    """Effective sample size is the number measured, up to `largest_sample`, over this. One
-    value, or one for each of the fisheries."""
+    """Effective sample size is the number measured, up to `largest_sample`, over this, unless
+    the table gives it. One value, or one for each of the fisheries."""
     largest_sample: float = Field(1000.0, gt=0)
     smallest_sample: float = Field(0.0, ge=0)
     """Samples of fewer fish are left out."""
@@ -72,7 +72,7 @@ class SizeLikelihood(Likelihood):
         counts, bins = samples.counts, samples.counts.shape[1]
         kept = counts.sum(axis=1) >= self.smallest_sample
         if self.tail_share is None:
-            return kept, np.zeros(len(counts), dtype=int), np.full(len(counts), bins - 1)
+            return kept, np.zeros(len(counts), dtype=int), samples.bins - 1
         shares = counts / counts.sum(axis=1, keepdims=True)
         first = (shares.cumsum(axis=1) > self.tail_share).argmax(axis=1)
         last = bins - 1 - (shares[:, ::-1].cumsum(axis=1) > self.tail_share).argmax(axis=1)
@@ -112,6 +112,7 @@ class SizeLikelihood(Likelihood):
         fishery = data.incidents.fishery[samples.incident]
         divisor = data.by_fishery(self.divisor, chosen, "divisor")[fishery]
         size = total.clip(max=self.largest_sample) / divisor
+        size = np.where(np.isnan(samples.effective_size), size, samples.effective_size)
         observed = np.bincount(cell.ravel(), (samples.counts / total[:, None]).ravel())[:count]
         bin_of = np.arange(count) - starts[sample] + first[sample]
         cells = Cells(
@@ -127,6 +128,7 @@ class SizeLikelihood(Likelihood):
             "incidents": samples.incident[groups.source],
             "pooled": 1.0 * samples.stocks[groups.source],
             "destination": None if count == cell.size else destination.ravel(),
+            "own_bin": samples.own_bin[groups.source] if (samples.bins < bins).any() else None,
             "fishery": cells.fishery,
             "observed": observed,
             **self.constants(cells, data),
@@ -140,7 +142,14 @@ class SizeLikelihood(Likelihood):
         return sum_by(p.destination, by_bin.flatten(), len(p.observed) + 1)[:-1]
 
     def by_bin(self, p: Values, state: State) -> Tensor:
-        """[block, sample, bin]: the catch at age through each block's key from age to size."""
+        """[block, sample, bin] proportions, in each sample's own bins."""
+        shares = self._by_model_bin(p, state)
+        if p.own_bin is None:
+            return shares
+        return torch.zeros_like(shares).scatter_add(2, p.own_bin.view(shares.shape), shares)
+
+    def _by_model_bin(self, p: Values, state: State) -> Tensor:
+        """The catch at age through each block's key from age to size."""
         key = state.size_key(self.samples).index_select(0, p.groups.labels)
         blocks, stocks, ages, _ = key.shape
         idle_level = MULTIFAN_IDLE_LEVEL if self.pooling == "multifan_numbers" else 1.0
@@ -174,13 +183,11 @@ class SizeLikelihood(Likelihood):
         return misfit.sum() if state.order else sum_by(p.fishery, misfit, len(state.data.fisheries))
 
     def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
-        cells, spec = p.cells, state.data.spec
-        bins = spec.length_bins if self.samples == "lengths" else spec.weight_bins
-        assert bins is not None
+        cells = p.cells
         return {
             "incident": cells.samples.incident[cells.sample],
             "stocks": state.data.pool_names(cells.samples.stocks)[cells.sample],
-            self.samples.removesuffix("s"): bins.edges()[cells.bin],
+            self.samples.removesuffix("s"): cells.samples.edges[cells.sample, cells.bin],
             "observed": cells.observed,
             "predicted": to_numpy(self.predicted(p, state)),
             "effective_size": cells.effective_size,

@@ -11,6 +11,7 @@ from torch import Tensor
 from mfcl_torch.data import Data
 from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.dynamics.operators import log_gamma
+from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Integers, Numbers
@@ -66,6 +67,7 @@ class DirichletMultinomial(SizeLikelihood):
 
     def spans(self, samples: SizeSamples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         filled = (samples.counts > 0) | (self.fewest_bins is None)
+        filled &= np.arange(filled.shape[1]) < samples.bins[:, None]
         first, last = filled.argmax(axis=1), filled.shape[1] - 1 - filled[:, ::-1].argmax(axis=1)
         wide = last - first + 1 >= max(self.fewest_bins or 0, 2)
         return self._counted(samples) & wide, first, last
@@ -76,6 +78,8 @@ class DirichletMultinomial(SizeLikelihood):
 
     def constants(self, cells: Cells, data: Data) -> dict[str, Any]:
         chosen, every = self.fitted_fisheries(data), getattr(data, self.samples)
+        if not np.isnan(cells.samples.effective_size).all():
+            raise ModelError("it estimates the effective_size; give the samples a sample_size")
         every = every.take(self._counted(every))
         every = every.take(np.isin(data.incidents.fishery[every.incident], chosen))
         group = data.groups_of(self.groups, chosen)
@@ -84,12 +88,14 @@ class DirichletMultinomial(SizeLikelihood):
         fishery = data.incidents.fishery[cells.samples.incident]
         total = np.bincount(of_every, every.counts.sum(axis=1))[group[fishery]]
         mean = total / np.bincount(of_every)[group[fishery]]
-        relative = _LEAST_SIZE + cells.samples.counts.sum(axis=1) / (_LEAST_SIZE + mean)
+        least_size = _LEAST_SIZE * data.oddities.small_offsets
+        relative = least_size + cells.samples.counts.sum(axis=1) / (least_size + mean)
         seen, size = np.flatnonzero(cells.observed), self.largest_sample
         count, bins = size * cells.observed[seen], cells.samples.counts.shape[1]
         inside = np.zeros(cells.samples.counts.shape)
         inside[cells.sample, cells.bin] = 1
-        least = _LEAST_WHOLE if self.fewest_bins is None else _LEAST_TRIMMED
+        offset = self.fewest_bins is None and data.oddities.small_offsets
+        least = _LEAST_WHOLE if offset else _LEAST_TRIMMED
         return {
             "sample_fishery": fishery,
             "place": (fishery[:, None] == chosen).argmax(axis=1),

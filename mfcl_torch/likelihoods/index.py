@@ -13,21 +13,24 @@ from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.spec.structure import Reference
 from mfcl_torch.tensors import sum_by, to_numpy
 
-_LEAST = 1e-10  # added before a logarithm
+_OFFSET = 1e-10  # added before a logarithm, with `small_offsets`
+_NO_FISH = 1e-100
 
 
 @register("index")
 class Index(Likelihood):
     """Lognormal indices of vulnerable numbers or biomass, half way through their periods. Log
-    catchability is the mean log residual. Each option takes one value, or one for each fishery."""
+    catchability is the mean log residual, weighted by precision. Each option takes one value, or
+    one for each fishery."""
 
     fits: ClassVar[str] = "indices"
 
     fisheries: list[Reference] | None = Field(None, min_length=1)
     """By default, all that have an index."""
     sd: Numbers = 0.2
+    """Of the log index, for the records that have no sd of their own."""
     by_record: Switches = True
-    """Multiply the variance by each record's relative_variance over the fishery's mean."""
+    """Multiply the variance by each record's relative_variance."""
     groups: Integers | None = None
     """Fisheries with the same number have one catchability."""
     power: Parameter | None = parameter(
@@ -56,21 +59,34 @@ class Index(Likelihood):
         relative = indices["relative_variance"][kept]
         sd = data.by_fishery(self.sd, chosen, "sd")[fishery]
         by_record = data.by_fishery(self.by_record, chosen, "by_record")[fishery]
+        own_sd = indices["sd"][kept]
+        sd, by_record = np.where(np.isnan(own_sd), sd, own_sd), by_record & np.isnan(own_sd)
         group = data.groups_of(self.groups, chosen)[fishery]
         wrong = (indices["index"][kept] <= 0) | (sd <= 0) | (by_record & (relative <= 0))
         for incident in indices.incident[kept][wrong]:
             where = data.incidents.label(incident)
             raise ModelError(f"the index of {where}, and its variance, must be above 0")
-        mean_relative = np.bincount(fishery, relative)[fishery] / np.bincount(fishery)[fishery]
-        variance = sd**2 * np.divide(relative, mean_relative, out=np.ones(len(sd)), where=by_record)
+        for incident in indices.incident[kept][~np.isnan(own_sd) & (relative != 1)]:
+            where = data.incidents.label(incident)
+            raise ModelError(f"the index of {where} has both an sd and a relative_variance")
+        rescaled, offset = (
+            data.oddities.index_variance_rescaled,
+            _OFFSET * data.oddities.small_offsets,
+        )
+        mean = np.bincount(fishery, relative)[fishery] / np.bincount(fishery)[fishery]
+        factor = np.divide(relative, mean if rescaled else 1, out=np.ones(len(sd)), where=by_record)
+        variance = sd**2 * factor
         series = np.unique(np.column_stack([group, stocks]), axis=0, return_inverse=True)[1].ravel()
         members = 1.0 * (series == np.arange(series.max() + 1)[:, None])
+        if not rescaled or not np.isnan(own_sd).all():
+            members = members / variance
         return {
             "incidents": indices.incident[kept],
             "pooled": 1.0 * stocks[..., None],
             "fishery": fishery,
             "place": (fishery[:, None] == chosen).argmax(axis=1),
-            "log_index": np.log(indices["index"][kept] + _LEAST),
+            "log_index": np.log(indices["index"][kept] + offset),
+            "offset": offset,
             "variance": variance,
             "series": series,
             "average": members / members.sum(axis=1, keepdims=True),
@@ -78,7 +94,7 @@ class Index(Likelihood):
 
     def _residuals(self, p: Values, state: State) -> Tensor:
         vulnerable = state.vulnerable_at_age(p.incidents) * state.unit(p.incidents) * p.pooled
-        log_abundance = (vulnerable.sum((1, 2)) + _LEAST).log()
+        log_abundance = (vulnerable.sum((1, 2)) + (p.offset or _NO_FISH)).log()
         if self.power is not None:
             log_abundance = log_abundance * p.power[p.place]
         residuals = p.log_index - log_abundance
@@ -92,7 +108,7 @@ class Index(Likelihood):
         return {
             "incident": to_numpy(p.incidents),
             "stocks": state.data.pool_names(to_numpy(p.pooled[..., 0]) > 0),
-            "observed": to_numpy(p.log_index.exp()) - _LEAST,
+            "observed": to_numpy(p.log_index.exp()) - p.offset,
             "predicted": to_numpy((p.log_index - self._residuals(p, state)).exp()),
             "sd": to_numpy(p.variance.sqrt()),
         }

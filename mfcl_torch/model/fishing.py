@@ -33,6 +33,7 @@ class Fishing:
         self.as_fitted = closed is None
         is_open = ~np.isin(incidents.fishery, [] if closed is None else closed)
         exact = ~np.isnan(catches["catch"]) & (spec.catch.method == "conditioned")
+        exact |= data.closed
         if not exact.all() and not spec.catchability:
             missing = incidents.label(catches.incident[np.argmin(exact)])
             raise ModelError(f"the catch of {missing} is missing, so it needs a [[catchability]]")

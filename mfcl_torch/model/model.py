@@ -63,13 +63,20 @@ class Model:
 
         self.slot = to_tensor(data.slots[1], device)  # [incident]
         self.unit_row = to_tensor(data.unit_row, device)  # [incident]
+        self.in_tonnes = to_tensor(data.in_tonnes[data.incidents.fishery, None, None], device)
         has_age = np.arange(data.ages) < data.stock_ages[:, None, None]
         self.has_age = None if has_age.all() else to_tensor(1.0 * has_age, device)
+        sizes = {"lengths": spec.length_bins, "weights": spec.weight_bins}
+        binned = {size: bins for size, bins in sizes.items() if bins is not None}
         self.bin_points = {
             (size, edges): to_tensor(bins.edges() if edges else bins.middles(), device)
-            for size, bins in (("lengths", spec.length_bins), ("weights", spec.weight_bins))
+            for size, bins in binned.items()
             for edges in (False, True)
-            if bins is not None
+        }
+        self.unequal_widths = {
+            size: to_tensor(bins.widths() / bins.widths().mean(), device)
+            for size, bins in binned.items()
+            if bins.lower_edges
         }
 
     def solve(self, schedule: Schedule, rates: Rates, order: int) -> Trajectory:

@@ -155,6 +155,7 @@ class Selection:
         self.first_row = slots.cumsum() - slots  # [curve]
         row = self.first_row[curve_of] + np.where(slots[curve_of] > 1, data.slots[1], 0)
         self.in_length = any(isinstance(curve.form, LengthSelectivity) for curve in curves)
+        self.weighs_by_length = self.in_length and not data.oddities.catch_weighed_at_age
         # MULTIFAN-CL puts every fish of an age within the length bins, however few belong there
         within_bins = [
             isinstance(c.form, LengthSelectivity) and c.form.as_multifan for c in self.curves
@@ -187,10 +188,16 @@ class Selection:
             return to_tensor(rows[:, None] * len(data.stocks) + np.arange(len(data.stocks)), device)
 
         row = np.arange(len(row)) if environment.any() else row
-        pairs, pair = np.unique(np.column_stack([row, data.unit_row]), axis=0, return_inverse=True)
+        pairs, example, pair = np.unique(np.column_stack([row, data.unit_row]), True, True, axis=0)
+        self.yield_incidents = to_tensor(example, device)  # one for each pair
         self.table_rows = by_stock(row)  # [incident, stock]
         self.yield_rows = by_stock(pair.ravel())
         self.yield_parts = [by_stock(part).flatten() for part in pairs.T]
+
+    def rows_of(self, incidents: Tensor, curves: Tensor) -> Tensor:
+        """The rows that these incidents would have, with other curves of their fisheries."""
+        first = to_tensor(self.first_row, curves.device)
+        return self.row[incidents] + first[curves] - first[self.curve[incidents]]
 
     def evaluate(self, state: State) -> tuple[Tensor, list[Terms]]:
         """Selectivity [row, stock, age], and the penalties on it."""
@@ -230,6 +237,26 @@ class Selection:
             along = 2 * state.biology[own[0].stock].lengths.age / (own[0].ages - 1) - 1
             by_stock.append(torch.cat(effects) * along)
         return stack_stocks(by_stock, 1, self._ages)
+
+    def heaviness(self, state: State) -> Tensor:
+        """[row, stock, age] the mean weight of the fish that are selected, over that of all."""
+        key, form = state.size_key("lengths"), state.data.spec.weight
+        middles = state.bin_lengths("lengths", 0)[0]
+        weight = torch.stack([form.mean(p, middles, 0 * middles) for p in state.values["weight"]])
+        key = key + _UNSEEN
+        weighed = key * weight[:, None]
+        of_all = weighed.sum(-1) / key.sum(-1)  # [slot, stock, age]
+        sizes = [len(batch.ranges[0][0]) for batch in self._batches]
+        rows = []
+        for batch, curves in zip(
+            self._batches, (self.at_length(state, "lengths") + _UNSEEN).split(sizes), strict=True
+        ):
+            if isinstance(batch.form, LengthSelectivity):
+                tonnes, fish = (torch.einsum("tsal,csl->ctsa", k, curves) for k in (weighed, key))
+                rows.append((tonnes / fish / of_all).flatten(0, 1))
+            else:
+                rows.append(of_all.new_ones(len(curves), *of_all.shape[1:]))
+        return torch.cat(rows)
 
     def at_length(self, state: State, size: str) -> Tensor:
         """[curve, stock, bin] selectivity over the bins of "lengths" or "weights"; 1 for a curve

@@ -7,6 +7,7 @@ from torch import Tensor
 from mfcl_torch.dynamics.kernels import Array, compiled
 from mfcl_torch.dynamics.operators import as_array, expanded
 
+_NO_FISH = 1e-30
 _TAPER_FROM, _TAPER_TO = 3.0, 3.03  # in sd
 _TAPER = (35.91908881, 785.858644)  # a cubic that meets the normal density smoothly
 
@@ -46,3 +47,11 @@ def midpoint_key(mean: Tensor, sd: Tensor, middles: Tensor, kernels: bool = Fals
 def integrated_key(mean: Tensor, sd: Tensor, edges: Tensor) -> Tensor:
     """[..., age, bin] the normal probability between each pair of edges."""
     return torch.special.ndtr((edges - mean[..., None]) / sd[..., None]).diff()
+
+
+def with_tails(key: Tensor, mean: Tensor, sd: Tensor, edges: Tensor) -> Tensor:
+    """A key that is scaled to the fish within the bins, with the rest added to its end bins."""
+    below = torch.special.ndtr((edges[0] - mean) / sd)[..., None]
+    above = torch.special.ndtr((mean - edges[-1]) / sd)[..., None]
+    key = key * (1 - below - above).clamp(min=0) / (key.sum(-1, keepdim=True) + _NO_FISH)
+    return torch.cat([key[..., :1] + below, key[..., 1:-1], key[..., -1:] + above], -1)

@@ -21,8 +21,10 @@ from mfcl_torch.processes.stock_recruit import StockRecruit
 from mfcl_torch.processes.weight import Weight
 from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form, make_form
+from mfcl_torch.spec.oddities import Oddities
 from mfcl_torch.spec.parameter import Parameter
 from mfcl_torch.spec.structure import Advice, Bins, Catch, Fishery, Region, Stock, Time
+from mfcl_torch.spec.versions import FORMAT_VERSION, upgraded
 
 
 def _chosen(base: type[Form]) -> PlainValidator:
@@ -39,6 +41,8 @@ _named = PlainSerializer(lambda form: {"form": form.form, **form.model_dump()})
 class Spec(Section):
     """A model in words. Each field is a key or a table of model.toml."""
 
+    format_version: int = FORMAT_VERSION
+    """2 has the plain mathematics. With 1, or with none, the model has format 1's `oddities`."""
     ages: int = Field(ge=3, le=400)
     """Age classes, one a step; the last holds all older fish."""
     time: Time = Time()
@@ -64,6 +68,12 @@ class Spec(Section):
     catchability: list[Annotated[Catchability, _chosen(Catchability), _named]] = Field([])
     likelihood: list[Annotated[Likelihood, _chosen(Likelihood), _named]] = Field([])
     advice: Advice = Advice()
+    oddities: Oddities = Oddities()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgrade(cls, given: Any) -> Any:
+        return upgraded(given) if isinstance(given, dict) else given
 
     @field_validator("regions", "fisheries", mode="before")
     @classmethod
@@ -80,7 +90,22 @@ class Spec(Section):
                 raise ValueError(f"{count} {axis} are named {name!r}")
         if self.movement is not None and len(self.regions) == 1:
             raise ValueError("movement needs at least two regions")
+        for size in ("length", "weight"):
+            self._check_own_bins(f"{size}_bins")
         return self
+
+    def _check_own_bins(self, key: str) -> None:
+        for fishery in self.fisheries:
+            own, common = getattr(fishery, key), getattr(self, key)
+            if own is not None and (common is None or not common.has_edges_of(own)):
+                cause = f"each edge of the {key} of {fishery.name} must be an edge of [{key}]"
+                raise ValueError(f"fisheries: {cause}, which can list unequal lower_edges")
+
+    def names(self) -> set[str]:
+        """What the data may call a stock or a region, and so what is not a blank in a text file."""
+        if self.oddities.missing_words_blank:
+            return set()
+        return {region.name for region in self.regions}.union(*(s.aliases for s in self.stocks))
 
     def forms(self) -> dict[str, Form]:
         """Every form, under the name that prefixes its parameters."""

@@ -16,7 +16,7 @@ from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.biology import Biology, biology_of
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.population import Population, populate
-from mfcl_torch.model.sizes import integrated_key, midpoint_key
+from mfcl_torch.model.sizes import integrated_key, midpoint_key, with_tails
 from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.spec.form import Form, Terms, Values
@@ -103,10 +103,15 @@ class State:
 
     def weight(self, incidents: Tensor | None = None) -> Tensor:
         """Of one fish, when it is caught."""
-        return self._units.index_select(0, _take(self.model.slot, incidents))
+        weight = self._units.index_select(0, _take(self.model.slot, incidents))
+        if not self.model.selection.weighs_by_length:
+            return weight
+        return weight * self.heaviness.index_select(0, _take(self.model.selection.row, incidents))
 
     def unit(self, incidents: Tensor | None = None) -> Tensor:
         """What one fish adds to its fishery's catch or index: its weight, or 1."""
+        if self.model.selection.weighs_by_length:
+            return torch.where(_take(self.model.in_tonnes, incidents), self.weight(incidents), 1.0)
         return self._units.index_select(0, _take(self.model.unit_row, incidents))
 
     def unit_sum(self, incidents: Tensor) -> Tensor:
@@ -126,15 +131,22 @@ class State:
     def size_key(self, size: str) -> Tensor:
         """[slot, stock, age, bin] how each age spreads over the bins of "lengths" or "weights"."""
         if size not in self._keys:
-            integrated, keys = self.data.spec.growth.binning == "integrated", []
-            kernels = self.model.kernels
-            for number, stock in enumerate(self.biology):
-                points, stretch = self.bin_lengths(size, number, integrated)
-                given = (stock.slot_mean, stock.slot_sd, points)
-                key = integrated_key(*given) if integrated else midpoint_key(*given, kernels)
-                keys.append(key if integrated or stretch is None else key * stretch)
+            keys = [self._size_key(size, stock) for stock in range(len(self.biology))]
             self._keys[size] = stack_stocks(keys, 1, self.data.ages, -2)
         return self._keys[size]
+
+    def _size_key(self, size: str, stock: int) -> Tensor:
+        spread = self.biology[stock].slot_mean, self.biology[stock].slot_sd
+        edges = self.bin_lengths(size, stock, edges=True)[0]
+        if self.data.spec.growth.binning == "integrated":
+            key = integrated_key(*spread, edges)
+        else:
+            middles, stretch = self.bin_lengths(size, stock)
+            key = midpoint_key(*spread, middles, self.model.kernels)
+            key = key if stretch is None else key * stretch
+            if (widths := self.model.unequal_widths.get(size)) is not None:
+                key = key * widths
+        return key if self.data.oddities.tails_dropped else with_tails(key, *spread, edges)
 
     # Fishing
 
@@ -147,13 +159,23 @@ class State:
     def selectivity_penalties(self) -> list[Terms]:
         return self.selection[1]
 
-    def selectivity(self, incidents: Tensor | None = None) -> Tensor:
+    def selectivity(self, incidents: Tensor | None = None, curves: Tensor | None = None) -> Tensor:
+        """`curves` take the place of the incidents' own."""
         selection = self.model.selection
-        found = self.selection[0].index_select(0, _take(selection.row, incidents))
+        if incidents is None or curves is None:
+            rows, curves = _take(selection.row, incidents), _take(selection.curve, incidents)
+        else:
+            rows = selection.rows_of(incidents, curves)
+        found = self.selection[0].index_select(0, rows)
         if selection.environment is None:
             return found
-        slopes = selection.covariate_slopes(self).index_select(0, _take(selection.curve, incidents))
+        slopes = selection.covariate_slopes(self).index_select(0, curves)
         return found * (slopes * _take(selection.environment, incidents)[:, None, None]).exp()
+
+    @cached_property
+    def heaviness(self) -> Tensor:
+        """[row, stock, age] the mean weight of the fish that are selected, over that of all."""
+        return self.model.selection.heaviness(self)
 
     @cached_property
     def selectivity_table(self) -> Tensor:
@@ -164,8 +186,12 @@ class State:
     @cached_property
     def yield_table(self) -> Tensor:
         """[row, age] selectivity times `unit`; see `Selection.yield_rows`."""
-        selected, unit = self.model.selection.yield_parts
-        units = self._units.flatten(0, 1).index_select(0, unit)
+        selection = self.model.selection
+        selected, unit = selection.yield_parts
+        if selection.weighs_by_length:
+            units = self.unit(selection.yield_incidents).flatten(0, 1)
+        else:
+            units = self._units.flatten(0, 1).index_select(0, unit)
         return self.selectivity_table.index_select(0, selected) * units
 
     def retained(self, groups: Groups, incidents: Tensor) -> Tensor:
@@ -230,13 +256,16 @@ class State:
         form, curves = self.data.spec.stock_recruit, {}
         assert form is not None
         spawners, recruits = self.spawning_biomass, self.recruits.sum(-1)
+        slack = _PLUS_GROUP_SLACK * self.data.oddities.small_offsets
         for p, stock in zip(self.values["stock_recruit"], self.biology, strict=True):
             if self.data.spawns[p.stock]:
-                survivors = survivorship(stock.natural_mortality, _PLUS_GROUP_SLACK)
+                survivors = survivorship(stock.natural_mortality, slack)
                 per_recruit = survivors @ (stock.maturity * stock.step_weight[0])
-                curves[p.stock] = FittedCurve(
-                    form, p, spawners[:, p.stock], recruits[:, p.stock], per_recruit
+                explained = self.data.spec.recruitment.explained(
+                    self.values["recruitment"][p.stock]
                 )
+                series = spawners[:, p.stock], recruits[:, p.stock]
+                curves[p.stock] = FittedCurve(form, p, *series, per_recruit, explained)
         return curves
 
     # Predictions

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,18 +15,16 @@ import pyarrow.compute as pc
 
 from mfcl_converters import InputError
 from mfcl_converters.text import read_text
-from mfcl_torch.native.csv_writing import MISSING, unguard
+from mfcl_torch.data.columns import column_name
+from mfcl_torch.data.tables import MISSING
+from mfcl_torch.native.csv_writing import unguard
+from mfcl_torch.native.workbooks import is_workbook, sheet_text
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 50
 _NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf)$"
 _MAYBE_THOUSANDS = r"^[+-]?[1-9]\d{0,2}([.,]\d{3})+$"
 _ROW_NAMES = ("", "x", "...1", "unnamed:_0")  # as R, readr and pandas head them
-
-
-def column_name(heading: str) -> str:
-    """A heading in the form that columns are known by: `Effort weight` is `effort_weight`."""
-    return re.sub(r"[\s-]+", "_", heading.strip().lower())
 
 
 @dataclass(frozen=True)
@@ -144,9 +141,10 @@ def _find_header(path: Path, text: str, known: Collection[str]) -> tuple[int, st
     return found
 
 
-def read_sheet(path: Path, known: Collection[str]) -> Sheet:
-    """Split a file into columns. The header is the row that has the most `known` names."""
-    text = read_text(path)
+def read_sheet(path: Path, known: Collection[str], table: str = "") -> Sheet:
+    """Split a file into columns. The header is the row that has the most `known` names. In a
+    workbook, the sheet is by default the one named as the `table`."""
+    text = sheet_text(path, table) if is_workbook(path) else read_text(path)
     skip, delimiter = _find_header(path, text, known)
     records = _records(path, text, delimiter, skip)
     header_line, headings = next(records)

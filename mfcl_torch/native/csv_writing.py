@@ -6,8 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from mfcl_converters.atomic import atomic_path
+from mfcl_torch.data.tables import MISSING
 
-MISSING = ("", "NA", "N/A", "#N/A", "NAN", "NULL")  # in any case
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

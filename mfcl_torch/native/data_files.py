@@ -1,4 +1,4 @@
-"""One data table in one file: CSV, Parquet or Arrow IPC."""
+"""One data table in one file: CSV, a sheet of a workbook, Parquet or Arrow IPC."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -8,18 +8,19 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from mfcl_converters import InputError
-from mfcl_converters.errors import warn
 from mfcl_converters.formats import FORMAT_KEY, VERSION_KEY
+from mfcl_converters.paths import in_any_case
 from mfcl_converters.storage import write_table
+from mfcl_torch.data.columns import known_columns, with_plain_names
 from mfcl_torch.data.tables import COLUMNS, SOURCE, Column, Rows
 from mfcl_torch.errors import ModelError
-from mfcl_torch.native.csv_reading import as_text, column_name, read_sheet
+from mfcl_torch.native.csv_reading import as_text, read_sheet
 from mfcl_torch.native.csv_writing import write_csv
 from mfcl_torch.spec.base import unknown
 
 TABLE_VERSION = 1
 _BINARY_SUFFIXES = (".parquet", ".arrow", ".feather", ".ipc")
-_SPREADSHEETS = (".xlsx", ".xls", ".ods")
+_SPREADSHEETS = (".xls", ".ods")
 
 
 def read_data_file(
@@ -27,12 +28,14 @@ def read_data_file(
     name: str,
     columns: Mapping[str, Column] | None = None,
     note_other_columns: bool = False,
+    names: Collection[str] = (),
 ) -> pa.Table:
     """Read the data table `name`, or a table of other `columns`, with its values checked.
 
     It has those of the columns that the file has. From CSV it also has `line`, each row's line.
+    `names` are words that are not blank, even if they are NA or its like.
     """
-    path = Path(path)
+    path = in_any_case(Path(path))
     if columns is None:
         if name not in COLUMNS:
             raise ModelError(unknown("data table", name, COLUMNS))
@@ -43,13 +46,15 @@ def read_data_file(
         kept = known_columns(path, None, table.column_names, columns, note_other_columns)
         found = {key: _cast(path, key, table[key], columns[key].type) for key in kept}
     else:
-        sheet = read_sheet(path, columns)
+        sheet = read_sheet(path, columns, name)
         kept = known_columns(path, sheet.header_line, sheet.cells, columns, note_other_columns)
         found, lines = sheet.typed({key: columns[key].type for key in kept}), sheet.lines
         for key in kept:
-            if columns[key].type == pa.string() and not columns[key].blank:  # NA may be a name
+            if columns[key].type == pa.string():  # NA may be a name
                 cells = sheet.cells[key]
-                found[key] = as_text(pc.if_else(pc.equal(cells, ""), None, cells))
+                named = pc.is_in(cells, pa.array(list(names), pa.string()))
+                named = named if columns[key].blank else pc.not_equal(cells, "")
+                found[key] = pc.if_else(named, as_text(cells), found[key])
     if lines is not None:
         found["line"] = pa.array(lines)
     table = pa.table(found, metadata={SOURCE: str(path).encode(errors="replace")})
@@ -59,7 +64,9 @@ def read_data_file(
 
 def is_binary(path: Path) -> bool:
     if path.suffix.lower() in _SPREADSHEETS:
-        raise InputError(path, None, "is a spreadsheet; save the sheet as CSV")
+        raise InputError(
+            path, None, "is a kind of spreadsheet that is not read; save it as .xlsx or CSV"
+        )
     return path.suffix.lower() in _BINARY_SUFFIXES
 
 
@@ -88,31 +95,6 @@ def read_binary(path: Path, name: str) -> pa.Table:
         cause = f"has format version {version}, and this release reads up to {TABLE_VERSION}"
         raise InputError(path, None, f"{cause}; upgrade mfcl-torch")
     return with_plain_names(table, path)
-
-
-def with_plain_names(table: pa.Table, path: Path | None) -> pa.Table:
-    names = [column_name(key) for key in table.column_names]
-    if len(set(names)) < len(names):
-        raise InputError(path, None, f"two columns are named {max(names, key=names.count)!r}")
-    table = table.rename_columns(names)
-    return table.select([key for key in names if not key.startswith("__index_level_")])  # pandas
-
-
-def known_columns(
-    path: Path | None,
-    line: int | None,
-    names: Collection[str],
-    columns: Mapping[str, Column],
-    lax: bool,
-) -> list[str]:
-    if others := [key for key in names if key not in columns and key != "line"]:
-        if not lax:
-            raise InputError(path, line, unknown("column", others[0], columns))
-        warn(path, None, f"these columns are not used: {', '.join(others)}")
-    for key, column in columns.items():
-        if column.required and key not in names:
-            raise InputError(path, line, f"there is no column {key!r} among {', '.join(names)}")
-    return [key for key in columns if key in names]
 
 
 def _cast(path: Path, key: str, values: pa.ChunkedArray, type_: pa.DataType) -> pa.Array:

@@ -17,18 +17,18 @@ from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.native.lines import Keys
 from mfcl_torch.native.settings import NONE
 from mfcl_torch.native.toml_file import TomlFile
-from mfcl_torch.native.versions import upgraded
+from mfcl_torch.native.workbooks import file_of, is_workbook
 from mfcl_torch.native.writing import parameter_axes
 from mfcl_torch.spec.base import Section, explain, unknown
 from mfcl_torch.spec.form import Form
-
-_FILE_KEYS = ("format_version", "data")
+from mfcl_torch.spec.versions import upgraded
 
 
 def read_model(path: Path) -> tuple[Spec, Tables]:
     """The model that a model.toml describes, and its data."""
     file = _ModelFile(Path(path))
-    return file.spec(), file.tables()
+    spec = file.spec()
+    return spec, file.tables(spec)
 
 
 class _ModelFile(TomlFile):
@@ -42,8 +42,8 @@ class _ModelFile(TomlFile):
 
     def spec(self) -> Spec:
         for key in self.document:
-            if key not in Spec.model_fields and key not in _FILE_KEYS:
-                raise self.error((key,), unknown("key", key, [*Spec.model_fields, *_FILE_KEYS]))
+            if key not in Spec.model_fields and key != "data":
+                raise self.error((key,), unknown("key", key, [*Spec.model_fields, "data"]))
         given = {k: self._resolved(v, (k,)) for k, v in self.document.items() if k != "data"}
         try:
             spec = Spec.model_validate(given)
@@ -57,7 +57,7 @@ class _ModelFile(TomlFile):
         keys, cause = explain(error)
         if named := re.search(r"unknown (key|form) '(.*?)';", cause):
             keys.append(named[2] if named[1] == "key" else "form")
-            if named[1] == "key" and named[2] in (*Spec.model_fields, *_FILE_KEYS):
+            if named[1] == "key" and named[2] in (*Spec.model_fields, "data"):
                 cause += f" (the model's own `{named[2]}` goes above the first [table])"
         elif not keys:  # a fault between keys: point to the first that it names
             keys = [word for word in re.findall(r"\w+", cause) if word in self.document][:1]
@@ -96,13 +96,13 @@ class _ModelFile(TomlFile):
             raise self.error(keys, cause)
         path = self.folder / name.replace("\\", "/")
         try:
-            if path.is_file():
-                return path
+            if file_of(path).is_file():
+                return path if is_workbook(path) else file_of(path)
         except OSError as error:
             raise self.error(keys, f"{name} cannot be read: {error.strerror}") from None
         raise self.error(keys, f"there is no file {name} in {self.folder.absolute()}")
 
-    def tables(self) -> dict[str, pa.Table]:
+    def tables(self, spec: Spec) -> dict[str, pa.Table]:
         data = self.document.get("data")
         if not isinstance(data, dict):
             raise self.error(("data",), 'needs a [data] table, with catches = "catches.csv"')
@@ -110,7 +110,9 @@ class _ModelFile(TomlFile):
             if name not in COLUMNS:
                 raise self.error(("data", name), unknown("data table", name, COLUMNS))
         paths = {name: self._file(file, ("data", name)) for name, file in data.items()}
-        tables = {name: read_data_file(path, name) for name, path in paths.items()}
+        tables = {
+            name: read_data_file(path, name, names=spec.names()) for name, path in paths.items()
+        }
         for name in (name for name, table in tables.items() if not len(table)):
             warn(paths[name], None, f"has no rows, so the model has no {name}")
         return tables

@@ -78,9 +78,15 @@ def _parameter(given: Parameter, declared: Mapping[str, Any], one_stock: bool) -
     # Sharing a fixed value matters only to what is counted once: a prior, or a stock's penalty.
     bare_share = inherited.share if value.ndim == 0 else []
     same_ties = given.groups is None and set(given.share) == set(bare_share)
-    if fixed and given.prior is None and (one_stock or same_ties):
+    # Bounds matter to a fixed value only where they admit one that the form's would not.
+    widened = [
+        side
+        for side, beyond in (("lower", np.less), ("upper", np.greater))
+        if beyond(value, getattr(inherited, side)).any() and np.isfinite(getattr(given, side)).all()
+    ]
+    if fixed and given.prior is None and not widened and (one_stock or same_ties):
         return value
-    unused = {"value", *(("phase", "lower", "upper") if fixed else ())}
+    unused = {"value", *(("phase", "lower", "upper") if fixed else ())} - set(widened)
     differences = set(given.share) ^ set(inherited.share)
     if given.groups is not None or not differences - set(STOCK_LABELS if one_stock else ()):
         unused.add("share")

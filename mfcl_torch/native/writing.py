@@ -1,7 +1,7 @@
 """Writes a model as model.toml and a folder of data files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,9 +18,10 @@ from mfcl_torch.native.data_files import essential, write_data_file
 from mfcl_torch.native.settings import brief
 from mfcl_torch.native.sharing import with_groups_as_shares
 from mfcl_torch.native.toml_text import assignments, comment
-from mfcl_torch.native.versions import FORMAT_VERSION
 from mfcl_torch.spec.base import Section, unknown
 from mfcl_torch.spec.form import Form
+from mfcl_torch.spec.oddities import Oddities
+from mfcl_torch.spec.versions import FORMAT_VERSION
 from mfcl_torch.storage.staging import check_free
 
 _MOST_INLINE = 40  # numbers; a longer array goes in a side file
@@ -76,12 +77,21 @@ class _SideFiles:
         return ["", heading, *notes, *assignments(keys)]
 
 
+def oddity_lines(names: Iterable[str]) -> list[str]:
+    lines = ["", "[oddities]", *comment(" ".join((Oddities.__doc__ or "").split()))]
+    for name in names:
+        lines.append(f"{name} = true  # {Oddities.model_fields[name].description}")
+    return lines
+
+
 def _model_text(spec: Spec, data: dict[str, str], side: _SideFiles) -> str:
     top: dict[str, Any] = {"format_version": FORMAT_VERSION}
     tables = []
     for key, settings in brief(spec).items():
         content = getattr(spec, key)
-        if isinstance(content, Section):
+        if key == "oddities":
+            tables += oddity_lines(settings)
+        elif isinstance(content, Section):
             tables += side.table(f"[{key}]", key, content, settings)
         elif isinstance(content, list) and content and isinstance(content[0], Form):
             for number, (form, own) in enumerate(zip(content, settings, strict=True)):

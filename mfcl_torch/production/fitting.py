@@ -10,7 +10,9 @@ import numpy as np
 import torch
 
 from mfcl_converters.errors import StrPath, warn
+from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment, load
+from mfcl_torch.checks.records import gaps
 from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.hardware import computing
@@ -136,6 +138,7 @@ def _read(
         return reading.from_table(data), None
     assessment = data.assessment if isinstance(data, Fit) else data
     built = Model(assessment.spec, assessment.tables, device)
+    checks.announce([*gaps(built.data)], built.spec)
     state = built.state(built.layout.start)
     return reading.from_model(state), state
 

@@ -8,11 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_frq, read_ini
+from mfcl_converters.paths import in_any_case
+from mfcl_torch.data.columns import known_columns, with_plain_names
 from mfcl_torch.data.tables import Column, Rows, as_table, refuse_row
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.model.state import State
-from mfcl_torch.native.data_files import known_columns, read_data_file, with_plain_names
+from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.production.series import FleetRecords
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -81,11 +83,11 @@ def _from_columns(table: pa.Table, source: Path | None) -> FleetRecords:
 def _mean_weights(
     size: int, samples: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
 ) -> np.ndarray:
-    """[record] from each kind of sample's records, counts [sample, bin] and weights [bin]."""
+    """[record] from each kind of sample's records, counts and weights [sample, bin]."""
     fish, weight = np.zeros((2, size))
     for record, counts, weights in samples:
         np.add.at(fish, record, counts.sum(1))
-        np.add.at(weight, record, counts @ weights)
+        np.add.at(weight, record, (counts * weights).sum(1))
     return weight / np.where(fish > 0, fish, np.nan)
 
 
@@ -99,7 +101,7 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> FleetReco
     weight = frq.first_weight + frq.weight_width * (np.arange(frq.weight_bins) + 0.5)
     samples = [(*frq.samples("weight"), weight)]
     if in_numbers[frq.samples("length")[0]].any():
-        if length_weight is None and (beside := path.with_suffix(".ini")).is_file():
+        if length_weight is None and (beside := in_any_case(path.with_suffix(".ini"))).is_file():
             ini = read_ini(beside, read_frq(path))
             length_weight = tuple(ini.array("length_weight")[0]) if "length_weight" in ini else None
         if length_weight is None or not min(length_weight) > 0:
@@ -130,9 +132,9 @@ def from_model(state: State) -> FleetRecords:
         raise ModelError("a production model takes one stock")
     incidents, samples = data.incidents, []
     if spec.weight_bins is not None:
-        samples.append((data.weights.incident, data.weights.counts, spec.weight_bins.middles()))
+        samples.append((data.weights.incident, data.weights.counts, data.weights.middles))
     if spec.length_bins is not None:
-        length = to_tensor(spec.length_bins.middles(), state.model.device)
+        length = to_tensor(data.lengths.middles, state.model.device)
         weights = to_numpy(spec.weight.mean(state.values["weight"][0], length, 0 * length))
         samples.append((data.lengths.incident, data.lengths.counts, weights))
     index = np.full(len(incidents), np.nan)

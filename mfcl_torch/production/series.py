@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from mfcl_torch.checks.series import suspect
 from mfcl_torch.data.incidents import find
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.biology import KG_PER_TONNE
@@ -72,11 +73,21 @@ def _unit_weight(records: FleetRecords, quarter: np.ndarray) -> np.ndarray:
     return np.where(records.in_numbers & ~lacking, weight / KG_PER_TONNE, 1.0)
 
 
+def _warn_of_suspects(records: FleetRecords) -> None:
+    order = np.lexsort((records.month, records.year))
+    for number, name in enumerate(records.fleets):
+        own = order[records.fleet[order] == number]
+        for column in ("catch", "effort", "cpue"):
+            if found := suspect(column, getattr(records, column)[own]):
+                caution(f"fleet {name}, in {records.year[own[found[0]]]}: {found[1]}")
+
+
 def to_series(
     records: FleetRecords, indices: Sequence[Reference] | None, all_quarters: bool
 ) -> Series:
     for record in np.flatnonzero(np.isnan(records.catch)).tolist():
         records.refuse(record, "the catch is missing, and a production model needs every catch")
+    _warn_of_suspects(records)
     per_year, fleet, quarter = records.steps_per_year, records.fleet, (records.month - 1) // 3
     moment = (12 * records.year + records.month - records.first_month) * per_year // 12
     step, steps = moment - moment.min(), int(np.ptp(moment)) + 1

@@ -1,14 +1,12 @@
-"""What the fitted history hands on to future fishing: selectivity, sizes and catchability."""
+"""What the fitted history hands on to future fishing: its levels, and catchability."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from torch import Tensor
 
+from mfcl_torch.advice.recent import MeanYear, like_incidents, nearest_weeks
 from mfcl_torch.data.timeline import WEEKS
-from mfcl_torch.errors import ModelError
-from mfcl_torch.model.biology import GrowthMoments, biology_of
 from mfcl_torch.model.population import biomass_effects
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import (
@@ -18,7 +16,7 @@ from mfcl_torch.processes.catchability import (
     Effects,
     summed,
 )
-from mfcl_torch.tensors import stack_stocks, to_numpy, to_tensor
+from mfcl_torch.tensors import to_numpy, to_tensor
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,6 @@ class BaseYear:
     level: np.ndarray  # [row, stock], fishing mortality at a selectivity of 1
     effort: np.ndarray  # of the records that have one
     level_with_effort: np.ndarray  # [row, stock], of the same records
-
-
-def _nearest(weeks: np.ndarray, week: int) -> np.ndarray:
-    """The places of those `weeks` that lie nearest to `week` in the year."""
-    apart = abs((weeks - week + WEEKS // 2) % WEEKS - WEEKS // 2)
-    return np.flatnonzero(apart == apart.min())
 
 
 class Past:
@@ -58,71 +50,32 @@ class Past:
             found[fishery[term.fitted(p, self.state)["incident"]]] = True
         return found
 
-    def default_base(self) -> np.ndarray:
-        """The steps behind the yield curve, lengthened to a year if they are fewer."""
-        advice, steps = self.data.spec.advice, self.data.steps
-        year = self.data.timeline.steps_per_year
-        end = steps - (
-            year if advice.fishing_steps_omitted is None else advice.fishing_steps_omitted
-        )
-        return np.arange(max(min(steps - (advice.fishing_steps or 5 * year), end - year), 0), end)
-
     @cached_property
     def _level(self) -> np.ndarray:
         """[incident, stock] without any effect of biomass, which the future works out anew."""
         if not self.from_effort:
             return to_numpy(self.state.population.level)
         catchability = to_numpy(self.state.log_catchability.exp())
-        return (self.data.relative_effort + LEAST_EFFORT) * catchability
+        return (self.data.relative_effort + LEAST_EFFORT) * catchability * self.data.removes
 
-    def base(self, steps: np.ndarray) -> BaseYear:
-        data, catches, timeline = self.data, self.data.catches, self.data.timeline
-        times = np.bincount(timeline.season[steps] - 1, minlength=timeline.steps_per_year)
-        if not times.all():
-            raise ModelError("the base years must hold at least one whole year")
-        step = data.incidents.step[catches.incident]
-        own = np.flatnonzero(np.isin(step, steps))
-        incident, stocks = catches.incident[own], catches.stocks[own]
+    def base(self, year: MeanYear) -> BaseYear:
+        catches, own = self.data.catches, year.records
         catch, effort = catches["catch"][own], catches["effort"][own]
-        catch = np.where(np.isnan(catch), self.state.catch_by_record()[own], catch)
-        week = data.incidents.absolute[incident] % WEEKS
-        keys = np.column_stack([data.incidents.fishery[incident], week, stocks])
-        keys, row = np.unique(keys, axis=0, return_inverse=True)
-        mean = (row.ravel() == np.arange(len(keys))[:, None]) / times[
-            timeline.season[step[own]] - 1
-        ]
-        level = self._level[incident] * stocks
+        if np.isnan(catch).any():
+            catch = np.where(np.isnan(catch), self.state.catch_by_record()[own], catch)
+        level = self._level[year.incident] * catches.stocks[own]
         return BaseYear(
-            fishery=keys[:, 0],
-            week=keys[:, 1],
-            stocks=keys[:, 2:] > 0,
-            catch=mean @ catch,
-            level=mean @ level,
-            effort=mean @ np.nan_to_num(effort),
-            level_with_effort=mean @ (level * (effort > 0)[:, None]),
+            fishery=year.fishery,
+            week=year.week,
+            stocks=year.stocks,
+            catch=year.mean @ catch,
+            level=year.mean @ level,
+            effort=year.mean @ np.nan_to_num(effort),
+            level_with_effort=year.mean @ (level * (effort > 0)[:, None]),
         )
 
     def like(self, fishery: np.ndarray, date: np.ndarray) -> np.ndarray:
-        """[record] the fishery's latest incident at the nearest time of year, within its last
-        block of selectivity."""
-        incidents, selection = self.data.incidents, self.state.model.selection
-        block = np.array([curve.block for curve in selection.curves])[to_numpy(selection.curve)]
-        pairs, which = np.unique(
-            np.column_stack([fishery, date % WEEKS]), axis=0, return_inverse=True
-        )
-        found = []
-        for number, week in pairs:
-            own = np.flatnonzero(incidents.fishery == number)
-            own = own[block[own] == block[own[-1]]]
-            found.append(own[_nearest(incidents.absolute[own], week)[-1]])
-        return np.array(found, dtype=int)[which.ravel()]
-
-    def weight(self, elapsed: np.ndarray) -> Tensor:
-        """[moment, stock, age] in tonnes, this far into a step; growth is as in the last step."""
-        data, last = self.data, np.full(len(elapsed), self.data.steps - 1)
-        moments = GrowthMoments(data, last, elapsed, self.state.model.device)
-        stocks = [biology_of(self.state, stock, moments) for stock in range(len(data.stocks))]
-        return stack_stocks([stock.slot_weight for stock in stocks], 1, data.ages)
+        return like_incidents(self.state.model, fishery, date)
 
     def _added_power(self, effects: Effects, part: EffectPart, like: np.ndarray) -> np.ndarray:
         added = to_numpy(summed(effects, part, self.state.log_catchability))[like]
@@ -156,7 +109,7 @@ class Past:
         for record in np.flatnonzero(~self.modelled[fishery]):
             level[record] = np.nan
             if len(own := np.flatnonzero((base.fishery == fishery[record]) & (base.effort > 0))):
-                own = own[_nearest(base.week[own], date[record])]
+                own = own[nearest_weeks(base.week[own], date[record])]
                 spent = (base.effort[own] @ base.stocks[own]).clip(min=1e-300)
                 level[record] = effort[record] * base.level_with_effort[own].sum(0) / spent
         return np.where(effort[:, None] == 0, 0.0, level)

@@ -10,13 +10,14 @@ import torch
 from pydantic import Field, field_validator
 
 from mfcl_converters.errors import StrPath
+from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.projection.projector import Projector
-from mfcl_torch.projection.records import ScenarioTable, end_of, year_of
+from mfcl_torch.projection.records import ScenarioTable
 from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.projection.tables import Tabulator
 from mfcl_torch.results.base import Results
@@ -98,22 +99,41 @@ def project(
         raise ModelError("noise and a seed need a number of simulations")
     with within("noise"):
         sources = checked(Noise, request.noise if request.simulations else {"recruitment": "none"})
+    if sources.parameters is None:
+        sources.parameters = bool(request.simulations) and _can_draw(fit, sources)
     if out is not None:
         store.claim(out, Projection.kind, overwrite)
     with computing(device, threads) as chosen, torch.no_grad():
         model = Model(assessment.spec, assessment.tables, chosen)
+        checks.announce(checks.of_data(model.data), model.spec)
+        if isinstance(fit, Fit):
+            fit.warn_if_edited(model)
         prepared = {}
         for name, settings in request.scenarios.items():
             with within(f"scenario {name!r}"):
                 if legacy and isinstance(settings, dict):
                     settings = _inherited(settings, *legacy["scenarios"].values())
                 prepared[name] = _prepare(settings, request, model.data)
-        uncertainty = fit.uncertainty if isinstance(fit, Fit) and sources.numbers else None
+        drawn = sources.numbers or sources.parameters
+        uncertainty = fit.uncertainty if isinstance(fit, Fit) and drawn else None
         projector = Projector(model, request.simulations, sources, request.seed, uncertainty)
         result = _run(projector, prepared, request, sources)
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
+
+
+def _can_draw(fit: Fit | Assessment, noise: Noise) -> bool:
+    """Whether the parameters are drawn, when the noise does not say."""
+    if noise.numbers or noise.numbers_draws is not None:
+        return False
+    if isinstance(fit, Fit) and ("hessian" in fit.tables or fit.converged):
+        return fit.summary["parameters"] > 0
+    caution(
+        "the parameters are taken as known, since no converged fit gives their errors, so the "
+        "risks are too sure; project a fit, or set parameters to true or false in the noise"
+    )
+    return False
 
 
 def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
@@ -123,7 +143,7 @@ def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
         if all(key.startswith("base") for key in spoken):
             kept = words[:-1] if spoken else words
             own = {key: legacy[key] for key in legacy if key.startswith(kept)} | own
-    return {"seasonal_recruitment": legacy["seasonal_recruitment"]} | own
+    return {key: legacy[key] for key in ("seasonal_recruitment", "multifan_bias")} | own
 
 
 def _prepare(
@@ -132,14 +152,14 @@ def _prepare(
     """The scenario, its table, and the step that follows its last."""
     scenario, timeline = checked(Scenario, settings), data.timeline
     table = None if scenario.table is None else ScenarioTable(scenario.table, data)
-    end = end_of(timeline, timeline.year[-1] + (request.years or _DEFAULT_YEARS))
+    end = timeline.end_of(timeline.year[-1] + (request.years or _DEFAULT_YEARS))
     if table is not None:
-        last = year_of(timeline, table.end - 1)
+        last = timeline.year_of(table.end - 1)
         if last > timeline.year[-1] + _MOST_YEARS:
             raise ModelError(f"the table runs to {last}")
         if request.years is None:
-            end = table.end if scenario.catch is scenario.effort is None else end_of(timeline, last)
-        elif last < year_of(timeline, end - 1):
+            end = table.end if scenario.catch is scenario.effort is None else timeline.end_of(last)
+        elif last < timeline.year_of(end - 1):
             raise ModelError(f"the table ends in {last}, short of the {request.years} years")
     by_step = 2 * len(data.fisheries) * timeline.periods / data.steps + 16 * data.occurs.size
     held = (
@@ -147,6 +167,7 @@ def _prepare(
         + 8 * end * len(data.stocks)
         + 20 * data.occurs.size * data.ages
     )
+    held += 3 * len(data.fisheries) * timeline.steps_per_year * len(data.stocks) * data.ages
     if request.simulations * held > _MOST_VALUES:
         cause = f"{request.simulations} simulations will not fit in memory; use several seeds"
         raise ModelError(cause)

@@ -9,17 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_frq
+from mfcl_torch.advice.recent import yearly_dates
 from mfcl_torch.data import Data
-from mfcl_torch.data.incidents import find_rows, stock_masks
+from mfcl_torch.data.incidents import find, find_rows, stock_masks
 from mfcl_torch.data.tables import COLUMNS, Column, Rows, as_table
-from mfcl_torch.data.timeline import WEEKS, Timeline
-from mfcl_torch.errors import ModelError, caution
+from mfcl_torch.errors import ModelError, caution, listed
 from mfcl_torch.legacy.projection_records import future_table
 from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.projection.past import BaseYear, Past
 from mfcl_torch.projection.settings import Scenario
+from mfcl_torch.spec.structure import Reference
 
-_COLUMNS = {key: column for key, column in COLUMNS["catches"].items() if key != "effort_weight"}
+_ROUNDING = 1e-6
+_OF_THE_FIT = ("effort_weight", "sd")
+_COLUMNS = {key: column for key, column in COLUMNS["catches"].items() if key not in _OF_THE_FIT}
 _COLUMNS["catch"] = Column(pa.float64(), required=False, blank=True, least=0)
 
 
@@ -39,41 +42,18 @@ class FutureRecords:
         return FutureRecords(*map(np.concatenate, parts))
 
 
-def year_of(timeline: Timeline, step: np.ndarray | int) -> Any:
-    """The model year of any step, fitted or not."""
-    return timeline.year[0] + (timeline.season[0] - 1 + step) // timeline.steps_per_year
-
-
-def end_of(timeline: Timeline, year: int) -> int:
-    """The step that follows this model year."""
-    return int((year + 1 - timeline.year[0]) * timeline.steps_per_year - timeline.season[0] + 1)
-
-
-def yearly_dates(data: Data, week: np.ndarray, end: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each time that one of these weeks of the year falls in a future step before `end`: its
-    place among them, and its date."""
-    years = np.arange(data.incidents.year.max() - 1, year_of(data.timeline, end) + 3)
-    date = WEEKS * years[:, None] + week
-    step = data.timeline.step_of(date)
-    inside = (step >= data.steps) & (step < end)
-    return np.nonzero(inside)[1], date[inside]
-
-
 class ScenarioTable:
     """A scenario's table, checked. A row with no month is the total of a model year."""
 
     def __init__(self, given: Any, data: Data) -> None:
         table = self._read(given, data)
-        if "effort_weight" in table.column_names:
-            table = table.drop_columns("effort_weight")
+        table = table.select([key for key in table.column_names if key not in _OF_THE_FIT])
         if "catch" not in table.column_names:
             table = table.append_column("catch", pa.nulls(table.num_rows, pa.float64()))
-        self.rows = rows = Rows("catches", table)
+        self.rows = rows = Rows("catches", table, first_month=1)
         if not len(rows):
             raise ModelError("the table has no rows")
-        self.whole_year = np.ones(len(rows), dtype=bool)
-        if "month" in table.column_names:
-            self.whole_year = np.asarray(table["month"].is_null(nan_is_null=True))
+        self.whole_year = rows.undated
         self.by_effort = np.isnan(rows["catch"])
         no_effort = np.isnan(rows["effort"])
         rows.require(~(self.by_effort & no_effort), "both catch and effort are missing")
@@ -82,18 +62,19 @@ class ScenarioTable:
         self.stocks = stock_masks(rows, data.spec.stocks)
         self.date = rows.dates()
         timeline = data.timeline
-        year_ends = np.array([end_of(timeline, year) for year in rows["year"]])
+        year_ends = np.array([timeline.end_of(year) for year in rows["year"]])
         ends = np.where(self.whole_year, year_ends, timeline.step_of(self.date) + 1)
         last = timeline.step_labels()[-1]
         rows.require(ends > data.steps, f"this date is not after the last fitted step, {last}")
         self.end = int(ends.max())
+        self.year = np.where(self.whole_year, rows["year"], timeline.year_of(ends - 1))  # [row]
 
     @staticmethod
     def _read(given: Any, data: Data) -> pa.Table:
         if not isinstance(given, str | os.PathLike):
             return as_table("scenario's", given)
         if Path(given).suffix.lower() != ".frq":
-            return read_data_file(Path(given), "future", _COLUMNS)
+            return read_data_file(Path(given), "future", _COLUMNS, names=data.spec.names())
         frq = read_frq(given)
         if (frq.fisheries, frq.stocks) != (len(data.fisheries), len(data.stocks)):
             raise InputError(frq.path, None, "its fisheries or stocks are not the model's")
@@ -105,7 +86,7 @@ class ScenarioTable:
         dated = np.flatnonzero(~self.whole_year)
         parts = [(dated, self.date[dated], np.ones(len(dated)))]
         which, date = yearly_dates(data, base.week, self.end)
-        year = year_of(data.timeline, data.timeline.step_of(date))
+        year = data.timeline.year_of(data.timeline.step_of(date))
         for row in np.flatnonzero(self.whole_year).tolist():
             amount = (base.effort if self.by_effort[row] else base.catch)[which]
             own = (base.fishery[which] == self.fishery[row]) & (year == self.rows["year"][row])
@@ -119,6 +100,39 @@ class ScenarioTable:
         rows, dates, shares = map(np.concatenate, zip(*parts, strict=True))
         return rows, dates, shares
 
+    def _left(self, past: Past, column: str) -> np.ndarray:
+        """[row] its catch or effort, less what the fitted part of its year has taken of a total."""
+        data, left = past.data, self.rows[column].copy()
+        catches, last = data.catches, data.timeline.year[-1]
+        this_year = data.timeline.year[data.incidents.step[catches.incident]] == last
+        for row in np.flatnonzero(self.whole_year & (self.year == last) & ~np.isnan(left)).tolist():
+            own = this_year & (data.incidents.fishery[catches.incident] == self.fishery[row])
+            own &= (pooled := catches.stocks & self.stocks[row]).any(axis=1)
+            if column == "catch":
+                taken = (past.state.catch_in_units()[catches.incident] * pooled)[own].sum()
+            else:
+                taken = catches["effort"][own][np.unique(catches.incident[own], True)[1]].sum()
+            if np.isnan(taken):
+                self.rows.refuse(
+                    row, f"the effort already spent in {last} is not known; give months"
+                )
+            if taken > left[row] * (1 + _ROUNDING):
+                cause = f"the data already have a {column} of {taken:.6g} in {last}"
+                caution(f"{self.rows.place(row)}: {cause}, which is more than this; none is added")
+            left[row] = max(left[row] - taken, 0.0)
+        return left
+
+    def name_idle_parts(self, data: Data, end: int) -> None:
+        """Warn of the years that it leaves out, and of the rows that come after `end`."""
+        first, last = data.timeline.year_of(data.steps), data.timeline.year_of(end - 1)
+        for fishery in np.unique(self.fishery):
+            missing = np.setdiff1d(np.arange(first, last + 1), self.year[self.fishery == fishery])
+            if len(missing):
+                cause = f"the table has no row for {data.fisheries[fishery]} in {listed(missing)}"
+                caution(f"{cause}, so it is closed then; give 0 if that is meant")
+        if (self.year > last).any():
+            caution(f"the table's rows after {last} are not used, since the projection ends then")
+
     def records(self, past: Past, base: BaseYear) -> FutureRecords:
         row, date, share = self._spread(past.data, base)
         fishery, stocks = self.fishery[row], self.stocks[row]
@@ -126,13 +140,13 @@ class ScenarioTable:
         keys = np.column_stack([fishery[record], date[record], stock])
         for again in np.setdiff1d(np.arange(len(keys)), np.unique(keys, True, axis=0)[1]):
             self.rows.refuse(row[record[again]], "a second row for this fishery and date")
-        effort = np.nan_to_num(self.rows["effort"][row]) * share
+        effort = np.nan_to_num(self._left(past, "effort")[row]) * share
         level = past.level_of_effort(past.like(fishery, date), date, effort, base) * stocks
         for unknown in np.flatnonzero(np.isnan(level).any(axis=1)):
             years = "its history" if past.modelled[fishery[unknown]] else "the base years"
             cause = f"this fishery has no effort in {years} to give it a catchability"
             self.rows.refuse(row[unknown], f"{cause}; give a catch, or a multiplier of effort")
-        return FutureRecords(fishery, date, stocks, self.rows["catch"][row] * share, level)
+        return FutureRecords(fishery, date, stocks, self._left(past, "catch")[row] * share, level)
 
 
 def _multipliers(scenario: Scenario, data: Data, tabled: np.ndarray) -> np.ndarray:
@@ -155,6 +169,54 @@ def _multipliers(scenario: Scenario, data: Data, tabled: np.ndarray) -> np.ndarr
     return found
 
 
+def _name_idle_fisheries(
+    scenario: Scenario, data: Data, base: BaseYear, tabled: np.ndarray, end_of_base: int
+) -> None:
+    """Warn of those that have nothing to multiply, if they are named or have fished since."""
+    named: list[Reference] = [
+        key
+        for own in (scenario.catch, scenario.effort)
+        if isinstance(own, dict)
+        for key in own
+        if own[key]
+    ]
+    if scenario.rule is not None and scenario.rule.fisheries is not None:
+        named += scenario.rule.fisheries
+    since = data.removes.any(axis=1) & (data.incidents.step >= end_of_base)
+    wanted = {*data.incidents.fishery[since], *(find("fishery", f, data.fisheries) for f in named)}
+    fishing = base.fishery[(base.catch > 0) | base.level.any(axis=1)]
+    if idle := sorted(wanted - {*fishing, *tabled}):
+        cause = f"{', '.join(data.names_of(idle))} caught nothing in the base years"
+        advice = "choose other base_years, or give a table"
+        caution(f"{cause}, so there is nothing to multiply and no future catch; {advice}")
+
+
+def name_idle_settings(
+    scenario: Scenario,
+    table: ScenarioTable | None,
+    data: Data,
+    base: BaseYear,
+    steps: np.ndarray,
+    end: int,
+) -> None:
+    """Warn of whatever a scenario with these base `steps` asks for, and will not get."""
+    if table is not None:
+        table.name_idle_parts(data, end)
+    tabled = np.zeros(0, dtype=int) if table is None else table.fishery
+    _name_idle_fisheries(scenario, data, base, tabled, steps[-1] + 1)
+    left_out = np.setdiff1d(base.fishery[base.catch > 0], tabled)
+    if table is not None and scenario.catch is scenario.effort is None and len(left_out):
+        names = ", ".join(data.names_of(left_out))
+        caution(f"the table has no rows for {names}, so these fisheries are closed")
+    for prefix, form in data.spec.forms().items():
+        name = getattr(form, "covariate", None)
+        if not name or form.kind == "recruitment":
+            continue
+        if not np.isnan(data.covariate_until(name, end)[data.steps :]).all():
+            cause = f"the future rows of the covariate {name!r} are not used by {prefix}"
+            caution(f"{cause}, which stays as in the last year")
+
+
 def future_records(
     past: Past, scenario: Scenario, table: ScenarioTable | None, base: BaseYear, end: int
 ) -> FutureRecords:
@@ -170,10 +232,6 @@ def future_records(
         fishery, date, base.stocks[row], base.catch[row] * catch[fishery], level
     )
     if table is not None:
-        left_out = np.setdiff1d(base.fishery[base.catch > 0], np.union1d(table.fishery, fishery))
-        if len(left_out):
-            names = ", ".join(data.names_of(left_out))
-            caution(f"the table has no rows for {names}, so these fisheries are closed")
         records = records + table.records(past, base)
     grouped = any(form.follows_group_effort for form, _ in past.effects)
     alike = table is None and len(set(effort[base.fishery].tolist())) == 1
@@ -181,22 +239,3 @@ def future_records(
         cause = "a catchability that follows a group's effort can only be projected by catch"
         raise ModelError(f"{cause}, or by one multiplier of all effort")
     return records[data.timeline.step_of(records.date) < end]
-
-
-def extended_timeline(
-    data: Data, records: FutureRecords, surveyed: np.ndarray, end: int
-) -> Timeline:
-    """The calendar with the future in it. The incidents `surveyed` go on each year, removing
-    nothing but dividing the steps as they did. It runs past `end` if the records stop short."""
-    incidents = data.incidents
-    which, date = yearly_dates(data, incidents.absolute[surveyed] % WEEKS, end)
-    dates = np.concatenate([incidents.absolute, records.date, date])
-    regions = [
-        incidents.region,
-        data.fishery_region[records.fishery],
-        incidents.region[surveyed][which],
-    ]
-    if data.timeline.step_of(dates.max()) < end - 1:
-        beyond = yearly_dates(data, np.arange(WEEKS), end + 1)[1].max(keepdims=True)
-        dates, regions = np.append(dates, beyond), [*regions, np.zeros(1, dtype=int)]
-    return Timeline(data.spec.time, dates, np.concatenate(regions), len(data.regions))

@@ -1,34 +1,50 @@
 """Future recruits: what the scenario expects, times each simulation's anomaly."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.errors import ModelError
+from mfcl_torch.advice.recent import ratio_or_one, seasonal_recruits, shares_of_curve
+from mfcl_torch.errors import ModelError, caution, listed
 from mfcl_torch.model.state import State
+from mfcl_torch.processes.stock_recruit import Anchors
+from mfcl_torch.projection.batch import with_noise
 from mfcl_torch.projection.settings import Noise, Scenario
-from mfcl_torch.tensors import to_numpy, to_tensor
+from mfcl_torch.spec.form import Values
+from mfcl_torch.tensors import to_tensor
 
 
-def _ratio(above: Tensor, below: Tensor) -> Tensor:
-    return torch.where(below > 0, above / below, 1.0)
+class _Curve(NamedTuple):
+    parameters: dict[str, Tensor]
+    anchors: tuple[Tensor, Tensor]
+    mean: Tensor  # a step's mean recruits, over what the curve gives
+
+
+class RecruitRates(NamedTuple):
+    """What one set of parameters gives future recruitment."""
+
+    curves: dict[int, _Curve]  # by the stock that spawns
+    expected: Tensor  # [future step, stock, region], recruits or their share of the curve's
+    past: Tensor  # [whole or unexplained by a covariate, step, stock, region], to draw from
+    sd: Tensor  # [the same, stock], of their log anomalies
 
 
 class Recruits:
-    """Simulation 0 has no noise. The curve is always the `fitted` one, while `history` may be the
-    run without fishing. Generators made from the same `seed` give every scenario the same luck."""
+    """Simulation 0 has no noise. Those made from one `seed` give every scenario the same luck."""
 
     def __init__(
         self,
         fitted: State,
-        history: State,
         scenario: Scenario,
         noise: Noise,
         shape: tuple[int, int],
         seed: list[int],
     ) -> None:
         """`shape` is the simulations with noise, and the future steps."""
-        self._data, self._noise, self._device = fitted.data, noise, fitted.model.device
+        self._data, self._device = fitted.data, fitted.model.device
+        self._scenario, self._noise = scenario, noise
         data, timeline = fitted.data, fitted.data.timeline
         has_curve = data.spec.stock_recruit is not None
         if scenario.recruitment == "curve" and not has_curve:
@@ -36,70 +52,45 @@ class Recruits:
         self.on_curve = has_curve and scenario.recruitment != "mean"
         self._curves = fitted.curves if self.on_curve else {}
         self.lag = next((curve.form.lag for curve in self._curves.values()), 0)
-        self._spawner = to_tensor(data.spawner, self._device)
         every = np.arange(data.steps + shape[1])
         self._season = (timeline.season[0] - 1 + every) % timeline.steps_per_year
-
-        self._recruits = recruits = history.recruits  # [step, stock, region]
-        own = self._season[: data.steps] == np.arange(timeline.steps_per_year)[:, None]
-        by_season = torch.stack([recruits[to_tensor(steps, self._device)].mean(0) for steps in own])
-        self._seasonal = _ratio(by_season, by_season.mean(0))  # [season, stock, region]
-        if not scenario.seasonal_recruitment:
-            self._seasonal = torch.ones_like(by_season)
         period = scenario.span("recruitment", timeline)
-        period = np.arange(data.steps) if period is None else period
-        self._pattern = self._mean(period)
-
+        self._period = np.arange(data.steps) if period is None else period
         pool = noise.span("recruitment", timeline)
-        self._pool = self._default_pool(period) if pool is None else pool
-        self._anomaly = self._anomalies(history)
-        self._draws = self._factors = None
+        self._pool = self._default_pool() if pool is None else pool
+        self._covariate = self._future_covariate(len(every))  # [step, region]
+        self._explained = (~np.isnan(self._covariate[data.steps :])).any(axis=1).astype(int)
+
+        self._draws = self._normal = None
         random = np.random.default_rng(seed)
         if noise.recruitment == "lognormal":
-            self._factors = self._lognormal(random, shape)
+            normal = random.standard_normal((shape[1], shape[0], len(data.stocks)))
+            self._normal = to_tensor(normal, self._device)
         elif noise.recruitment != "none":
             self._draws = to_tensor(self._drawn_steps(random, shape), self._device)
 
-    def _mean(self, steps: np.ndarray) -> Tensor:
-        """[stock, region] mean recruits or, on the curve, their share of what the curve gives."""
-        mean = self._recruits[to_tensor(steps, self._device)].mean(0)
-        return mean / mean.sum(1)[self._spawner, None] if self.on_curve else mean
-
-    def _default_pool(self, period: np.ndarray) -> np.ndarray:
-        if self._noise.recruitment == "absolute":
-            return np.arange(self._data.steps)
-        if not self.on_curve:
-            return period
-        p = next(iter(self._curves.values())).p
-        point = to_numpy(p.point)
-        return self.lag + np.flatnonzero((point >= p.fitted.start) & (point < p.fitted.stop))
-
-    def _from_curve(self, spawners: Tensor) -> Tensor:
-        """[..., stock] the mean recruits of a step, from spawning biomass [..., stock]."""
-        found = {
-            stock: curve.recruits(spawners[..., stock]) * curve.bias / curve.p.span
-            for stock, curve in self._curves.items()
-        }
-        return torch.stack([found[spawner] for spawner in self._data.spawner.tolist()], -1)
-
-    def _anomalies(self, history: State) -> Tensor:
-        """[step, stock, region] past recruits over what would have been expected of them."""
+    def _default_pool(self) -> np.ndarray:
         steps = np.arange(self._data.steps)
-        expected = self._seasonal[to_tensor(self._season[steps], self._device)]
+        if self._noise.recruitment == "absolute":
+            return steps
         if not self.on_curve:
-            self._expected = expected * self._mean(self._pool)
-        else:
-            earlier = to_tensor((steps - self.lag).clip(min=0), self._device)
-            total = self._from_curve(history.spawning_biomass[earlier])
-            self._expected = expected * self._mean(steps) * total[..., None]
-        return _ratio(self._recruits, self._expected)
+            return self._period
+        return steps[self.lag :][next(iter(self._curves.values())).p.fitted_steps]
 
-    def _lognormal(self, random: np.random.Generator, shape: tuple[int, int]) -> Tensor:
-        """[step, simulation, stock] with a mean of 1. The sexes of a stock share theirs."""
-        past = to_numpy((self._recruits.sum(2) / self._expected.sum(2)).log())[self._pool]
-        sd = past.std(axis=0) if self._noise.recruitment_sd is None else self._noise.recruitment_sd
-        log_factor = sd * random.standard_normal((shape[1], shape[0], past.shape[1])) - sd**2 / 2
-        return to_tensor(np.exp(log_factor)[..., self._data.spawner], self._device)
+    def _future_covariate(self, end: int) -> np.ndarray:
+        """[step, region] that of recruitment, with NaN where it has no value."""
+        data, name = self._data, self._data.spec.recruitment.covariate
+        if not name:
+            return np.full((end, len(data.regions)), np.nan)
+        found = data.covariate_until(name, end)
+        missing = np.isnan(found[data.steps :])
+        if not missing.all() and self._noise.recruitment == "absolute":
+            caution(f"absolute draws take no notice of the future rows of the covariate {name!r}")
+        if missing.any() and not missing.all():
+            steps = data.steps + np.flatnonzero(missing.any(axis=1))
+            years = listed(np.unique(data.timeline.year_of(steps)))
+            caution(f"the covariate {name!r} lacks values in {years}, which get its mean effect")
+        return found
 
     def _drawn_steps(self, random: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
         """[future step, simulation] the past step that each repeats."""
@@ -118,17 +109,81 @@ class Recruits:
         luck = random.random((block[-1] + 1, shape[0]))
         return starts[(luck * len(starts)).astype(int)][block] + future[:, None]
 
-    def at(self, step: int, spawners: Tensor) -> Tensor:
+    def _of(self, values: Tensor, steps: np.ndarray) -> Tensor:
+        return values[to_tensor(steps, self._device)]
+
+    def _mean(self, recruits: Tensor, steps: np.ndarray) -> Tensor:
+        """[stock, region] mean recruits or, on the curve, their share of what the curve gives."""
+        own = self._of(recruits, steps)
+        return shares_of_curve(self._data, own) if self.on_curve else own.mean(0)
+
+    def _covariate_factor(self, fitted: State) -> Tensor:
+        """[step, stock, region] its effect on recruits, over its mean effect in the past."""
+        covariate = to_tensor(self._covariate, self._device)[:, None]
+        if not self._data.spec.recruitment.covariate:
+            return torch.ones_like(covariate)
+        slope = torch.stack([p.covariate_effect for p in fitted.values["recruitment"]])
+        effect = (slope * covariate).exp()
+        past = np.arange(self._data.steps) if self.on_curve else self._period
+        return (effect / self._of(effect, past).mean(0)).nan_to_num(1.0)
+
+    def _on_curves(self, curves: dict[int, _Curve], spawners: Tensor) -> Tensor:
+        """[..., stock] the mean recruits of a step, from spawning biomass [..., stock]."""
+        found = {}
+        for stock, own in curves.items():
+            fitted = self._curves[stock]
+            p = Values(**vars(fitted.p) | own.parameters)
+            median = fitted.form.recruits(p, Anchors(*own.anchors), spawners[..., stock])
+            found[stock] = median * own.mean
+        return torch.stack([found[spawner] for spawner in self._data.spawner.tolist()], -1)
+
+    def _curves_of(self, fitted: State) -> dict[int, _Curve]:
+        found = {}
+        for stock in self._curves:
+            curve = fitted.curves[stock]
+            parameters = {name: getattr(curve.p, name) for name, _ in curve.form.parameters()}
+            anchors = (curve.anchors.first_spawners, curve.anchors.spawners_per_recruit)
+            bias = curve.multifan_bias if self._scenario.multifan_bias else curve.bias
+            found[stock] = _Curve(parameters, anchors, bias / curve.p.span)
+        return found
+
+    def rates(self, fitted: State, history: State) -> RecruitRates:
+        """The curve is always the `fitted` one, while `history` may be the run without fishing."""
+        recruits, curves, first = history.recruits, self._curves_of(fitted), self._data.steps
+        seasonal = self._of(seasonal_recruits(self._data, recruits), self._season)
+        if not self._scenario.seasonal_recruitment:
+            seasonal = torch.ones_like(seasonal)
+        if self.on_curve:
+            steps = np.arange(first)
+            spawners = self._of(history.spawning_biomass, (steps - self.lag).clip(min=0))
+            usual = self._mean(recruits, steps) * self._on_curves(curves, spawners)[..., None]
+        else:
+            usual = self._mean(recruits, self._pool)
+        factor, usual = self._covariate_factor(fitted), usual * seasonal[:first]
+        usual = torch.stack([usual, usual * factor[:first]])
+        log_anomaly = (recruits.sum(-1) / usual.sum(-1)).log()
+        sd = log_anomaly[:, to_tensor(self._pool, self._device)].std(1, correction=0)
+        if self._noise.recruitment_sd is not None:
+            sd = torch.full_like(sd, self._noise.recruitment_sd)
+        absolute = self._noise.recruitment == "absolute"
+        past = recruits.expand_as(usual) if absolute else ratio_or_one(recruits, usual)
+        expected = self._mean(recruits, self._period) * (seasonal * factor)[first:]
+        return RecruitRates(curves, expected, past, sd)
+
+    def at(self, step: int, spawners: Tensor, rates: RecruitRates) -> Tensor:
         """[simulation, stock, region] from the spawning biomass [simulation, stock] that the
-        curve looks back to."""
-        found = self._pattern * self._seasonal[self._season[step]]
-        total = self._from_curve(spawners) if self.on_curve else torch.ones_like(spawners)
-        found = found * total[..., None]
-        future = step - self._data.steps
-        if self._factors is not None:
-            found[1:] *= self._factors[future, ..., None]
-        elif self._draws is not None and self._noise.recruitment == "absolute":
-            found[1:] = self._recruits[self._draws[future]]
+        curve looks back to. `rates` are `by_simulation`."""
+        future, total = step - self._data.steps, torch.ones_like(spawners)
+        if self.on_curve:
+            by_draw = spawners.view(len(rates.sd), -1, spawners.shape[1])
+            total = torch.vmap(self._on_curves)(rates.curves, by_draw).view_as(spawners)
+        found, which = rates.expected[:, future] * total[..., None], self._explained[future]
+        if self._normal is not None:  # with a mean of 1; the sexes of a stock share theirs
+            sd = with_noise(rates.sd)[:, which]
+            factor = (sd * self._normal[future] - sd**2 / 2).exp()
+            found[1:] *= factor[:, self._data.spawner.tolist(), None]
         elif self._draws is not None:
-            found[1:] *= self._anomaly[self._draws[future]]
+            past = with_noise(rates.past)[:, which]
+            drawn = past[torch.arange(len(past), device=self._device), self._draws[future]]
+            found[1:] = drawn if self._noise.recruitment == "absolute" else found[1:] * drawn
         return found

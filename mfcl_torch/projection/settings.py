@@ -53,6 +53,8 @@ class Scenario(_Spans):
     """By default the curve, if the model has one. The span gives the mean or, for the curve, each
     region's share; by default it is the whole history."""
     seasonal_recruitment: bool = True
+    multifan_bias: bool = False
+    """Raise the curve as MULTIFAN-CL does, which counts any seasonal pattern as noise."""
     largest_f: float = Field(3.0, gt=0, le=20)
     """The most fishing mortality, at its peak age, with which one record's catch is pursued."""
 
@@ -90,8 +92,12 @@ class Noise(_Spans):
     """Draw a year's steps together, each for its own season."""
     recruitment_draws: Integers | None = None
     """[simulation, future step] the past steps, from 1, to use in place of random ones."""
+    parameters: bool | None = None
+    """Draw all parameters together. By default they are, unless the first numbers are drawn."""
+    parameter_draws: int = Field(500, ge=1)
+    """The most sets of parameters; further simulations use them again, with other recruitment."""
     numbers: bool = False
-    """Draw the first numbers at age from the covariance of the estimates."""
+    """Draw only the first numbers at age, from the covariance of the estimates."""
     numbers_draws: Numbers | None = None
     """[simulation, stock, region, age from the second] first numbers to use in place of those."""
     effort_sd: float = Field(0.0, ge=0, le=5)
@@ -105,6 +111,8 @@ class Noise(_Spans):
             raise ValueError('recruitment_draws needs recruitment = "resampled" or "absolute"')
         if self.numbers and self.numbers_draws is not None:
             raise ValueError("give numbers or numbers_draws, not both")
+        if self.parameters and (self.numbers or self.numbers_draws is not None):
+            raise ValueError("drawn parameters give their own first numbers; leave out numbers")
         spanned = self.recruitment_years or self.recruitment_steps
         drawn = self.recruitment_draws is not None
         if spanned and (drawn or self.recruitment == "none" or self.recruitment_sd is not None):

@@ -19,7 +19,8 @@ def opening_numbers(state: State) -> Tensor:
     """[stock, region, age] at the start of the first future step, without its recruits."""
     data, trajectory = state.data, state.trajectory
     numbers = trajectory.numbers[-1] * trajectory.survival[-1]
-    if data.spec.movement is not None:  # the fit stops at its last record, but its step goes on
+    if data.spec.movement is not None and data.oddities.mortality_split_by_records:
+        # such a fit stops at its last record, but its step goes on
         timeline = data.timeline
         later = np.arange(1, WEEKS)
         for gap in later[timeline.step_of(data.incidents.absolute.max() + later) < data.steps]:

@@ -6,6 +6,8 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 import mfcl_torch as mt
 from mfcl_torch import diagnostics, examples
 from mfcl_torch.assessment import Assessment
@@ -14,6 +16,7 @@ from mfcl_torch.r.legacy_model import kind_of, load_legacy
 from mfcl_torch.r.objects import as_list, model_of, restored
 from mfcl_torch.r.wire import Handle
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.rows import table_of
 
 
 def _action(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,6 +83,13 @@ def simulate(source: Any, **options: Any) -> Any:
     model = as_list(simulation)
     model["truth"] = as_list(simulation.truth)
     return model
+
+
+@_action
+def check(model: Assessment) -> dict[str, Any]:
+    found = mt.check(model)
+    findings = table_of(found["findings"], severity=str, kind=str, message=str)
+    return {"findings": findings, "coverage": pa.Table.from_pylist(found["coverage"])}
 
 
 example = _action(examples.path)

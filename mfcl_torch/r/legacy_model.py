@@ -9,6 +9,7 @@ from typing import Any
 
 from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath
+from mfcl_converters.paths import in_any_case
 from mfcl_torch.assessment import Assessment, load
 from mfcl_torch.errors import ModelError
 from mfcl_torch.r import frq as frq_lists
@@ -74,7 +75,7 @@ def _staged(folder: Path, frq: Any, tag: Any, companions: StrPath | None) -> Pat
     if companions is not None and not Path(companions).is_dir():
         raise InputError(companions, None, "there is no such folder")
     for target in targets:
-        source = Path(origin).with_name(target.name) if origin else None
+        source = in_any_case(Path(origin).with_name(target.name)) if origin else None
         if companions is not None:
             source = _companion(Path(companions), target)
         if source is not None and source.is_file():

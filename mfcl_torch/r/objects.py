@@ -9,7 +9,6 @@ import pyarrow as pa
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import Diagnostic
 from mfcl_torch.errors import ModelError
-from mfcl_torch.native import versions
 from mfcl_torch.native.settings import NONE, brief
 from mfcl_torch.production import ProductionFit
 from mfcl_torch.projection import Projection
@@ -27,7 +26,7 @@ _RESULTS = {
 def as_list(value: Any) -> Any:
     """What R holds for a model or a result. Tables and plain values are left as they are."""
     if isinstance(value, Assessment):
-        spec = {"format_version": versions.FORMAT_VERSION, **_written(brief(value.spec))}
+        spec = {"format_version": value.spec.format_version, **_written(brief(value.spec))}
         data = {
             name: table.select([key for key in table.column_names if key != "line"])
             for name, table in value.tables.items()
@@ -72,11 +71,7 @@ def _read(value: Any) -> Any:
 def model_of(spec: Any, data: Any) -> Assessment:
     if not isinstance(spec, dict) or not isinstance(data, dict):
         raise ModelError("a model needs a named list of settings, and a named list of data frames")
-    try:
-        settings = versions.upgraded(_read(spec))
-    except ValueError as error:
-        raise ModelError(str(error)) from None
-    return Assessment(settings, data)
+    return Assessment(_read(spec), data)
 
 
 def _widened(table: pa.Table) -> pa.Table:

@@ -122,7 +122,8 @@ class Bubbles(Mark):
 class Bars(Mark):
     """`x` are the bars' middles, and `y` their tops."""
 
-    width: float = 1.0
+    width: float | np.ndarray = 1.0
+    """Of all, or [bar, 1]."""
     base: np.ndarray | float = 0.0
 
     def draw(self, axes: Axes) -> None:

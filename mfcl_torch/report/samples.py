@@ -14,19 +14,25 @@ _RESIDUALS = Scale("Pearson residual; red is more fish than predicted", "RdBu_r"
 _FEWEST_TAGS = 0.5  # observed or predicted, for a fishery to have a panel
 
 
-def _bin_width(shown: Shown, size: str) -> float:
-    return getattr(shown.spec, f"{size}_bins").width
+def _bin_widths(shown: Shown, size: str, rows: Frame) -> np.ndarray:
+    """[row] among the samples of one fishery."""
+    own = next(f for f in shown.spec.fisheries if f.name == rows["fishery"][0])
+    bins = getattr(own, f"{size}_bins") or getattr(shown.spec, f"{size}_bins")
+    return bins.widths()[bins.place_of(rows[size])]
 
 
-def _pearson(rows: Frame, middle: np.ndarray, width: float) -> Tiles:
-    """Of the effective counts in each year and bin."""
-    size, predicted = rows["effective_size"], rows["predicted"]
-    cells, which = np.unique(rows["year"] + 1j * middle, return_inverse=True)
+def _pearson(rows: Frame, edge: np.ndarray, width: np.ndarray) -> Tiles:
+    """Of the effective counts in each year and bin. A wide bin takes several tiles."""
+    size, predicted, step = rows["effective_size"], rows["predicted"], width.min()
+    cells, first, which = np.unique(rows["year"] + 1j * edge, True, True)
     _, excess, variance = totals(
         which, size * (rows["observed"] - predicted), size * predicted * (1 - predicted)
     )
     value = excess / np.sqrt(variance.clip(min=1e-12))
-    return Tiles(cells.real, cells.imag, value=value, step=(1, width))
+    tiles = np.rint(width[first] / step)
+    cell, tile = np.nonzero(np.arange(tiles.max()) < tiles[:, None])
+    middle = cells.imag[cell] + (tile + 0.5) * step
+    return Tiles(cells.real[cell], middle, value=value[cell], step=(1, step))
 
 
 def _yearly_means(rows: Frame, middle: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -44,19 +50,20 @@ def _sizes(sources: Sources, size: str, unit: str) -> Iterator[Item]:
     for shown in sources.fits:
         table = shown[f"{size}s_fit"]
         for title, _, rows in shown.by_fishery(table.keep(table["effective_size"] > 0), "stocks"):
-            width, weight = _bin_width(shown, size), rows["effective_size"]
+            width, weight = _bin_widths(shown, size, rows), rows["effective_size"]
             middle = rows[size] + width / 2
             x, seen, expected = totals(
                 middle, weight * rows["observed"], weight * rows["predicted"]
             )
-            bars = Bars(x, seen / seen.sum(), width=width, colour=PALE)
+            widths = width[np.unique(middle, return_index=True)[1]]
+            bars = Bars(x, seen / seen.sum(), width=widths[:, None], colour=PALE)
             summed.add_fit(title, bars, shown.line(x, expected / seen.sum(), "predicted"))
             year, observed, predicted, se = _yearly_means(rows, middle)
             span = (observed - 2 * se, observed + 2 * se)
             points = Points(year, observed, bars=span, colour=GREY, size=2.2)
             yearly.add_fit(title, points, shown.line(year, predicted, "predicted", width=1.2))
             if shown is sources.fits[0]:
-                residuals.add(title, _pearson(rows, middle, width))
+                residuals.add(title, _pearson(rows, rows[size], width))
     axis = f"{size.title()} ({unit})"
     caption = "All samples, weighted by effective size. Any pooled tail is in its innermost bin."
     title = f"{size.title()} compositions"
@@ -86,7 +93,9 @@ def ages(sources: Sources) -> Iterator[Item]:
     for shown in sources.fits:
         table = shown["ages_fit"]
         for title, _, rows in shown.by_fishery(table.keep(table["count"] > 0), "stocks"):
-            count, middle = rows["count"], rows["length"] + _bin_width(shown, "length") / 2
+            bins = shown.spec.length_bins
+            assert bins is not None
+            count, middle = rows["count"], bins.middles()[bins.place_of(rows["length"])]
             cells, fish = totals(middle + 1j * rows["age"], count)
             bubbles = Bubbles(cells.real, cells.imag, share=fish / fish.max(), colour=GREY)
             moments = (1, rows["age"], rows["expected_age"], rows["sd_age"] ** 2)

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import torch
 
-from mfcl_torch.advice.status import JOINT, Status
+from mfcl_torch import checks
+from mfcl_torch.advice.status import CONSISTENT, JOINT, Status
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Point
@@ -22,6 +23,9 @@ from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.parameters import hessian_summary, hessian_tables, parameter_table
 from mfcl_torch.results.tables import components, plain_tables
 from mfcl_torch.tensors import to_tensor
+
+_HEADLINES = ("msy", "f_multiplier", "f_fmsy", "sb_sbmsy")
+_LARGEST_GAP = 0.05
 
 
 def _quantities(table: pa.Table, status: Status) -> dict[str, Any]:
@@ -55,6 +59,20 @@ def _warn_of_ceiling(totals: dict[str, float]) -> None:
         caution(f"some catches need a mortality near or past the ceiling {penalty}")
 
 
+def _warn_of_legacy_advice(quantities: pa.Table) -> None:
+    found = {(row["stock"], row["quantity"]): row["estimate"] for row in quantities.to_pylist()}
+    gaps: dict[str, list[str]] = {}
+    for (stock, name), published in found.items():
+        consistent = found.get((stock, name + CONSISTENT))
+        if name in _HEADLINES and consistent and abs(published / consistent - 1) > _LARGEST_GAP:
+            gaps.setdefault(stock, []).append(f"{name} {published:.4g} against {consistent:.4g}")
+    for stock, differing in gaps.items():
+        caution(
+            f"MULTIFAN-CL's reference points for {stock} differ from those of the model's own "
+            f"dynamics, whose names end in {CONSISTENT}: {'; '.join(differing)}"
+        )
+
+
 def build_fit(
     estimate: Estimate, hessian: bool, tell: Callable[[Point, str], None] = lambda *_: None
 ) -> Fit:
@@ -70,11 +88,13 @@ def build_fit(
     with torch.no_grad():
         tables |= plain_tables(status)
         tables["components"] = components(model.state(point.x))
+    checks.announce(checks.of_values(status.state), model.spec)
     tables["parameters"] = parameter_table(layout, point, held, uncertainty)
     totals: dict[str, float] = {}
     for row in tables["components"].to_pylist():
         totals[row["component"]] = totals.get(row["component"], 0.0) + row["value"]
     _warn_of_ceiling(totals)
+    _warn_of_legacy_advice(tables["quantities"])
     summary = {
         "objective": point.value,
         "parameters": int(layout.size),

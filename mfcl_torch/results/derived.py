@@ -9,11 +9,12 @@ import pyarrow as pa
 import torch
 from torch import Tensor
 
+from mfcl_torch.advice.reference_points import Unit
 from mfcl_torch.advice.status import JOINT, Figures, Status
 from mfcl_torch.data import Data
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval
-from mfcl_torch.tensors import to_numpy
+from mfcl_torch.tensors import sum_by, to_numpy, to_tensor
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,24 @@ def _rows(figures: Figures, stock: str, data: Data) -> list[Derived]:
     return rows
 
 
+def _msy_parts(status: Status, unit: Unit) -> list[Derived]:
+    data, points = status.data, status.consistent
+    if (peak := points.peak(unit.kin)) is None:
+        return []
+    catch = points.curve.catch_by_fishery(peak[0])[:, unit.stocks].sum(1)
+    by_region = sum_by(to_tensor(data.fishery_region, catch.device), catch, len(data.regions))
+    return [
+        Derived("msy_by_fishery", {"stock": unit.name, "fishery": data.fisheries}, catch),
+        Derived("msy_by_region", {"stock": unit.name, "region": data.regions}, by_region),
+    ]
+
+
 def fished_rows(status: Status) -> list[Derived]:
     data = status.data
-    rows = [row for unit in status.units for row in _rows(status.fished(unit), unit.name, data)]
+    rows = [row for unit in status.units for row in _rows(status.whole(unit), unit.name, data)]
     if data.spawns.sum() > 1:
         rows += _rows(status.joint(), JOINT, data)
+    rows += [row for unit in status.units for row in _msy_parts(status, unit)]
     for stock, biology in zip(data.stocks, status.state.biology, strict=True):
         at_age = {
             "mean_length": biology.lengths.mean,

@@ -1,14 +1,15 @@
 """The result tables that carry no standard errors: the population, the fisheries and the fits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import torch
+from torch import Tensor
 
 from mfcl_torch.advice.status import Status
-from mfcl_torch.advice.yield_curve import MULTIPLIERS
+from mfcl_torch.advice.yield_curve import MULTIPLIERS, Equilibria
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import LEAST_EFFORT, Catchability
@@ -16,6 +17,8 @@ from mfcl_torch.processes.selectivity import LengthSelectivity
 from mfcl_torch.results.derived import long_table, step_columns
 from mfcl_torch.results.rows import table_of
 from mfcl_torch.tensors import sum_by, to_numpy, to_tensor
+
+_AT_ONCE = 500  # multipliers
 
 Named = Iterator[tuple[str, pa.Table]]
 
@@ -164,21 +167,33 @@ def _stock_recruit(state: State) -> Named:
     yield "stock_recruit_curve", pa.concat_tables(curves)
 
 
+def _along_curve(cycle: Callable[[Tensor], Equilibria], device: torch.device) -> np.ndarray:
+    """[catch, biomass or spawning biomass, stock, multiplier] in a mean step."""
+    found = np.zeros(0)
+    for first in range(0, len(MULTIPLIERS), _AT_ONCE):
+        own = slice(first, first + _AT_ONCE)
+        means = to_numpy(torch.stack(cycle(to_tensor(MULTIPLIERS[own], device))).mean(2).mT)
+        found = found if first else np.zeros((*means.shape[:2], len(MULTIPLIERS)))
+        found[..., own] = means
+        if not means[1, :, -1].any():  # every stock has collapsed
+            break
+    return found
+
+
 def _yield(status: Status) -> Named:
-    data, equilibrium = status.data, status.yield_curve
-    grid = to_tensor(MULTIPLIERS, status.state.model.device)
+    data, equilibrium, device = status.data, status.points.curve, status.state.model.device
     columns = {"multiplier": MULTIPLIERS, "stock": _along(data.stocks, 1)}
-    columns["yield_per_recruit"] = to_numpy(equilibrium.per_recruit(grid).catch.T)
-    kept: Any = np.ones(len(grid), dtype=bool)
+    columns["yield_per_recruit"] = _along_curve(equilibrium.per_recruit, device)[0]
+    kept: Any = np.ones(len(MULTIPLIERS), dtype=bool)
     if data.spec.stock_recruit is not None:
         names = ("yield", "biomass", "spawning_biomass")
-        columns |= {n: to_numpy(v.T) for n, v in zip(names, equilibrium.at(grid), strict=True)}
+        columns |= zip(names, _along_curve(equilibrium.at, device), strict=True)
         kept = (columns["biomass"] > 0).any(axis=0)
-    yield "yield_curve", _where((len(data.stocks), len(grid)), columns, kept)
+    yield "yield_curve", _where((len(data.stocks), len(MULTIPLIERS)), columns, kept)
     shares = []
     for unit in status.units:
-        if (multiplier := status.peak(unit.kin)) is not None:
-            catch = to_numpy(equilibrium.catch_by_fishery(multiplier)[:, unit.stocks].sum(1))
+        if (peak := status.points.peak(unit.kin)) is not None:
+            catch = to_numpy(equilibrium.catch_by_fishery(peak[0])[:, unit.stocks].sum(1))
             labels = {"stock": unit.name, "fishery": data.fisheries}
             shares.append(long_table(catch.shape, {**labels, "yield_at_msy": catch}))
     if shares:

@@ -56,7 +56,7 @@ def aged_groups(data: Data) -> tuple[pa.Table, np.ndarray]:
     assert bins is not None
     incident, pooled = locate(data, "ages")
     length, count, weight = (table[key].to_numpy() for key in ("length", "count", "sample_weight"))
-    place = bins.place_of(length)
+    place = bins.place_of(length).clip(0, len(bins) - 1)
     keys = np.column_stack([incident, pooled, place, weight])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     total = np.bincount(group.ravel(), count)

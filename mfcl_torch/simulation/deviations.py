@@ -70,13 +70,30 @@ def independent_draw(model: Model, name: str, random: np.random.Generator) -> np
     return np.where(penalised, drawn, present)
 
 
+def _plain_weight(model: Model) -> float:
+    curve = model.spec.stock_recruit
+    return model.spec.recruitment.weight_about(0.0 if curve is None else curve.weight)
+
+
+def _seasonal_pattern(model: Model, name: str) -> np.ndarray:
+    """For each estimated deviation, the mean of its stock's in that season, less that of all."""
+    block, seasons = model.layout.blocks[name], model.data.timeline.steps_per_year
+    pattern = np.zeros(block.value.shape)
+    for season in range(seasons):
+        pattern[..., season::seasons] = block.value[..., season::seasons].mean(-1, keepdims=True)
+    return (pattern - pattern.mean(-1, keepdims=True))[block.estimated & block.leads]
+
+
 def _recruitment_draw(
     model: Model, name: str, by_step: bool, random: np.random.Generator, sd: float | None
 ) -> np.ndarray:
     normal = random.standard_normal(len(places_of(model, name)))
     curve = model.spec.stock_recruit
+    plain = by_step and not model.data.oddities.recruitment_by_weights
+    if plain and sd is None and (weight := _plain_weight(model)) >= 0.5 / _LARGEST_SD**2:
+        sd = (2 * weight) ** -0.5
     if by_step and sd is not None:
-        return sd * normal
+        return sd * normal + (_seasonal_pattern(model, name) if plain else 0)
     precision = _precision(model, name, False)
     about_curve = 2 * curve.weight if by_step and curve is not None else 0.0
     values, vectors = scipy.linalg.eigh(precision + about_curve * np.eye(len(normal)))

@@ -26,8 +26,10 @@ def simulated_records(
     for term, p in reversed(state.terms_fitting(table)):
         own = expected_columns(term, p, state, "incident", "stocks", "predicted", "sd")
         rows = [row_of[key] for key in zip(own["incident"], own["stocks"], strict=True)]
-        sd = np.zeros(len(design))
-        median[rows], sd[rows] = own["predicted"], own["sd"]
+        median[rows], whole = own["predicted"], {"predicted": median}
+        for name in own.keys() & {"sd", "offset"}:
+            whole[name] = np.zeros(len(design))
+            whole[name][rows] = own[name]
         # Each term draws every row from the same stream, so a row's luck is its own.
-        drawn[rows] = term.random_draw({"predicted": median, "sd": sd}, copy.deepcopy(random))[rows]
+        drawn[rows] = term.random_draw(whole, copy.deepcopy(random))[rows]
     return with_column(design, column, median), with_column(design, column, drawn)

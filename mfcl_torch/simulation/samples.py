@@ -24,7 +24,7 @@ class Samples:
     term: Likelihood
     keys: pa.Table  # [sample]
     column: str
-    classes: np.ndarray  # [class], the values of that column
+    classes: np.ndarray  # [sample, class], the values of that column
     expected: Columns  # `predicted` [sample, class]; `total`, `effective_size` and `fish` [sample]
 
     def simulated(self, random: np.random.Generator, effective: bool) -> tuple[pa.Table, pa.Table]:
@@ -48,7 +48,7 @@ class Samples:
     def _table(self, kept: np.ndarray, counts: np.ndarray) -> pa.Table:
         sample, place = np.nonzero(counts)
         table = self.keys.filter(kept).take(sample)
-        table = table.append_column(self.column, [self.classes[place]])
+        table = table.append_column(self.column, [self.classes[kept][sample, place]])
         return table.append_column("count", [counts[sample, place]])
 
 
@@ -57,7 +57,7 @@ def size_samples(state: State, as_fitted: State, table: str) -> Iterator[Samples
     samples out can change the effective size of the others. A sample that two terms fit follows
     the first."""
     data, size = state.data, table.removesuffix("s")
-    samples, classes = getattr(data, table), getattr(data.spec, f"{size}_bins").edges()[:-1]
+    samples = getattr(data, table)
     fitted_size, seen = np.full(len(samples), np.nan), np.zeros(len(samples), dtype=bool)
     needed = ("sample", "predicted", "effective_size")
     for term, p in reversed(as_fitted.terms_fitting(table)):
@@ -71,6 +71,8 @@ def size_samples(state: State, as_fitted: State, table: str) -> Iterator[Samples
             unfitted = np.isnan(fitted_size[places])
             own["effective_size"] = np.where(unfitted, own["effective_size"], fitted_size[places])
             keys = sample_keys(data, samples.incident[places], samples.stocks[places])
+            given = pa.array(samples.effective_size[places], from_pandas=True)
+            keys, classes = keys.append_column("effective_size", given), samples.edges[places]
             yield Samples(term, keys, size, classes, {"total": total, "fish": total} | own)
 
 
@@ -81,4 +83,5 @@ def age_samples(state: State, design: Data) -> Samples:
     shares = expected_columns(term, p, state, "predicted")["predicted"].reshape(len(groups), -1)
     effective = total * groups["sample_weight"].to_numpy()
     expected = {"predicted": shares, "total": total, "effective_size": effective, "fish": total}
-    return Samples(term, groups, "age", np.arange(design.ages) + 1, expected)
+    ages = np.broadcast_to(np.arange(design.ages) + 1, shares.shape)
+    return Samples(term, groups, "age", ages, expected)

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import torch
 
+from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError, caution
@@ -78,6 +79,7 @@ def simulate(
     streams = _Streams(int(seed), int(replicate))
     with computing(device, threads) as chosen, torch.no_grad():
         model = Model(with_tag_term(given.spec, given.tables), given.tables, chosen)
+        checks.announce(checks.of_design(model.data), model.spec)
         x = redrawn(model, processes, streams, recruitment_sd)
         spec = model.spec.with_values(model.layout.values(x))
         state = operating_state(spec, model.data, chosen)

@@ -25,6 +25,12 @@ def unknown(what: str, word: object, known: Iterable[str]) -> str:
     return f"unknown {what} {word!r}; {hint}"
 
 
+def spelt_as(word: str, known: Iterable[str]) -> str:
+    """The word, or else the only `known` one that differs from it just in letter case."""
+    alike = {name for name in known if name.casefold() == word.casefold()}
+    return alike.pop() if len(alike) == 1 else word
+
+
 def _array(kinds: str, dtype: type, expected: str) -> Any:
     def check(value: Any) -> np.ndarray:
         try:

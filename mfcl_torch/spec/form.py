@@ -91,6 +91,12 @@ class Form(Section):
         extras = {name: field.json_schema_extra for name, field in cls.model_fields.items()}
         return {name: extra for name, extra in extras.items() if isinstance(extra, dict)}
 
+    @classmethod
+    def declared_bounds(cls, name: str) -> tuple[float, float]:
+        """Outside these the form has no meaning, even for a value that is fixed."""
+        declared = cls.declarations()[name]["declared"]
+        return declared.get("lower", -np.inf), declared.get("upper", np.inf)
+
     def parameters(self) -> Iterator[tuple[str, Parameter]]:
         for name in self.declarations():
             if (found := getattr(self, name)) is not None:

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from mfcl_torch.spec.base import Section
 
+_ON_AN_EDGE = 1e-9  # of a bin's width
+
 Reference = str | int
 """A fishery or region, by name or by its number from 1."""
 
@@ -39,6 +41,11 @@ class Stock(Section):
         parts = (self.species, self.stock, "" if self.sex == "both" else self.sex)
         return " ".join(part for part in parts if part)
 
+    @property
+    def aliases(self) -> set[str]:
+        """The words that choose it in a column `stocks`."""
+        return {self.name, self.species, self.stock, self.sex} - {""}
+
 
 class Region(Section):
     name: str
@@ -46,29 +53,59 @@ class Region(Section):
     """Relative size; it scales the effort of fisheries that share a catchability."""
 
 
+class Bins(Section):
+    """Classes of length (cm) or weight (kg): equal ones, or those of `lower_edges`. The first and
+    last hold the tails."""
+
+    first: float | None = Field(None, ge=0)
+    """The lower edge of the first bin."""
+    width: float | None = Field(None, gt=0)
+    count: int | None = Field(None, ge=2, le=2000)
+    lower_edges: list[float] | None = Field(None, min_length=2, max_length=2000)
+    """Of each bin, in place of the other keys. The last bin is as wide as the one before it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [key is not None for key in (self.first, self.width, self.count)]
+        if any(given) if self.lower_edges else not all(given):
+            raise ValueError("give first, width and count, or else lower_edges")
+        if self.edges()[0] < 0 or (self.widths() <= 0).any():
+            raise ValueError("lower_edges must rise, from 0 or more")
+        return self
+
+    def __len__(self) -> int:
+        return self.count or len(self.lower_edges or ())
+
+    def edges(self) -> np.ndarray:
+        if self.lower_edges:
+            return np.array([*self.lower_edges, 2 * self.lower_edges[-1] - self.lower_edges[-2]])
+        assert self.first is not None and self.width is not None
+        return self.first + self.width * np.arange(len(self) + 1)
+
+    def widths(self) -> np.ndarray:
+        return np.diff(self.edges()) if self.lower_edges else np.full(len(self), self.width)
+
+    def middles(self) -> np.ndarray:
+        return self.edges()[:-1] + self.widths() / 2
+
+    def place_of(self, size: np.ndarray) -> np.ndarray:
+        """-1 below the first edge, and the number of bins from the last on."""
+        return np.searchsorted(self.edges(), size + _ON_AN_EDGE * self.widths().min(), "right") - 1
+
+    def has_edges_of(self, other: "Bins") -> bool:
+        """Whether each bin of `other` starts where one of these does."""
+        apart = abs(other.edges()[:-1, None] - self.edges()[:-1]).min(axis=1)
+        return bool((apart <= _ON_AN_EDGE * self.widths().min()).all())
+
+
 class Fishery(Section):
     name: str
     region: Reference = 1
     unit: Literal["numbers", "tonnes"] = "numbers"
     """What its catch or index counts."""
-
-
-class Bins(Section):
-    """Equal classes of length (cm) or weight (kg)."""
-
-    first: float = Field(ge=0)
-    """The lower edge of the first bin."""
-    width: float = Field(gt=0)
-    count: int = Field(ge=2, le=2000)
-
-    def edges(self) -> np.ndarray:
-        return self.first + self.width * np.arange(self.count + 1)
-
-    def middles(self) -> np.ndarray:
-        return self.edges()[:-1] + self.width / 2
-
-    def place_of(self, size: np.ndarray) -> np.ndarray:
-        return np.floor((size - self.first) / self.width + 1e-9).astype(int)
+    length_bins: Bins | None = None
+    """Those of its length samples, if they are coarser than the model's."""
+    weight_bins: Bins | None = None
 
 
 class MortalityCeiling(Section):
@@ -114,3 +151,7 @@ class Advice(Section):
     """First and last age class of each exploitation rate; by default 2-5, and 6 and over."""
     yield_multipliers: list[Annotated[float, Field(ge=0)]] | None = None
     """By fishery, a factor on its share of the yield curve's fishing pattern."""
+    target_spr: float = Field(0.4, gt=0, lt=1)
+    """For `f_spr`: spawning biomass per recruit, as a share of that without fishing."""
+    target_depletion: float = Field(0.4, gt=0, lt=1)
+    """For `f_depletion`: equilibrium spawning biomass, as a share of `sb0`."""

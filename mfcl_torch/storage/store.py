@@ -1,5 +1,6 @@
 """Saved results of any kind: KIND.json, a Parquet file for each table, and a fit's model/."""
 
+import hashlib
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -68,6 +69,18 @@ def model_file(folder: Path) -> Path:
     return folder / MODEL / "model.toml"
 
 
+def _digest(model: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(filter(Path.is_file, model.rglob("*")), key=Path.as_posix):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def model_is_as_saved(folder: Path) -> bool:
+    """Whether a saved fit's model is known to have the bytes that were written."""
+    return read_manifest(folder, FIT).get("model_digest") == _digest(folder / MODEL)
+
+
 def claim(folder: StrPath, kind: str, overwrite: bool) -> list[str]:
     """Refuse, before any work is done, a folder in which such results could not be saved. Gives
     the entries that they would replace."""
@@ -103,6 +116,8 @@ def write(
                 pq.write_table(table.replace_schema_metadata(metadata), sink)
         files = sorted(path.name for path in aside.iterdir())
         manifest = {"format_version": FORMAT_VERSION, "summary": summary, "tables": list(tables)}
+        if write_model is not None:
+            manifest["model_digest"] = _digest(aside / MODEL)
         text = json.dumps({**manifest, "files": files}, indent=1, allow_nan=False)
         (aside / f"{kind}.json").write_text(text, encoding="utf-8")
         swap(aside, Path(folder), [*files, f"{kind}.json"], replaced)

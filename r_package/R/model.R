@@ -18,6 +18,10 @@ mfcl_example <- function(name = "demo") {
   python("engine.example", name = name)
 }
 
+mfcl_check <- function(model) {
+  python("engine.check", model = model_of(model))
+}
+
 # An unchanged model is still in Python, with its legacy phases and its files' line numbers.
 pack_model <- function(model) {
   loaded <- attr(model, "loaded")

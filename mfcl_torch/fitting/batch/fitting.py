@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Minimiser
@@ -36,6 +37,8 @@ def evaluate_batch(
     found = np.zeros((2, len(assessments)))
     with computing(device, threads) as chosen:
         models = [Model(own.spec, own.tables, chosen) for own in assessments]
+        for model in models:
+            checks.announce(checks.of_data(model.data), model.spec)
         batches = programs(models)
         _warn_if_split(len(batches))
         for program, places in batches:
@@ -59,6 +62,8 @@ def fit_batch(
     """Fit each model as `fit` does, with the gradients of all as one tensor program. The models
     may differ in their parameters' values, bounds and priors, and in their data's values."""
     goal, lockstep, fits = goal_of(tolerance, max_evaluations), Lockstep(), []
+    for own in assessments:
+        checks.check_data(own.spec, own.tables)
     with computing(device, threads) as chosen:
 
         def search(assessment: Assessment, served: ObjectiveOf) -> Estimate:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from mfcl_converters import read_frq, read_tag, write_age_length, write_frq, write_tag
 from mfcl_converters.formats import list_column, make_table
+from mfcl_converters.paths import in_any_case
 from mfcl_torch.data import Data
 from mfcl_torch.data.incidents import Records
 from mfcl_torch.data.rows import locate, with_column
@@ -34,12 +35,15 @@ def write_legacy(spec: Spec, tables: Tables, folder: Path, run: Sequence[Path] =
         original, frq = read_frq(run[0]), folder / run[0].name
         frame = original.tables
         if tagged:
-            tags = read_tag(run[0].with_suffix(".tag"), original).tables, groups_in_name(data)
+            tags = (
+                read_tag(in_any_case(run[0].with_suffix(".tag")), original).tables,
+                groups_in_name(data),
+            )
         beside = [
             *map(run[0].with_name, _COMPANIONS),
             *map(run[0].with_suffix, _COMPANION_SUFFIXES),
         ]
-        for source in (*filter(Path.is_file, beside), *run[1:]):
+        for source in (*filter(Path.is_file, map(in_any_case, beside)), *run[1:]):
             shutil.copyfile(source, folder / source.name)
     else:
         tags, frq = tag_frame(data) if tagged else None, folder / f"{_STEM}.frq"

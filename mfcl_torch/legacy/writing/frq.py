@@ -31,6 +31,14 @@ def _check(data: Data) -> None:
     found, indices = data.incidents, data.indices
     if "covariates" in data.tables:
         _refuse("covariates")
+    for name, samples in (("length", data.lengths), ("weight", data.weights)):
+        bins = getattr(data.spec, f"{name}_bins")
+        if bins is not None and (bins.lower_edges or (samples.bins < len(bins)).any()):
+            _refuse(f"{name} bins that are unequal, or that differ by fishery")
+        if not np.isnan(samples.effective_size).all():
+            _refuse("a sample's effective_size")
+    if not np.isnan(np.append(data.catches["sd"], indices["sd"])).all():
+        _refuse("a record's own sd")
     if not data.occurs.all() or (data.stock_ages != data.ages).any():
         _refuse("stocks that differ in their regions or their number of ages")
     for fishery in np.intersect1d(*(found.fishery[r.incident] for r in (data.catches, indices))):

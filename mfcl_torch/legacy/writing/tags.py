@@ -28,9 +28,8 @@ def _bins(data: Data, lengths: np.ndarray) -> tuple[float, float, int]:
     distinct, own = np.unique(lengths), data.spec.length_bins
     width = float(np.diff(distinct).min()) if len(distinct) > 1 else 1.0
     tight = (distinct[0] - width / 2, width, round(np.ptp(distinct) / width) + 1)
-    for first, width, count in (
-        (tight,) if own is None else ((own.first, own.width, own.count), tight)
-    ):
+    models = [] if own is None else [(own.edges()[0], own.widths()[0], len(own))]
+    for first, width, count in (*models, tight):
         place = (distinct - first) / width - 0.5
         on_grid = np.allclose(place, place.round(), rtol=0, atol=1e-6)
         if on_grid and -0.5 < place[0] <= place[-1] < count - 0.5 < 2000:

@@ -41,6 +41,15 @@ def _last_periods(data: Data, first: np.ndarray, steps: int | None, late: bool) 
     return ends[np.searchsorted(ends, last.clip(max=timeline.periods - 1))]
 
 
+def _counted_periods(data: Data) -> np.ndarray:
+    """[period, region] those that count towards mixing: the ones in which fish are caught."""
+    if data.oddities.mortality_split_by_records:
+        return data.timeline.duration > 0
+    counted, fishing = np.zeros(data.timeline.duration.shape, dtype=bool), data.removes.any(axis=1)
+    counted[data.incidents.period[fishing], data.incidents.region[fishing]] = True
+    return counted
+
+
 class Cohorts:
     """After the cohorts proper comes one for each stock's pool, in the release after the last."""
 
@@ -63,7 +72,8 @@ class Cohorts:
         self.number[self.release, self.stock] = np.arange(len(self.stock))
         self.fitted_from = np.append(releases.period[rules.fitted_with], 0)[self.release]
         self._mixing_periods = np.append(rules.mixing_periods, 0)[self.release]
-        self._periods_before = (timeline.duration > 0).cumsum(axis=0) - (timeline.duration > 0)
+        counted = _counted_periods(data)
+        self._periods_before = counted.cumsum(axis=0) - counted
 
         self.lags = int((last - first).max()) + 1
         self.oldest = data.stock_ages[stock] - 1  # [cohort proper]

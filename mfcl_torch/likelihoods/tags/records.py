@@ -18,6 +18,7 @@ _LENGTH_SLACK = 0.1  # allows for lengths that are binned in one table, and exac
 class Releases:
     names: list[str]
     region: np.ndarray  # [release]
+    date: np.ndarray  # [release], in weeks since year zero
     period: np.ndarray  # [release], the first that starts on or after its date
     stocks: np.ndarray  # [release, stock], those that its fish may belong to
     release: np.ndarray  # [row]
@@ -62,24 +63,40 @@ def pack_releases(rows: Rows, data: Data) -> Releases:
     rows.require(period < timeline.periods, "this release is after the model's last record")
     rows.require(rows["length"] > 0, "length must be above 0")
     return Releases(
-        names, region[first], period[first], stocks[first], release, rows["length"], rows["count"]
+        names,
+        region[first],
+        date[first],
+        period[first],
+        stocks[first],
+        release,
+        rows["length"],
+        rows["count"],
     )
 
 
-def _nearest_incident(rows: Rows, data: Data, earliest: np.ndarray) -> np.ndarray:
-    """[row] the fishery's nearest record in the same step, from the period `earliest` on."""
+def _nearest_incident(
+    rows: Rows, data: Data, releases: Releases, release: np.ndarray
+) -> np.ndarray:
+    """[row] the fishery's nearest record in the same step, from the row's `release` on."""
     incidents, timeline = data.incidents, data.timeline
     fishery, date = find_rows(rows, "fishery", data.fisheries), rows.dates()
     span = max(date.max(initial=0), incidents.absolute.max()) + 1
-    after = np.searchsorted(incidents.fishery * span + incidents.absolute, fishery * span + date)
-    near = (after[:, None] + np.array([-1, 0, 1])).clip(0, len(incidents) - 1)
+    able = np.flatnonzero(data.removes.any(axis=1) | data.oddities.mortality_split_by_records)
+    keys = (incidents.fishery * span + incidents.absolute)[able]
+    after = np.searchsorted(keys, fishery * span + date)
+    near = able[(after[:, None] + np.array([-1, 0, 1])).clip(0, len(able) - 1)]
     period = incidents.period[near]
-    fits = (incidents.fishery[near] == fishery[:, None]) & (
+    in_step = (incidents.fishery[near] == fishery[:, None]) & (
         timeline.step[period] == timeline.step_of(date)[:, None]
     )
-    rows.require(fits.any(axis=1), "this fishery has no catch record in the step of this date")
-    fits &= period >= earliest[:, None]
-    rows.require(fits.any(axis=1), "this recapture is before its release")
+    rows.require(in_step.any(axis=1), "this fishery has no catch record in the step of this date")
+    fits = in_step & (period >= releases.period[release, None])
+    for row in np.flatnonzero(~fits.any(axis=1)).tolist():
+        if date[row] < releases.date[release[row]]:
+            rows.refuse(row, "this recapture is before its release")
+        record = incidents.label(near[row][in_step[row]][-1])
+        cause = f"this tag came from the catch record {record}, which is dated before its release"
+        rows.refuse(row, f"{cause}; date that catch after the release, or split it by month")
     distance = np.where(fits, abs(incidents.absolute[near] - date[:, None]), np.inf)
     return near[np.arange(len(near)), distance.argmin(axis=1)]
 
@@ -92,7 +109,7 @@ def pack_recaptures(rows: Rows, data: Data, releases: Releases, strict: bool) ->
         if word not in places:
             rows.refuse(int(np.argmax(which == number)), unknown("release", word, places))
     release = np.array([places[str(word)] for word in words], dtype=int)[which]
-    incident = _nearest_incident(rows, data, releases.period[release])
+    incident = _nearest_incident(rows, data, releases, release)
     stocks = stock_masks(rows, data.spec.stocks) & releases.stocks[release]
     rows.require(stocks.any(axis=1), "no fish of these stocks were in this release")
     rows.require(rows["length"] > 0, "length must be above 0")

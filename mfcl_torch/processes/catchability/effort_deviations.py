@@ -37,7 +37,8 @@ class EffortDeviations(Catchability):
         return {"incident": [data.incidents.label(incident) for incident in self._incidents(data)]}
 
     def held(self, data: Data) -> dict[str, np.ndarray]:
-        catch = data.by_incident(data.catches["catch"], np.nan)
+        idle = data.closed & (not data.oddities.small_offsets)
+        catch = data.by_incident(np.where(idle, np.nan, data.catches["catch"]), np.nan)
         return {"deviations": np.isnan(catch[self._incidents(data)]).T}
 
     def prepare(self, data: Data) -> dict[str, Any]:

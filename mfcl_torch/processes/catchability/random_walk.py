@@ -51,9 +51,11 @@ class RandomWalk(Catchability):
         for group in np.unique(groups[chosen]):
             members = chosen[groups[chosen] == group]
             own = np.flatnonzero(np.isin(incidents.fishery, members))
-            dates, first, place = np.unique(incidents.absolute[own], True, True)
+            fished = own[data.fishing_incidents[own]] if data.fishing_incidents[own].any() else own
+            dates, first = np.unique(incidents.absolute[fished], return_index=True)
+            place = (np.searchsorted(dates, incidents.absolute[own], "right") - 1).clip(min=0)
             start[own], reached[own] = len(labels), len(labels) + place
-            labels += [incidents.label(incident) for incident in own[first[1:]]]
+            labels += [incidents.label(incident) for incident in fished[first[1:]]]
             last = dates[0]
             for date in dates[1:]:
                 moves = date - last > 4 * months[members[0]]

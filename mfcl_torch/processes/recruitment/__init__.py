@@ -51,6 +51,10 @@ class Recruitment(Form):
         """A typical log recruitment of all regions together."""
         return self.log_recruits(p).logsumexp(1).mean()
 
+    def weight_about(self, curve_weight: float) -> float:
+        """1 / (2 sd^2) of log recruits about a stock-recruit curve that has this `weight`."""
+        return curve_weight
+
     def with_level_raised(self, by: float) -> Self:
         """A copy whose log recruitments are higher, wherever their level is estimated."""
         other = self.model_copy(deep=True)
@@ -82,3 +86,11 @@ class Recruitment(Form):
         if self.covariate:
             log_recruits = log_recruits + p.covariate_effect * p.environment
         return log_recruits.exp() * (p.occurs[p.stock] * self.share_of_sex(p))
+
+    def explained(self, p: Values) -> Tensor | None:
+        """[step] what a covariate adds to the log of one stock's recruits in all regions."""
+        if not self.covariate:
+            return None
+        recruits = self.recruits(p)
+        without = recruits * (-p.covariate_effect * p.environment).exp()
+        return (recruits.sum(1) / without.sum(1)).log()

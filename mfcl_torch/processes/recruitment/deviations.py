@@ -15,6 +15,7 @@ from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, hold, parameter
 from mfcl_torch.tensors import sum_squares
 
+_USUAL_WEIGHT = 1.0
 _SHARES_SUM_WEIGHT = 100.0  # the shares are normalised, so only this determines their sum
 
 
@@ -36,6 +37,10 @@ class Deviations(Recruitment):
         0.0, axes=("free_step",), lower=-20.0, upper=20.0, share=["sex"]
     )
     """From the second step on; their mean is taken out."""
+    sd: float | None = Field(None, gt=0)
+    """Of log recruits about the stock-recruit curve or, in steps that it does not cover, about
+    their mean; each season has its own level. By default, 1 / (2 sd^2) is `size_weight` plus the
+    curve's `weight`."""
     fixed_last_steps: int = Field(0, ge=0)
     """How many steps at the end have no deviation of their own."""
     fixed_at: Literal["arithmetic_mean", "geometric_mean"] = "arithmetic_mean"
@@ -53,8 +58,8 @@ class Deviations(Recruitment):
     region_deviation_weight: float = Field(2.0, ge=0)
     region_centring_weight: float = Field(100.0, ge=0)
     """On what is taken out of the regional deviations in each step."""
-    size_weight: float = Field(1.0, ge=0)
-    """On the deviations' squares; 1 / (2 sd^2)."""
+    size_weight: float = Field(_USUAL_WEIGHT, ge=0)
+    """In place of `sd`. With `recruitment_by_weights`, it is on the deviations' squares."""
     step_weight: float = Field(0.0, ge=0)
     """On their first differences."""
     curvature_weight: float = Field(0.0, ge=0)
@@ -75,10 +80,36 @@ class Deviations(Recruitment):
     def held(self, data: Data) -> dict[str, np.ndarray]:
         return {"region_share": ~data.occurs, "region_deviations": ~data.occurs[:, None]}
 
+    def weight_about(self, curve_weight: float) -> float:
+        return self.size_weight + curve_weight if self.sd is None else 0.5 / self.sd**2
+
+    def _about_the_mean(self, data: Data) -> dict[str, Any]:
+        """What the penalty on the steps that no curve covers needs."""
+        curve, by_weights = data.spec.stock_recruit, data.oddities.recruitment_by_weights
+        if self.sd is not None and by_weights:
+            raise ModelError("sd needs format_version = 2, without recruitment_by_weights")
+        weights = {self.size_weight, _USUAL_WEIGHT if curve is None else curve.weight}
+        if self.sd is not None and weights != {_USUAL_WEIGHT}:
+            raise ModelError("sd takes the place of size_weight, and of stock_recruit's weight")
+        uncovered = np.ones(data.steps)
+        if curve is not None and not by_weights:
+            uncovered[curve.lag :][curve.prepare(data)["fitted_steps"]] = 0
+        season = np.unique(data.timeline.season[1:], return_inverse=True)[1]
+        in_season = 1.0 * (season == np.arange(season.max() + 1)[:, None])
+        return {
+            "by_weights": by_weights,
+            "plain_weight": self.weight_about(0.0 if curve is None else curve.weight),
+            "uncovered": uncovered[1:],
+            "season": season,
+            "season_mean": in_season / in_season.sum(axis=1, keepdims=True),
+            "spawner": data.spawner.tolist(),
+        }
+
     def prepare(self, data: Data) -> dict[str, Any]:
         trend = np.linspace(-1, 1, data.steps - 1)
         return {
             **super().prepare(data),
+            **self._about_the_mean(data),
             "trend": trend / np.linalg.norm(trend),
             "seasons": data.timeline.steps_per_year,
             "spawns": data.spawns.tolist(),
@@ -137,8 +168,16 @@ class Deviations(Recruitment):
             )
         return terms
 
+    def _size(self, p: Values, series: Tensor) -> Tensor:
+        if p.by_weights:
+            return self.size_weight * sum_squares(series - series.mean())
+        departure = series - (p.season_mean @ series)[p.season]
+        if p.spawns[p.stock] or "deviations" in p.stocks[p.spawner[p.stock]].repeated:
+            departure = departure * p.uncovered
+        return p.plain_weight * sum_squares(departure)
+
     def _roughness(self, p: Values, series: Tensor) -> Tensor:
-        penalty = self.size_weight * sum_squares(series - series.mean())
+        penalty = self._size(p, series)
         if self.step_weight:
             penalty = penalty + self.step_weight * sum_squares(series.diff())
         if self.trend_weight:
@@ -155,6 +194,8 @@ class Deviations(Recruitment):
         hold(other.region_deviations)
         if deviations:
             return other
+        if not data.oddities.recruitment_by_weights:  # the curve's own weight is then the only one
+            other.sd, other.size_weight = None, 0.0
         fitted = spread_parameter(self.kind, self, "deviations", data, None).value
         season = np.arange(1, data.steps) % seasons
         free = season[: fitted.shape[1]]

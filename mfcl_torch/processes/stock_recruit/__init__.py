@@ -11,6 +11,7 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
+from mfcl_torch.processes.spline import log_mean_exp
 from mfcl_torch.spec.form import Form, State, Terms, Values
 from mfcl_torch.tensors import sum_squares
 
@@ -40,7 +41,7 @@ class StockRecruit(Form):
     """The first step (or year, if `yearly`) of spawning that the curve is fitted to, from 1."""
     last_point: int | None = Field(None, ge=1)
     weight: float = Field(1.0, ge=0)
-    """On the squared log residuals; 1 / (2 sd^2)."""
+    """On the squared log residuals, 1 / (2 sd^2), where recruitment has no `sd`."""
     bias_correction: bool = True
     """Raise equilibrium recruitment by exp(variance / 2), from the median to the mean."""
     as_multifan: bool = False
@@ -69,7 +70,18 @@ class StockRecruit(Form):
         if not first <= last <= len(members):
             raise ModelError(f"points {first} to {last} are not among the {len(members)} there are")
         averaged = members / members.sum(axis=1, keepdims=True)
+        steps = np.flatnonzero((point >= first - 1) & (point < last))  # of spawning
+        season = np.unique(data.timeline.season[steps + self.lag], return_inverse=True)[1]
+        in_season = 1.0 * (season == np.arange(season.max() + 1)[:, None])
+        by_weights = data.oddities.recruitment_by_weights
         return {
+            "by_weights": by_weights,
+            "residual_weight": self.weight
+            if by_weights
+            else data.spec.recruitment.weight_about(self.weight),
+            "fitted_steps": slice(steps[0], steps[-1] + 1),
+            "season": season,
+            "season_mean": in_season / in_season.sum(axis=1, keepdims=True),
             "summed": members if self.as_multifan else span * averaged,
             "averaged": averaged,
             "point": point,
@@ -80,7 +92,7 @@ class StockRecruit(Form):
     def penalties(self, p: Values, state: State) -> Terms:
         if not state.data.spawns[p.stock]:
             return {}
-        return {"stock_recruit": self.weight * sum_squares(state.curves[p.stock].residuals)}
+        return {"stock_recruit": p.residual_weight * sum_squares(state.curves[p.stock].residuals)}
 
     def over_other_years(self, old: Data, new: Data) -> Self:
         """The span of the fit ends as far from the last step as it did."""
@@ -94,17 +106,52 @@ class StockRecruit(Form):
 
 
 class FittedCurve:
-    """One stock's curve, against its own series [step] of spawning biomass and recruits."""
+    """One stock's curve, against its own series [step] of spawning biomass and recruits.
+
+    Its residuals are by step, and leave out the mean of each season and what a covariate has
+    `explained` of log recruitment. With `recruitment_by_weights` they are by point, and whole.
+    """
 
     def __init__(
-        self, form: StockRecruit, p: Values, spawners: Tensor, recruits: Tensor, per_recruit: Tensor
+        self,
+        form: StockRecruit,
+        p: Values,
+        spawners: Tensor,
+        recruits: Tensor,
+        per_recruit: Tensor,
+        explained: Tensor | None,
     ) -> None:
         self.form, self.p = form, p
+        self._recruits = recruits[form.lag :]
+        self._explained = None if explained is None else explained[form.lag :][p.fitted_steps]
         self.spawners = self.points(spawners)  # [point]
-        self.observed = p.summed @ recruits[form.lag :]  # [point]
         self.anchors = Anchors(self.spawners[0], per_recruit / p.span)
         self.predicted = self.recruits(self.spawners)
-        self.residuals = (self.observed / self.predicted).log()[p.fitted]
+        if p.by_weights:
+            self.residuals = (self.observed / self.predicted).log()[p.fitted]
+        else:
+            expected = self.predicted[p.point] / p.span
+            departure = (self._recruits / expected).log()[p.fitted_steps]
+            departure = departure if self._explained is None else departure - self._explained
+            seasonal = p.season_mean @ departure
+            self._seasonal = seasonal - log_mean_exp(seasonal)  # the logs of factors that average 1
+            self.residuals = departure - self._seasonal[p.season]
+
+    @property
+    def observed(self) -> Tensor:
+        """[point] the recruits, as the curve was fitted to them."""
+        return self.p.summed @ self._recruits if self.p.by_weights else self.whole_points
+
+    @property
+    def whole_points(self) -> Tensor:
+        """[point] the recruits; a last year that the lag cuts short is filled by the share that
+        its seasons had of the other years."""
+        span, recruits = self.p.span, self._recruits
+        years = recruits[: len(recruits) // span * span].view(-1, span)
+        if not (short := len(recruits) % span):
+            return years.sum(1)
+        last = recruits[-short:].sum() * years.sum() / years[:, :short].sum()
+        return torch.cat([years.sum(1), last[None]])
 
     def points(self, spawners: Tensor) -> Tensor:
         return self.p.averaged @ spawners[: self.p.averaged.shape[1]]
@@ -112,13 +159,32 @@ class FittedCurve:
     def recruits(self, spawners: Tensor) -> Tensor:
         return self.form.recruits(self.p, self.anchors, spawners)
 
-    @property
-    def bias(self) -> Tensor:
-        variance = (self.residuals * self.residuals).mean()
+    def _over_median(self, variance: Tensor) -> Tensor:
         return (variance / 2).exp() if self.form.bias_correction else torch.ones_like(variance)
 
-    def equilibrium(self, per_recruit: Tensor) -> Tensor:
+    @property
+    def multifan_bias(self) -> Tensor:
+        """Mean over median recruits, if all that the residuals hold were noise."""
+        return self._over_median(self.residuals.square().mean())
+
+    @property
+    def bias(self) -> Tensor:
+        """Mean recruits over the curve's. Seasons and covariates count as they were, and only the
+        rest as lognormal noise, with each season's own variance."""
+        p, known = self.p, torch.ones_like(self.residuals[0])
+        if p.by_weights and self.form.yearly:
+            residuals = (self.whole_points / self.predicted).log()[p.fitted]
+            return self._over_median(residuals.square().mean())
+        if p.by_weights:  # the curve runs through the seasons' geometric mean
+            seasonal = p.season_mean @ self.residuals
+            seasonal = seasonal - seasonal.mean()
+            noise = self.residuals - seasonal[p.season]
+        else:
+            seasonal, noise = self._seasonal, self.residuals
+            known = known if self._explained is None else self._explained.exp().mean()
+        return known * (seasonal.exp() * self._over_median(p.season_mean @ noise.square())).mean()
+
+    def equilibrium(self, per_recruit: Tensor, bias: Tensor) -> Tensor:
         """Mean recruits in a step, given the spawning biomass that each will make."""
-        scale = 1 if self.form.as_multifan else self.p.span
-        recruits = self.form.equilibrium(self.p, self.anchors, per_recruit / scale, self.bias)
-        return recruits / self.p.span
+        span = self.p.span
+        return self.form.equilibrium(self.p, self.anchors, per_recruit / span, bias) / span

@@ -1,18 +1,19 @@
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 from torch import Tensor
 
+from mfcl_torch.data import Data
 from mfcl_torch.processes.stock_recruit import Anchors, StockRecruit
 from mfcl_torch.spec.form import Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 
-_LEAST_SCALE = 1e-3  # added to `scale`, as in MULTIFAN-CL, so that 0 is a valid start
+_OFFSET = 1e-3  # added to `scale` with `small_offsets`, so that 0 is a valid start
 
 
 @register("beverton_holt")
 class BevertonHolt(StockRecruit):
-    """R = a S / (b + S), with b = (scale + 0.001) times the first spawning biomass, and a such
+    """R = a S / (b + S), with b = `scale` times the first spawning biomass, and a such
     that a fifth of unfished spawning biomass gives `steepness` of unfished recruitment."""
 
     steepness: Parameter = parameter(0.8, estimate=False, lower=0.201, upper=0.999)
@@ -24,8 +25,11 @@ class BevertonHolt(StockRecruit):
             raise ValueError("steepness must be above 0.2 and below 1")
         return self
 
+    def prepare(self, data: Data) -> dict[str, Any]:
+        return super().prepare(data) | {"offset": _OFFSET * data.oddities.small_offsets}
+
     def _coefficients(self, p: Values, anchors: Anchors) -> tuple[Tensor, Tensor]:
-        b = anchors.first_spawners * (p.scale + _LEAST_SCALE)
+        b = anchors.first_spawners * (p.scale + p.offset)
         return 4 * p.steepness * b / (anchors.spawners_per_recruit * (1 - p.steepness)), b
 
     def recruits(self, p: Values, anchors: Anchors, spawners: Tensor) -> Tensor:
