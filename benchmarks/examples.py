@@ -19,6 +19,7 @@ from mfcl_torch.native import write_csv
 from mfcl_torch.native.data_files import essential
 
 SEED = 1
+UNFISHED = 1 / 15  # the scale at which a curve of steepness 0.8 gives the first recruitment
 SERIES = ["recruitment", "biomass", "spawning_biomass", "sb_sbf0"]
 
 
@@ -51,6 +52,7 @@ def demo(random):
         "growth.last_length": 122,
         "growth.rate": 0.3,
         "growth.sd": 6,
+        "stock_recruit.scale": UNFISHED,
         "recruitment.log_mean": np.log(6.5e6),
         "selectivity[longline].age_50": 3.5,
         "selectivity[longline].ages_to_95": 1.5,
@@ -93,6 +95,7 @@ def mixed(random):
         "growth.rate": [0.4, 0.22, 0.3],
         "growth.sd": [8, 11, 11],
         "natural_mortality.rate": [0.5, 0.25, 0.33],
+        "stock_recruit.scale": UNFISHED,
         "recruitment.log_mean": np.log([5e6, 6e5, 6e5]),
         "recruitment.region_share": [[0.7, 0.3, 0.33], [0.2, 0.3, 0.5], [0.2, 0.3, 0.5]],
         "movement.rate": np.array([0.3, 0.15, 0.15])[:, None, None],
@@ -104,20 +107,10 @@ def mixed(random):
 
 def true_model(name):
     settings = tomllib.loads(examples.path(name).read_text())
-    del settings["format_version"], settings["data"]
+    del settings["data"]
     design, values = {"demo": demo, "mixed": mixed}[name](np.random.default_rng(SEED))
     model = mt.Assessment(settings, {key: pa.Table.from_pylist(r) for key, r in design.items()})
     return mt.Assessment(model.spec.with_values(values), model.tables)
-
-
-def with_true_curve(truth):
-    """The stock-recruit curve makes no data. Its truth is the curve through the true recruits."""
-    spec = truth.spec.model_copy(deep=True)
-    for name, parameter in spec.parameters():
-        parameter.estimate = parameter.estimate & name.startswith("stock_recruit")
-    fitted = mt.fit(mt.Assessment(spec, truth.tables), hessian=False).assessment.spec
-    values = {"stock_recruit.scale": fitted.stock_recruit.scale.value}
-    return mt.Assessment(truth.spec.with_values(values), truth.tables)
 
 
 def rounded(table, column, digits):
@@ -130,7 +123,7 @@ def tables(name):
     simulation = mt.simulate(true_model(name), seed=SEED, redraw="recruitment")
     found = {f"data/{key}": essential(key, table) for key, table in simulation.tables.items()}
     found["data/indices"] = rounded(found["data/indices"], "index", 4)
-    results = mt.evaluate(with_true_curve(simulation.truth)).tables
+    results = mt.evaluate(simulation.truth).tables
     wanted = pc.field("quantity").isin(SERIES) & pc.field("region").is_null()
     for key, table, labels in (
         ("parameters", results["parameters"], ["label"]),

@@ -62,7 +62,7 @@ class RecentYear:
         return self._mean @ (state.population.level[self._incident] * self._pooled)
 
 
-class _Period(NamedTuple):
+class _CyclePeriod(NamedTuple):
     movement: Tensor | None  # [stock, age, to, from]
     natural: Tensor  # [stock, region, age]
     fishing: Tensor  # the same, at a multiplier of 1
@@ -111,14 +111,14 @@ class YieldCurve:
         self._mature = self._weight * state.maturity[:, None]
         self._ageing = state.model.fishing.schedule.ageing
 
-    def _period(self, place: int) -> _Period:
+    def _period(self, place: int) -> _CyclePeriod:
         state, future, device = self._state, self._year.future, self._state.model.device
         own, matrix = np.flatnonzero(future.period == place), future.matrix[place]
         records, region = to_tensor(own, device), to_tensor(future.region[own], device)
         duration = to_tensor(future.timeline.duration[place, :, None], device)
         fishing = sum_by(region, self._pattern[records], len(duration)).transpose(0, 1)
         movement = state.rates.movement[matrix] if matrix >= 0 else None
-        return _Period(
+        return _CyclePeriod(
             movement, state.natural_mortality[:, None] * duration, fishing, records, region
         )
 

@@ -13,6 +13,7 @@ from mfcl_torch.tensors import to_numpy, to_tensor
 
 _MATTERS = 0.05  # a relative change in the weight of a catch, or in a year's recruits
 _MORTALITY_MATTERS = 0.03  # in the natural mortality that comes before the catch
+_SEASONAL = 1.15  # the mean of the seasons' recruits, over their geometric mean
 _PILED, _FULL = 0.01, 0.05  # of a fishery's fish, in an end bin
 _SMALL_INDEX, _SMALL_CATCH = 1e-7, 20.0  # where an offset is 0.1% of one, and 5% of the other
 
@@ -162,11 +163,28 @@ def _short_last_year(state: State) -> Iterator[Finding]:
             yield _finding("recruitment_by_weights", state.data.stocks[stock], f"{cause} {effect}")
 
 
+def _strong_seasons(state: State) -> Iterator[Finding]:
+    """Raising such a curve to the seasons' mean makes it steeper than its steepness says."""
+    for stock, curve in state.curves.items() if state.data.spec.stock_recruit else ():
+        seasonal = None if curve.form.yearly else curve.p.season_mean @ curve.residuals
+        if (
+            seasonal is not None
+            and (level := (seasonal - seasonal.mean()).exp().mean()) > _SEASONAL
+        ):
+            cause = (
+                "the stock-recruit curve runs through the geometric mean of unequal seasons, and"
+            )
+            effect = f"raising it by {level - 1:.0%} to their mean overstates its steepness"
+            subject = f"{state.data.stocks[stock]} seasons"
+            yield _finding("recruitment_by_weights", subject, f"{cause} {effect}")
+
+
 def of_values(state: State) -> Iterator[Finding]:
     oddities = state.data.oddities
     for kept, check in (
         (oddities.mortality_split_by_records, _split_mortality),
         (oddities.catch_weighed_at_age, _selected_weight),
         (oddities.recruitment_by_weights, _short_last_year),
+        (oddities.recruitment_by_weights, _strong_seasons),
     ):
         yield from check(state) if kept else ()

@@ -110,13 +110,15 @@ def _cast(path: Path, key: str, values: pa.ChunkedArray, type_: pa.DataType) -> 
         raise InputError(path, None, cause) from None
 
 
-def essential(name: str, table: pa.Table) -> pa.Table:
+def essential(name: str, table: pa.Table, usual_month: int | None = None) -> pa.Table:
     """The table, checked, without the optional columns that hold only their defaults."""
     table = Rows(name, table).table
 
     def says_nothing(key: str) -> bool:
         column = COLUMNS[name][key]
-        return not column.required and table[key].unique().to_pylist() in ([], [column.default])
+        dated = key == "month" and "week" in COLUMNS[name]
+        idle = ([], [column.default], [usual_month if dated else column.default])
+        return not column.required and table[key].unique().to_pylist() in idle
 
     return table.select([key for key in table.column_names if not says_nothing(key)])
 

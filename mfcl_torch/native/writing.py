@@ -119,7 +119,10 @@ def write_model(
     folder, side = Path(folder), _SideFiles(data_format)
     data = {name: f"data/{name}.{data_format}" for name in COLUMNS if len(tables.get(name, ()))}
     text = _model_text(with_groups_as_shares(spec, tables), data, side)
-    files = {folder / file: (essential(name, tables[name]), name) for name, file in data.items()}
+    month = 1 if spec.time.first_month == spec.time.steps_per_year == 1 else None
+    files = {
+        folder / file: (essential(name, tables[name], month), name) for name, file in data.items()
+    }
     files |= {folder / file: (table, "array") for file, table in side.tables.items()}
     paths = [folder / "model.toml", *files]
     check_free(paths, overwrite)

@@ -48,7 +48,7 @@ class ScenarioRun:
     control: dict[int, np.ndarray]  # by year, [simulation, fishery] the rule's multiplier
 
 
-class _Start(NamedTuple):
+class _Inheritance(NamedTuple):
     numbers: Tensor
     ending: Ending
     recruits: RecruitRates
@@ -130,13 +130,15 @@ class Projector:
 
     def _starts(
         self, plan: FishingPlan, recruits: Recruits
-    ) -> tuple[FutureRates, tuple[_Start, _Start]]:
+    ) -> tuple[FutureRates, tuple[_Inheritance, _Inheritance]]:
         """`by_simulation`, with fishing and without it."""
         found = []
         with warnings.catch_warnings():
             for histories in self._each_draw():
                 starts = tuple(
-                    _Start(opening_numbers(own), ending_of(own), recruits.rates(histories[0], own))
+                    _Inheritance(
+                        opening_numbers(own), ending_of(own), recruits.rates(histories[0], own)
+                    )
                     for own in histories
                 )
                 found.append((plan.rates(Past(histories[0])), starts))

@@ -10,7 +10,7 @@ from mfcl_torch.advice.recent import ratio_or_one, seasonal_recruits, shares_of_
 from mfcl_torch.errors import ModelError, caution, listed
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.stock_recruit import Anchors
-from mfcl_torch.projection.batch import with_noise
+from mfcl_torch.projection.batch import each_draw, with_noise
 from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.spec.form import Values
 from mfcl_torch.tensors import to_tensor
@@ -175,8 +175,8 @@ class Recruits:
         curve looks back to. `rates` are `by_simulation`."""
         future, total = step - self._data.steps, torch.ones_like(spawners)
         if self.on_curve:
-            by_draw = spawners.view(len(rates.sd), -1, spawners.shape[1])
-            total = torch.vmap(self._on_curves)(rates.curves, by_draw).view_as(spawners)
+            by_draw = spawners.reshape(len(rates.sd), -1, spawners.shape[1])
+            total = each_draw(self._on_curves, rates.curves, by_draw).view(spawners.shape)
         found, which = rates.expected[:, future] * total[..., None], self._explained[future]
         if self._normal is not None:  # with a mean of 1; the sexes of a stock share theirs
             sd = with_noise(rates.sd)[:, which]

@@ -59,13 +59,16 @@ def _warn_of_ceiling(totals: dict[str, float]) -> None:
         caution(f"some catches need a mortality near or past the ceiling {penalty}")
 
 
-def _warn_of_legacy_advice(quantities: pa.Table) -> None:
+def _warn_of_legacy_advice(quantities: pa.Table, status: Status) -> None:
     found = {(row["stock"], row["quantity"]): row["estimate"] for row in quantities.to_pylist()}
+    whole = [JOINT, *(unit.name for unit in status.units if unit.stocks == unit.kin)]
     gaps: dict[str, list[str]] = {}
     for (stock, name), published in found.items():
         consistent = found.get((stock, name + CONSISTENT))
-        if name in _HEADLINES and consistent and abs(published / consistent - 1) > _LARGEST_GAP:
-            gaps.setdefault(stock, []).append(f"{name} {published:.4g} against {consistent:.4g}")
+        if stock not in whole or name not in _HEADLINES or not consistent:
+            continue
+        if abs(published / consistent - 1) > _LARGEST_GAP:
+            gaps.setdefault(stock, []).append(f"{name} {published:.5g} against {consistent:.5g}")
     for stock, differing in gaps.items():
         caution(
             f"MULTIFAN-CL's reference points for {stock} differ from those of the model's own "
@@ -94,7 +97,7 @@ def build_fit(
     for row in tables["components"].to_pylist():
         totals[row["component"]] = totals.get(row["component"], 0.0) + row["value"]
     _warn_of_ceiling(totals)
-    _warn_of_legacy_advice(tables["quantities"])
+    _warn_of_legacy_advice(tables["quantities"], status)
     summary = {
         "objective": point.value,
         "parameters": int(layout.size),

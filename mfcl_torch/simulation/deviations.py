@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model import Model
+from mfcl_torch.simulation.curve import about_the_curve, with_the_same_curve
 from mfcl_torch.spec.form import Deviation
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -93,7 +94,7 @@ def _recruitment_draw(
     if plain and sd is None and (weight := _plain_weight(model)) >= 0.5 / _LARGEST_SD**2:
         sd = (2 * weight) ** -0.5
     if by_step and sd is not None:
-        return sd * normal + (_seasonal_pattern(model, name) if plain else 0)
+        return sd * normal
     precision = _precision(model, name, False)
     about_curve = 2 * curve.weight if by_step and curve is not None else 0.0
     values, vectors = scipy.linalg.eigh(precision + about_curve * np.eye(len(normal)))
@@ -106,6 +107,17 @@ def _recruitment_draw(
         return model.layout.start[places_of(model, name)]
     # the symmetric root, which does not depend on the eigenvectors that a library picks
     return vectors @ (np.sqrt(variance) * (normal @ vectors))
+
+
+def _placed(model: Model, x: np.ndarray) -> np.ndarray:
+    """Drawn recruitment deviations, about what their penalty measures them from."""
+    has_curve = model.spec.stock_recruit is not None
+    for name, kind in deviations_of(model, "recruitment").items():
+        if kind == "recruitment" and not model.data.oddities.recruitment_by_weights:
+            noise, x = x, x.copy()
+            x[places_of(model, name)] += _seasonal_pattern(model, name)
+            x = about_the_curve(model, x, name, noise) if has_curve else x
+    return with_the_same_curve(model, x) if has_curve else x
 
 
 def redrawn(
@@ -135,4 +147,6 @@ def redrawn(
             if (x[places] == layout.start[places]).all():
                 cause = f"{name} has no penalty or prior that is strong enough to draw from"
                 raise ModelError(cause)
+    if "recruitment" in processes:
+        x = _placed(model, x)
     return x.clip(layout.lower, layout.upper)

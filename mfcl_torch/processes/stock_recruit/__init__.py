@@ -57,6 +57,10 @@ class StockRecruit(Form):
     def equilibrium(self, p: Values, anchors: Anchors, per_recruit: Tensor, bias: Tensor) -> Tensor:
         """The R that solves R = bias * recruits(R * per_recruit); negative past collapse."""
 
+    def reanchored(self, p: Values, old: Anchors, new: Anchors) -> dict[str, Tensor]:
+        """The values that keep the curve where it was, when other recruits move its anchors."""
+        return {}
+
     def held(self, data: Data) -> dict[str, np.ndarray]:
         return {name: ~data.spawns for name, _ in self.parameters()}
 
@@ -159,6 +163,14 @@ class FittedCurve:
     def recruits(self, spawners: Tensor) -> Tensor:
         return self.form.recruits(self.p, self.anchors, spawners)
 
+    def log_median(self, spawners: Tensor) -> Tensor:
+        """[fitted step] of recruits, in their seasons, after another series [step] of spawners."""
+        p = self.p
+        found = (self.recruits(self.points(spawners))[p.point] / p.span).log()[p.fitted_steps]
+        return (
+            found + self._seasonal[p.season] + (0 if self._explained is None else self._explained)
+        )
+
     def _over_median(self, variance: Tensor) -> Tensor:
         return (variance / 2).exp() if self.form.bias_correction else torch.ones_like(variance)
 
@@ -184,7 +196,7 @@ class FittedCurve:
             known = known if self._explained is None else self._explained.exp().mean()
         return known * (seasonal.exp() * self._over_median(p.season_mean @ noise.square())).mean()
 
-    def equilibrium(self, per_recruit: Tensor, bias: Tensor) -> Tensor:
+    def equilibrium(self, per_recruit: Tensor, bias: Tensor | None = None) -> Tensor:
         """Mean recruits in a step, given the spawning biomass that each will make."""
-        span = self.p.span
+        span, bias = self.p.span, self.bias if bias is None else bias
         return self.form.equilibrium(self.p, self.anchors, per_recruit / span, bias) / span

@@ -28,6 +28,9 @@ class BevertonHolt(StockRecruit):
     def prepare(self, data: Data) -> dict[str, Any]:
         return super().prepare(data) | {"offset": _OFFSET * data.oddities.small_offsets}
 
+    def reanchored(self, p: Values, old: Anchors, new: Anchors) -> dict[str, Tensor]:
+        return {"scale": (p.scale + p.offset) * old.first_spawners / new.first_spawners - p.offset}
+
     def _coefficients(self, p: Values, anchors: Anchors) -> tuple[Tensor, Tensor]:
         b = anchors.first_spawners * (p.scale + p.offset)
         return 4 * p.steepness * b / (anchors.spawners_per_recruit * (1 - p.steepness)), b
