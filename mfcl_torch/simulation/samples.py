@@ -81,6 +81,8 @@ def age_samples(state: State, design: Data) -> Samples:
     groups, total = aged_groups(design)
     term, p = state.terms_fitting("ages")[0]
     shares = expected_columns(term, p, state, "predicted")["predicted"].reshape(len(groups), -1)
+    own_age = state.data.aged.age.reshape(shares.shape) == np.arange(design.ages)
+    shares = shares * own_age  # an age beyond a stock's last class only repeats that class
     effective = total * groups["sample_weight"].to_numpy()
     expected = {"predicted": shares, "total": total, "effective_size": effective, "fish": total}
     ages = np.broadcast_to(np.arange(design.ages) + 1, shares.shape)
