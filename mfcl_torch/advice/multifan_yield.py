@@ -4,37 +4,26 @@ It is simpler than the model. Regions are merged: F at age is each region's, wei
 of that age class. Fishing lasts the whole step, and the catch is weighed at the start of it.
 """
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.advice.recent import recent_span, yield_factors
+from mfcl_torch.advice.recent import merged_fishing, recent_span, yield_factors
 from mfcl_torch.advice.yield_curve import Equilibria
 from mfcl_torch.dynamics.equilibrium import per_recruit
 from mfcl_torch.model.state import State
-from mfcl_torch.tensors import sum_by, to_tensor
-
-
-def recent_fishing(state: State) -> Tensor:
-    """[fishery, stock, age] mean fishing mortality in a step, over the span that advice names."""
-    data, device = state.data, state.model.device
-    step, (first, end) = data.incidents.step, recent_span(data)
-    own = np.flatnonzero((step >= first) & (step < end))
-    share = state.numbers / (state.numbers.sum(2, keepdim=True) + 1e-10)
-    places = (step[own], data.incidents.region[own], data.incidents.fishery[own], own)
-    steps, regions, fisheries, incidents = (to_tensor(place, device) for place in places)
-    weighted = state.fishing_mortality(incidents) * share[steps, :, regions]
-    mean = to_tensor(yield_factors(data)[:, None, None] / (end - first), device)
-    return sum_by(fisheries, weighted, len(data.fisheries)) * mean
+from mfcl_torch.tensors import to_tensor
 
 
 class MultifanYieldCurve:
     """Needs a stock-recruit curve, but for `per_recruit`."""
 
     def __init__(self, state: State, fishing: Tensor | None = None) -> None:
-        """`fishing` [fishery, stock, age] takes the place of `recent_fishing`."""
+        """`fishing` [fishery, stock, age] takes the place of the recent mean."""
         self._state = state
-        self.by_fishery = recent_fishing(state) if fishing is None else fishing
+        if fishing is None:
+            factors = to_tensor(yield_factors(state.data)[:, None, None], state.model.device)
+            fishing = merged_fishing(state, *recent_span(state.data)) * factors
+        self.by_fishery = fishing
         self._fishing = self.by_fishery.sum(0)
 
     def _cohort(self, multiplier: Tensor, stock: int) -> tuple[Tensor, Tensor]:

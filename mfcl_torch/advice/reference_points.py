@@ -49,11 +49,8 @@ def _fishing_rate(cycle: Equilibria, stocks: list[int]) -> Tensor:
 
 
 class ReferencePoints:
-    def __init__(
-        self, state: State, curve: YieldCurve | MultifanYieldCurve, exact: bool = True
-    ) -> None:
-        """`exact` is that of `peak_of`."""
-        self.curve, self._data, self._exact = curve, state.data, exact
+    def __init__(self, state: State, curve: YieldCurve | MultifanYieldCurve) -> None:
+        self.curve, self._data = curve, state.data
         self._grid = to_tensor(_SEARCHED, state.model.device)
         self._has_curve = state.data.spec.stock_recruit is not None
         self._peaks: dict[tuple[int, ...], tuple[Tensor, Equilibria] | None] = {}
@@ -61,7 +58,7 @@ class ReferencePoints:
     def peak(self, stocks: list[int]) -> tuple[Tensor, Equilibria] | None:
         """[1] the multiplier of recent F that gives these stocks' MSY, and the cycle there."""
         if self._has_curve and tuple(stocks) not in self._peaks:
-            best = peak_of(lambda m: _mean(self.curve.at(m).catch, stocks), self._grid, self._exact)
+            best = peak_of(lambda m: _mean(self.curve.at(m).catch, stocks), self._grid)
             self._peaks[tuple(stocks)] = None if best is None else (best, self.curve.at(best))
         return self._peaks.get(tuple(stocks))
 

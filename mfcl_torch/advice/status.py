@@ -8,7 +8,7 @@ from torch import Tensor
 from mfcl_torch.advice.multifan_yield import MultifanYieldCurve
 from mfcl_torch.advice.reference_points import ReferencePoints, Unit, units_of
 from mfcl_torch.advice.unfished import unfished
-from mfcl_torch.advice.yield_curve import RecentYear, YieldCurve
+from mfcl_torch.advice.yield_curve import YieldCurve
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.state import State
 from mfcl_torch.tensors import sum_by, to_tensor
@@ -36,16 +36,8 @@ def _add_ratio(figures: Figures, short: str, point: Tensor, suffix: str) -> None
 class Status:
     """A legacy run's `points` are MULTIFAN-CL's. Any other's are the `consistent` ones."""
 
-    def __init__(
-        self,
-        state: State,
-        fishing: Tensor | None = None,
-        year: RecentYear | None = None,
-        exact: bool = True,
-    ) -> None:
-        """`fishing` is that of `MultifanYieldCurve`, and `exact` that of `ReferencePoints`. `year`
-        saves making the model's again."""
-        self._year, self._exact = year, exact
+    def __init__(self, state: State, fishing: Tensor | None = None) -> None:
+        """`fishing` is that of `MultifanYieldCurve`."""
         self.state, self.data = state, state.data
         self.units, self._fishing = units_of(state.data), fishing
         self.as_multifan = state.data.oddities.multifan_advice
@@ -54,16 +46,13 @@ class Status:
 
     @cached_property
     def consistent(self) -> ReferencePoints:
-        curve = YieldCurve(self.state, self._year or RecentYear(self.state.model))
-        return ReferencePoints(self.state, curve, self._exact)
+        return ReferencePoints(self.state, YieldCurve(self.state))
 
     @cached_property
     def points(self) -> ReferencePoints:
         if not self.as_multifan:
             return self.consistent
-        return ReferencePoints(
-            self.state, MultifanYieldCurve(self.state, self._fishing), self._exact
-        )
+        return ReferencePoints(self.state, MultifanYieldCurve(self.state, self._fishing))
 
     @cached_property
     def _unfished(self) -> tuple[State, State]:

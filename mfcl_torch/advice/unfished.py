@@ -2,14 +2,18 @@
 
 import copy
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.advice.recent import merged_fishing
+from mfcl_torch.dynamics.equilibrium import survivorship
 from mfcl_torch.errors import ModelError, within
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.stock_recruit import Anchors, FittedCurve
 from mfcl_torch.spec.form import Values
+from mfcl_torch.tensors import stack_stocks, to_tensor
 
 _SETTLED, _DERIVATIVES_SETTLED = 1e-9, 1e-4  # relative changes in recruitment
 
@@ -35,7 +39,22 @@ def _recruit_scale(curves: dict[int, FittedCurve], other: State) -> Tensor:
     return torch.stack([scales[spawner] for spawner in other.data.spawner.tolist()], 1)
 
 
-def unfished(state: State, tolerance: float = _SETTLED) -> tuple[State, State]:
+def _fish_given_back(state: State, closed: np.ndarray) -> Tensor:
+    """[stock, 1, age] the factor on the first numbers, had their cohorts been spared the closed
+    fisheries at the mean mortality of the first year and one step."""
+    data, device = state.data, state.model.device
+    steps = data.timeline.steps_per_year + 1
+    fishing = merged_fishing(state, 0, steps)
+    total = state.natural_mortality + fishing.sum(0)
+    spared = total - fishing[to_tensor(closed, device)].sum(0)
+    factors = [
+        survivorship(spared[stock, :ages]) / survivorship(total[stock, :ages])
+        for stock, ages in enumerate(data.stock_ages)
+    ]
+    return stack_stocks(factors, 0, data.ages)[:, None]
+
+
+def unfished(state: State) -> tuple[State, State]:
     """The same recruitment anomalies and biology, with the advice's fisheries closed. The two
     differ only in a legacy run's derivatives: the first, as MULTIFAN-CL does, takes the
     stock-recruit curve and its fitted values as known."""
@@ -43,6 +62,8 @@ def unfished(state: State, tolerance: float = _SETTLED) -> tuple[State, State]:
     with within("advice: closed_fisheries"):
         closed = data.find_fisheries(advice.closed_fisheries)
     fishing = Fishing(data, state.model.device, closed)
+    if data.spec.initial_population.holds_past_fishing and not data.oddities.multifan_advice:
+        fishing.initial_scale = _fish_given_back(state, closed)
     if data.spec.stock_recruit is None or advice.unfished_recruitment == "as_fitted":
         same = state.variant(fishing)
         return same, same
@@ -54,7 +75,7 @@ def unfished(state: State, tolerance: float = _SETTLED) -> tuple[State, State]:
             settled, before = _recruit_scale(curves, state.variant(fishing, settled)), settled
             change = float((settled / before - 1).abs().max())
             taped_rounds += change > _DERIVATIVES_SETTLED
-            if not change > tolerance:
+            if not change > _SETTLED:
                 break
         else:
             raise ModelError("recruitment without fishing does not settle")

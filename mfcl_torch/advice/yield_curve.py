@@ -98,7 +98,8 @@ def _steady_recruits(curve: FittedCurve, spawners: Tensor) -> Tensor:
 class YieldCurve:
     """Needs a stock-recruit curve, but for `per_recruit`."""
 
-    def __init__(self, state: State, year: RecentYear) -> None:
+    def __init__(self, state: State) -> None:
+        year = RecentYear(state.model)
         self._state, self._year, data, future = state, year, state.data, year.future
         self._pattern = year.level(state)[..., None] * future.selectivity(state)[future.kind]
         self._yield = self._pattern * future.weight(state)[future.kind]  # [record, stock, age]

@@ -14,7 +14,7 @@ from mfcl_torch.tensors import to_numpy, to_tensor
 _MATTERS = 0.05  # a relative change in the weight of a catch, or in a year's recruits
 _MORTALITY_MATTERS = 0.03  # in the natural mortality that comes before the catch
 _SEASONAL = 1.15  # the mean of the seasons' recruits, over their geometric mean
-_PILED, _FULL = 0.01, 0.05  # of a fishery's fish, in an end bin
+_PILED, _DROPPED = 0.01, 0.02  # of a fishery's fish: in an end bin, and predicted beyond the bins
 _SMALL_INDEX, _SMALL_CATCH = 1e-7, 20.0  # where an offset is 0.1% of one, and 5% of the other
 
 
@@ -35,7 +35,7 @@ def _piled_ends(data: Data) -> Iterator[Finding]:
         for name, samples in by_fishery(data, size):
             shares = (samples.counts.sum(axis=0) / samples.counts.sum())[: samples.bins[0]]
             for end, inwards in (("first", shares), ("last", shares[::-1])):
-                if _is_piled(inwards) or inwards[0] > _FULL:
+                if _is_piled(inwards):
                     cause = f"the {end} {size} bin holds {inwards[0]:.1%} of the fish of {name}, as"
                     effect = "if it were a plus bin, but predicted fish beyond it are dropped"
                     yield _finding("tails_dropped", f"{name} {size}", f"{cause} {effect}")
@@ -154,6 +154,23 @@ def _selected_weight(state: State) -> Iterator[Finding]:
             )
 
 
+def _dropped_tails(state: State) -> Iterator[Finding]:
+    data, device = state.data, state.model.device
+    for size in SIZES if data.spec.growth.binning == "integrated" else ():
+        for name, samples in by_fishery(data, size):
+            incidents, pooled = (
+                to_tensor(samples.incident, device),
+                to_tensor(samples.stocks, device),
+            )
+            caught = state.sampled_at_age(incidents) * pooled[..., None]
+            inside = state.size_key(f"{size}s").sum(-1)[state.model.slot[incidents]]
+            if (
+                share := 1 - ((caught * inside).sum((1, 2)) / caught.sum((1, 2))).mean()
+            ) > _DROPPED:
+                cause = f"{share:.0%} of the fish predicted for {name} lie beyond the {size} bins"
+                yield _finding("tails_dropped", f"{name} {size}", f"{cause}, and are dropped")
+
+
 def _short_last_year(state: State) -> Iterator[Finding]:
     for stock, curve in state.curves.items() if state.data.spec.stock_recruit else ():
         used, likely = float(curve.observed[-1]), float(curve.whole_points[-1])
@@ -184,6 +201,7 @@ def of_values(state: State) -> Iterator[Finding]:
     for kept, check in (
         (oddities.mortality_split_by_records, _split_mortality),
         (oddities.catch_weighed_at_age, _selected_weight),
+        (oddities.tails_dropped, _dropped_tails),
         (oddities.recruitment_by_weights, _short_last_year),
         (oddities.recruitment_by_weights, _strong_seasons),
     ):

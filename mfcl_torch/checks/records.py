@@ -68,7 +68,7 @@ def _fishery_gaps(data: Data) -> Iterator[Finding]:
 def dates(data: Data) -> Iterator[Finding]:
     yield from _fishery_gaps(data)
     if len(blank := data.blank_catches):
-        cause = f"{len(blank)} rows have neither catch nor effort, and are passed over"
+        cause = f"a row with neither catch nor effort is passed over ({len(blank)} in all)"
         yield Finding("blank rows", "catches", f"{blank.place(0)}: {cause}")
     for name in ("catches", "indices"):
         rows = data.rows(name)

@@ -115,7 +115,8 @@ class Rows:
         if given is None:
             given = pa.table({key: pa.array([], column.type) for key, column in columns.items()})
         self._source = (given.schema.metadata or {}).get(SOURCE, name.encode()).decode()
-        self.lines = given["line"].to_numpy() if "line" in given.column_names else None
+        self._lines = given["line"].to_numpy() if "line" in given.column_names else None
+        self.numbers = np.arange(given.num_rows)  # of its rows, in the table as it was given
         for key in given.column_names:
             if key not in columns and key != "line":
                 raise InputError(self._source, None, unknown("column", key, columns))
@@ -140,17 +141,17 @@ class Rows:
     def only(self, kept: np.ndarray) -> Self:
         other = copy.copy(self)
         other.table, other.undated = self.table.filter(kept), self.undated[kept]
-        other.lines = None if self.lines is None else self.lines[kept]
+        other.numbers = self.numbers[kept]
         return other
 
     def place(self, row: int) -> str:
         """Where a row is, in words."""
-        if self.lines is None:
-            return f"{self._source} row {row + 1}"
-        return f"{self._source} line {self.lines[row]}"
+        if self._lines is None:
+            return f"{self._source} row {self.numbers[row] + 1}"
+        return f"{self._source} line {self._lines[self.numbers[row]]}"
 
     def refuse(self, row: int, cause: str) -> NoReturn:
-        refuse_row(self._source, self.lines, row, cause)
+        refuse_row(self._source, self._lines, self.numbers[row], cause)
 
     def require(self, fine: np.ndarray, cause: str) -> None:
         if not fine.all():

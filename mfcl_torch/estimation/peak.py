@@ -30,9 +30,8 @@ def _root(function: Curve, near: Tensor, span: Tensor) -> Tensor:
     return near if taped else near.detach()
 
 
-def peak_of(curve: Curve, grid: Tensor, exact: bool = True) -> Tensor | None:
-    """[1] where `curve` is highest; None if that is at an end of `grid`. Unless it is `exact`, it
-    is good to about four digits and has no derivatives."""
+def peak_of(curve: Curve, grid: Tensor) -> Tensor | None:
+    """[1] where `curve` is highest; None if that is at an end of `grid`."""
     with torch.no_grad():
         height = curve(grid)
         top = int(height.argmax())
@@ -45,7 +44,7 @@ def peak_of(curve: Curve, grid: Tensor, exact: bool = True) -> Tensor | None:
     def slope(point: Tensor) -> Tensor:
         return torch.autograd.grad(curve(point).sum(), point, create_graph=True)[0]
 
-    return _root(slope, grid[top : top + 1], grid) if exact else grid[top : top + 1]
+    return _root(slope, grid[top : top + 1], grid)
 
 
 def fall_to(level: Tensor, curve: Curve, grid: Tensor) -> Tensor | None:

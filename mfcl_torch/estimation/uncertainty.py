@@ -69,11 +69,11 @@ class Uncertainty:
         root = self._root * ~self._unsound
         return root @ root.T * known * known[:, None]
 
-    def draw(self, random: np.random.Generator) -> np.ndarray:
-        """A departure from the estimates, with none along a direction that is flat or downhill."""
-        # by the symmetric root, which does not depend on the eigenvectors that a library picks
-        normal = random.standard_normal(len(self._free)) @ self._vectors
-        return self._root @ (normal * ~self._unsound)
+    def root(self) -> np.ndarray:
+        """[direction, parameter] departures from the estimates that, with standard normal weights,
+        have their covariance. None lies along a direction that is flat or downhill."""
+        # the symmetric root, which does not depend on the eigenvectors that a library picks
+        return self._vectors @ (self._root * ~self._unsound).T
 
     def errors(self, jacobian: np.ndarray | None = None) -> np.ndarray:
         """Of the parameters, or of quantities with this [quantity, parameter] Jacobian. NaN for

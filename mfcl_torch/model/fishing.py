@@ -31,6 +31,8 @@ class Fishing:
         """`closed` lists fisheries to leave out."""
         spec, incidents, catches = data.spec, data.incidents, data.catches
         self.as_fitted = closed is None
+        self.initial_scale: Tensor | None = None
+        """[stock, 1, age] any factor on the first numbers, for what the closure spares."""
         is_open = ~np.isin(incidents.fishery, [] if closed is None else closed)
         exact = ~np.isnan(catches["catch"]) & (spec.catch.method == "conditioned")
         exact |= data.closed

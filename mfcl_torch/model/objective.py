@@ -28,7 +28,7 @@ def named_terms(state: State) -> Iterator[Terms]:
     yield from state.selectivity_penalties
     yield from state.model.binder.priors(state.pieces)
     if state.data.spec.catch.method == "conditioned":
-        yield {"mortality_ceiling": mortality_ceiling(state)}
+        yield {"mortality_ceiling": _mortality_ceiling(state)}
 
 
 def _process_penalties_and_likelihoods(state: State) -> Iterator[Terms]:
@@ -38,7 +38,7 @@ def _process_penalties_and_likelihoods(state: State) -> Iterator[Terms]:
             yield form.penalties(p, state)
 
 
-def mortality_ceiling(state: State) -> Tensor:
+def _mortality_ceiling(state: State) -> Tensor:
     """The penalty on catches that need nearly all of the fish."""
     model, ceiling = state.model, state.data.spec.catch.ceiling
     needed, allowed = state.trajectory.needed, ceiling.penalty_from * ceiling.limit

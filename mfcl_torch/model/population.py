@@ -34,8 +34,9 @@ def populate(state: State, fishing: Fishing, recruit_scale: Tensor | None) -> Po
     catches = fishing.catches(state)
     initial = [_initial(state, fishing, p, early) for p in state.values["initial_population"]]
     recruits = stack_stocks([own.recruits for own in state.biology], 1, len(data.regions))
+    first = stack_stocks(initial, 0, data.ages)
     rates = Rates(
-        stack_stocks(initial, 0, data.ages),
+        first if fishing.initial_scale is None else first * fishing.initial_scale,
         recruits if recruit_scale is None else recruits * recruit_scale[..., None],
         stack_stocks([own.movement for own in state.biology], 1, data.ages, -3),
         natural if effects else early,

@@ -117,8 +117,9 @@ def essential(name: str, table: pa.Table, usual_month: int | None = None) -> pa.
     def says_nothing(key: str) -> bool:
         column = COLUMNS[name][key]
         dated = key == "month" and "week" in COLUMNS[name]
-        idle = ([], [column.default], [usual_month if dated else column.default])
-        return not column.required and table[key].unique().to_pylist() in idle
+        usual = {column.default, usual_month if dated else column.default}
+        values = set(table[key].unique().to_pylist())
+        return not column.required and values <= usual
 
     return table.select([key for key in table.column_names if not says_nothing(key)])
 

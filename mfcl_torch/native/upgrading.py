@@ -25,6 +25,7 @@ from mfcl_torch.storage.staging import check_free
 _VERSION_LINE = re.compile(
     r"""^[ \t]*["']?format_version["']?[ \t]*=[^#\n]*?(?=[ \t]*(#|$))""", re.MULTILINE
 )
+_ROUNDING = 1e-13
 _FIRST_KEY = re.compile(r"^(?=[ \t]*[^#\s])", re.MULTILINE)
 
 
@@ -58,7 +59,8 @@ def _acting(spec: Spec, tables: Tables) -> list[str]:
         unseen |= {"missing_words_blank" for finding in findings if finding.kind == "label"}
         for name in [name for name in kept if name not in unseen]:
             fewer = [other for other in kept if other != name]
-            if _answers(_with_only(spec, fewer), tables) == answers:
+            without = _answers(_with_only(spec, fewer), tables)
+            if answers and without and np.allclose(without, answers, rtol=_ROUNDING, atol=0):
                 kept = fewer
     return kept
 

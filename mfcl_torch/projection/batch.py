@@ -8,25 +8,24 @@ import torch
 from torch import Tensor
 
 
-def _combined(change: Callable[[Sequence[Tensor]], Tensor], alike: Sequence[Any]) -> Any:
+def combined(change: Callable[[Sequence[Tensor]], Tensor], alike: Sequence[Any]) -> Any:
     """From tuples or dicts of tensors, one whose tensors each come from all in that place."""
     first = alike[0]
     if isinstance(first, Tensor):
         return change(alike)
     if isinstance(first, dict):
-        return {key: _combined(change, [own[key] for own in alike]) for key in first}
-    parts = [_combined(change, own) for own in zip(*alike, strict=True)]
+        return {key: combined(change, [own[key] for own in alike]) for key in first}
+    parts = [combined(change, own) for own in zip(*alike, strict=True)]
     return type(first)(*parts) if hasattr(first, "_fields") else tuple(parts)
 
 
-def by_simulation(draws: Sequence[Any], draw: Tensor) -> Any:
-    """Each tensor gets a first axis: for each simulation, that of its `draw`. With one draw the
-    axis has one place, and broadcasts."""
-    return _combined(lambda tensors: torch.stack(list(tensors))[draw], draws)
+def for_all(values: Any) -> Any:
+    """Each tensor gets a first axis of one place, which stands for every simulation."""
+    return combined(lambda tensors: tensors[0][None], [values])
 
 
 def _picked(batch: Any, place: int) -> Any:
-    return _combined(lambda tensors: tensors[0][place], [batch])
+    return combined(lambda tensors: tensors[0][place], [batch])
 
 
 def each_draw(function: Callable[[Any, Tensor], Tensor], batch: Any, values: Tensor) -> Tensor:

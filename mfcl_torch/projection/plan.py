@@ -8,12 +8,12 @@ from torch import Tensor
 
 from mfcl_torch.advice.recent import FutureFishing, MeanYear, recent_steps
 from mfcl_torch.errors import ModelError
+from mfcl_torch.projection.idle import name_idle_settings
 from mfcl_torch.projection.past import Past
 from mfcl_torch.projection.records import (
     FutureRecords,
     ScenarioTable,
     future_records,
-    name_idle_settings,
 )
 from mfcl_torch.projection.settings import Scenario
 from mfcl_torch.tensors import to_tensor

@@ -58,7 +58,7 @@ class ProjectedPopulation:
         opening: Tensor,
         at_age: int,
     ) -> None:
-        """`rates` and `ending` are `by_simulation`. `at_age` is how many simulations have their
+        """`rates` and `ending` are by simulation. `at_age` is how many simulations have their
         numbers and F at age kept."""
         self._plan, self._rates, self._ending, self.numbers = plan, rates, ending, opening
         count, future = len(opening), len(plan.steps)

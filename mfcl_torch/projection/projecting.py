@@ -128,7 +128,7 @@ def _can_draw(fit: Fit | Assessment, noise: Noise) -> bool:
     if noise.numbers or noise.numbers_draws is not None:
         return False
     if isinstance(fit, Fit) and ("hessian" in fit.tables or fit.converged):
-        return fit.summary["parameters"] > 0
+        return fit.summary["parameters"] > len(fit.summary["on_bounds"])
     caution(
         "the parameters are taken as known, since no converged fit gives their errors, so the "
         "risks are too sure; project a fit, or set parameters to true or false in the noise"

@@ -11,14 +11,13 @@ import pyarrow as pa
 from mfcl_converters import InputError, read_frq
 from mfcl_torch.advice.recent import yearly_dates
 from mfcl_torch.data import Data
-from mfcl_torch.data.incidents import find, find_rows, stock_masks
+from mfcl_torch.data.incidents import find_rows, stock_masks
 from mfcl_torch.data.tables import COLUMNS, Column, Rows, as_table
-from mfcl_torch.errors import ModelError, caution, listed
+from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.legacy.projection_records import future_table
 from mfcl_torch.native.data_files import read_data_file
 from mfcl_torch.projection.past import BaseYear, Past
 from mfcl_torch.projection.settings import Scenario
-from mfcl_torch.spec.structure import Reference
 
 _ROUNDING = 1e-6
 _OF_THE_FIT = ("effort_weight", "sd")
@@ -122,17 +121,6 @@ class ScenarioTable:
             left[row] = max(left[row] - taken, 0.0)
         return left
 
-    def name_idle_parts(self, data: Data, end: int) -> None:
-        """Warn of the years that it leaves out, and of the rows that come after `end`."""
-        first, last = data.timeline.year_of(data.steps), data.timeline.year_of(end - 1)
-        for fishery in np.unique(self.fishery):
-            missing = np.setdiff1d(np.arange(first, last + 1), self.year[self.fishery == fishery])
-            if len(missing):
-                cause = f"the table has no row for {data.fisheries[fishery]} in {listed(missing)}"
-                caution(f"{cause}, so it is closed then; give 0 if that is meant")
-        if (self.year > last).any():
-            caution(f"the table's rows after {last} are not used, since the projection ends then")
-
     def records(self, past: Past, base: BaseYear) -> FutureRecords:
         row, date, share = self._spread(past.data, base)
         fishery, stocks = self.fishery[row], self.stocks[row]
@@ -167,54 +155,6 @@ def _multipliers(scenario: Scenario, data: Data, tabled: np.ndarray) -> np.ndarr
     elif given != (None, None) or not len(tabled):
         found[1, ~taken] = scenario.effort if isinstance(scenario.effort, float) else 1.0
     return found
-
-
-def _name_idle_fisheries(
-    scenario: Scenario, data: Data, base: BaseYear, tabled: np.ndarray, end_of_base: int
-) -> None:
-    """Warn of those that have nothing to multiply, if they are named or have fished since."""
-    named: list[Reference] = [
-        key
-        for own in (scenario.catch, scenario.effort)
-        if isinstance(own, dict)
-        for key in own
-        if own[key]
-    ]
-    if scenario.rule is not None and scenario.rule.fisheries is not None:
-        named += scenario.rule.fisheries
-    since = data.removes.any(axis=1) & (data.incidents.step >= end_of_base)
-    wanted = {*data.incidents.fishery[since], *(find("fishery", f, data.fisheries) for f in named)}
-    fishing = base.fishery[(base.catch > 0) | base.level.any(axis=1)]
-    if idle := sorted(wanted - {*fishing, *tabled}):
-        cause = f"{', '.join(data.names_of(idle))} caught nothing in the base years"
-        advice = "choose other base_years, or give a table"
-        caution(f"{cause}, so there is nothing to multiply and no future catch; {advice}")
-
-
-def name_idle_settings(
-    scenario: Scenario,
-    table: ScenarioTable | None,
-    data: Data,
-    base: BaseYear,
-    steps: np.ndarray,
-    end: int,
-) -> None:
-    """Warn of whatever a scenario with these base `steps` asks for, and will not get."""
-    if table is not None:
-        table.name_idle_parts(data, end)
-    tabled = np.zeros(0, dtype=int) if table is None else table.fishery
-    _name_idle_fisheries(scenario, data, base, tabled, steps[-1] + 1)
-    left_out = np.setdiff1d(base.fishery[base.catch > 0], tabled)
-    if table is not None and scenario.catch is scenario.effort is None and len(left_out):
-        names = ", ".join(data.names_of(left_out))
-        caution(f"the table has no rows for {names}, so these fisheries are closed")
-    for prefix, form in data.spec.forms().items():
-        name = getattr(form, "covariate", None)
-        if not name or form.kind == "recruitment":
-            continue
-        if not np.isnan(data.covariate_until(name, end)[data.steps :]).all():
-            cause = f"the future rows of the covariate {name!r} are not used by {prefix}"
-            caution(f"{cause}, which stays as in the last year")
 
 
 def future_records(

@@ -172,7 +172,7 @@ class Recruits:
 
     def at(self, step: int, spawners: Tensor, rates: RecruitRates) -> Tensor:
         """[simulation, stock, region] from the spawning biomass [simulation, stock] that the
-        curve looks back to. `rates` are `by_simulation`."""
+        curve looks back to. `rates` are by simulation."""
         future, total = step - self._data.steps, torch.ones_like(spawners)
         if self.on_curve:
             by_draw = spawners.reshape(len(rates.sd), -1, spawners.shape[1])

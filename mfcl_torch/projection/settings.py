@@ -94,8 +94,6 @@ class Noise(_Spans):
     """[simulation, future step] the past steps, from 1, to use in place of random ones."""
     parameters: bool | None = None
     """Draw all parameters together. By default they are, unless the first numbers are drawn."""
-    parameter_draws: int = Field(500, ge=1)
-    """The most sets of parameters; further simulations use them again, with other recruitment."""
     numbers: bool = False
     """Draw only the first numbers at age, from the covariance of the estimates."""
     numbers_draws: Numbers | None = None

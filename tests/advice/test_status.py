@@ -81,3 +81,16 @@ def test_a_regions_f_is_its_own_catch_over_its_biomass():
     found = mt.evaluate(mt.Assessment(settings, {"catches": catches}))
     caught = estimates(found, "series", "f") * estimates(found, "series", "biomass")
     assert_allclose(caught, np.repeat([25, 20, 5], 6))  # the whole, then each region
+
+
+def test_a_free_start_gets_back_what_the_first_years_fishing_would_have_taken():
+    settings = small.settings(initial_population={"form": "free"}, selectivity=[{"age_50": 2.5}])
+    found = mt.evaluate(mt.Assessment(settings, {"catches": small.records(catch=9000.0)}))
+    fishing = population(found, "fishing_mortality")[:2].mean(0)
+    spared = np.exp(np.r_[0, fishing[:-1].cumsum()])
+    spared[-1] *= (1 - np.exp(-small.M - fishing[-1])) / (1 - np.exp(-small.M))
+    mature = population(found, "numbers")[0] * small.MATURITY
+    mature *= estimates(found, "at_age", "mean_weight")
+    assert estimates(found, "series", "sb_sbf0")[0] == pytest.approx(
+        mature.sum() / (mature @ spared)
+    )

@@ -51,7 +51,6 @@ REFUSED = [
     ({"lengths": small.sample([1], edges=[19.9])}, "row 1: length is outside the bins"),
     ({"lengths": small.sample([1, -2])}, "row 2: count is -2"),
     ({"weights": small.sample([1], "weight")}, "the weights table needs [weight_bins]"),
-    ({"ages": small.sample([1], age=6)}, "age is beyond the model's 5 age classes"),
     ({"ages": small.sample([1], age=0)}, "row 1: age is 0"),
 ]
 

@@ -19,7 +19,7 @@ values = [0.65, 0.9]
 weights = [1, 3]
 
 [factors.sizes]
-key = "likelihood[robust_normal].divisor"
+key = "likelihood[multinomial].divisor"
 multipliers = [2]
 
 [factors.biology.levels.Slow]

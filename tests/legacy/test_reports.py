@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from data_files.cases import COBB_DOUGLAS, PUBLISHED, ROUGH, evaluated, find
 from mfcl_converters import read_rep
-from mfcl_torch.advice.yield_curve import YieldCurve
+from mfcl_torch.advice.status import Status
 from mfcl_torch.model import Model
 
 report = cache(read_rep)
@@ -131,7 +131,6 @@ def test_the_original_finds_msy_with_the_maturity_of_sex_1_though_that_is_the_ma
     state = model.state(model.layout.start)
     assert list(state.curves) == [1]  # the curve is fitted first, with the females' own maturity
     state.biology[1].maturity.copy_(state.biology[0].maturity)
-    equilibrium = YieldCurve(state)
     with torch.no_grad():
-        msy = equilibrium.at(equilibrium.best_multiplier([0, 1])).catch.sum().item()
+        msy = Status(state).points.greatest_yield([0, 1], [0, 1])["msy"].item()
     assert msy == pytest.approx(printed, rel=7e-4)

@@ -91,6 +91,6 @@ def test_binary_tables_from_other_programs(tmp_path, write, name):
         read(tmp_path, (tmp_path / name).read_bytes()[:-20], name)
 
 
-def test_a_spreadsheet_is_refused_with_advice(tmp_path):
-    with pytest.raises(InputError, match="save the sheet as CSV"):
-        read(tmp_path, b"PK", "catches.xlsx")
+def test_an_old_spreadsheet_is_refused_with_advice(tmp_path):
+    with pytest.raises(InputError, match=r"save it as \.xlsx or CSV"):
+        read(tmp_path, b"PK", "catches.xls")

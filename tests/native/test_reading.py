@@ -27,8 +27,8 @@ FAULTS = [  # text of the starter, what a user typed in its place, and the messa
     ("steps_per_year = 1", "ages = 9", "the model's own `ages` goes above the first [table]"),
     ("count = 20", "count = 1", "length_bins.count: Input should be greater than or equal to 2"),
     ("\nrate = 0.3", '\nrate = "fast"', "expected a number"),
-    ("format_version = 1", "format_version = 99", "reads up to 1; upgrade mfcl-torch"),
-    ("format_version = 1", 'format_version = "1"', "must be a whole number from 1"),
+    ("format_version = 2", "format_version = 99", "reads up to 2; upgrade mfcl-torch"),
+    ("format_version = 2", 'format_version = "1"', "must be a whole number from 1"),
     ("steepness = 0.8", "steepness = 0,8", "use a decimal point"),
     ("steepness = 0.8", "steepness = .8", "needs a digit on each side"),
     ("steepness = 0.8", "steepness <- 0.8", "assign with ="),
@@ -69,8 +69,8 @@ def test_a_name_matches_however_its_accents_are_composed(starter):
 
 def test_a_row_that_does_not_fit_the_model_is_named_with_its_line(starter):
     path = starter()
-    (path.parent / "data/indices.csv").write_text("# CPUE\nyear,fishery,index\n2005,Longline,1\n")
-    expected = r"indices\.csv line 3: unknown fishery 'Longline'; did you mean 'longline'\?"
+    (path.parent / "data/indices.csv").write_text("# CPUE\nyear,fishery,index\n2005,longlines,1\n")
+    expected = r"indices\.csv line 3: unknown fishery 'longlines'; did you mean 'longline'\?"
     with pytest.raises(mt.InputError, match=expected):
         mt.evaluate(mt.load(path))
 

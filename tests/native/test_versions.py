@@ -1,7 +1,7 @@
 """A model.toml of format version 1 means the same in every release.
 
 If one of these fails, do not edit the stored files. Undo the change, or raise the format version
-and add a migration (mfcl_torch/native/versions.py).
+and add a migration (mfcl_torch/spec/versions.py).
 """
 
 import json
@@ -10,9 +10,8 @@ import pytest
 
 import mfcl_torch as mt
 from data_files.cases import HERE
-from mfcl_torch.native import versions
 from mfcl_torch.plugins.listing import catalogue, options
-from mfcl_torch.spec import structure
+from mfcl_torch.spec import structure, versions
 from mfcl_torch.spec.parameter import Parameter, Prior
 
 STORED = HERE / "format-1"
@@ -65,5 +64,5 @@ def test_an_older_file_passes_through_each_migration(monkeypatch):
     steps = {1: lambda keys: {"b": keys["a"]}, 2: lambda keys: {"c": keys["b"]}}
     monkeypatch.setattr(versions, "FORMAT_VERSION", 3)
     monkeypatch.setattr(versions, "MIGRATIONS", steps)
-    assert versions.upgraded({"a": 7}) == {"c": 7}
-    assert versions.upgraded({"format_version": 2, "b": 7}) == {"c": 7}
+    assert versions.upgraded({"a": 7}) == {"c": 7, "format_version": 3}
+    assert versions.upgraded({"format_version": 2, "b": 7}) == {"c": 7, "format_version": 3}

@@ -16,6 +16,7 @@ from mfcl_torch.plugins.listing import BUILT_IN, one_line, options
 from mfcl_torch.plugins.tiny import tiny_settings, tiny_tables
 from mfcl_torch.processes.recruitment.polynomial import Trend
 from mfcl_torch.spec import structure
+from mfcl_torch.spec.oddities import Oddities
 from mfcl_torch.spec.parameter import Parameter, Prior
 
 PAGE = Path(__file__).parents[2] / "docs/model-toml.md"
@@ -30,6 +31,7 @@ SECTIONS = {
     "[catch]": structure.Catch,
     "[catch.ceiling]": structure.MortalityCeiling,
     "[advice]": structure.Advice,
+    "[oddities]": Oddities,
 }
 
 

@@ -53,6 +53,12 @@ def test_a_fit_of_format_version_1_still_opens():
     assert fit.tables["series"].equals(pq.read_table(folder / "series.parquet"))
     again = mt.evaluate(fit.assessment, hessian=True)
     assert again.objective == pytest.approx(fit.objective, rel=1e-10)
+    for name in ("sb_latest", "sb_recent", "b_recent", "f_recent", "sb_sbf0_joint"):
+        assert again.quantities[name] == pytest.approx(fit.quantities[name], rel=1e-5), name
+    as_stored = fit.assessment.spec.model_copy(deep=True)  # its MSY is by MULTIFAN-CL's curve
+    as_stored.oddities.multifan_advice = True
+    with pytest.warns(mt.InputWarning, match="msy 18548 against 24344"):
+        again = mt.evaluate(mt.Assessment(as_stored, fit.assessment.tables), hessian=True)
     for name, stored in fit.quantities.items():
         assert again.quantities[name] == pytest.approx(stored, rel=1e-5), name
 

@@ -29,6 +29,9 @@ class InitialPopulation(Form):
     kind: ClassVar[str] = "initial_population"
     default_form: ClassVar[str] = "equilibrium"
     deviation_kinds: ClassVar = {"deviations": "initial numbers"}
+    holds_past_fishing: ClassVar[bool] = False
+    """Whether its numbers are those of a fished stock, even in the run without fishing. That run
+    then gives back the fish that fishing as in the first steps would have taken."""
 
     curvature_weight: float = Field(0.0, ge=0)
     """On the second differences, over ages, of log numbers."""

@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -7,7 +7,6 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.processes.initial import InitialPopulation, Start
-from mfcl_torch.processes.initial.equilibrium import Equilibrium
 from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
 from mfcl_torch.tensors import sum_squares
@@ -17,8 +16,9 @@ _MULTIFAN_FLOOR = 1e-6  # fish added to each region when they move
 
 @register("free")
 class FreeStart(InitialPopulation):
-    """log N = log mean recruitment - log_shortfall + a deviation for each region and older age.
-    The run without fishing starts from the equilibrium of the mean recruitment."""
+    """log N = log mean recruitment - log_shortfall + a deviation for each region and older age."""
+
+    holds_past_fishing: ClassVar[bool] = True
 
     deviations: Parameter = parameter(0.0, axes=("region", "older_age"), lower=-20.0, upper=20.0)
     """Their mean is taken out."""
@@ -41,17 +41,12 @@ class FreeStart(InitialPopulation):
         return {"deviations": ~data.occurs[..., None] | too_old}
 
     def prepare(self, data: Data) -> dict[str, Any]:
-        unfished = Equilibrium(steps=data.steps).prepare(data)
-        as_fitted = data.oddities.multifan_advice
-        return unfished | {"lives": 1.0 - self.held(data)["deviations"], "as_fitted": as_fitted}
+        return {"lives": 1.0 - self.held(data)["deviations"]}
 
     def _mean(self, p: Values) -> Tensor:
         return (p.deviations * p.lives[p.stock]).sum() / p.lives[p.stock].sum()
 
     def numbers(self, p: Values, start: Start) -> Tensor:
-        if not start.fished and not p.as_fitted:
-            older = Equilibrium().numbers(p, start)[:, 1:]
-            return torch.cat([start.recruits[0, :, None], older], 1)
         level = start.typical_recruits().log() - p.log_shortfall - self._mean(p)
         older = ((p.deviations + level).exp() * p.lives[p.stock])[:, : p.ages - 1]
         numbers = torch.cat([start.recruits[0, :, None], older], 1)
