@@ -7,6 +7,7 @@ from mfcl_torch.checks.finding import Finding
 from mfcl_torch.data import Data
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.errors import ModelError, caution
+from mfcl_torch.model import Model
 from mfcl_torch.model.defaults import completed
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.model.state import State
@@ -55,3 +56,12 @@ def of_tables(spec: Spec, tables: Tables) -> list[Finding]:
 
 def check_data(spec: Spec, tables: Tables) -> None:
     announce(of_tables(spec, tables), spec)
+
+
+def of_model(model: Model) -> list[Finding]:
+    """All of them, at its present values."""
+    return of_data(model.data) + of_values(model.state(model.layout.start))
+
+
+def check_model(model: Model) -> None:
+    announce(of_model(model), model.spec)

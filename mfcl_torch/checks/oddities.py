@@ -19,7 +19,7 @@ _SMALL_INDEX, _SMALL_CATCH = 1e-7, 20.0  # where an offset is 0.1% of one, and 5
 
 
 def _finding(oddity: str, subject: str, cause: str) -> Finding:
-    advice = f"run `mfcl-torch upgrade`, and delete the line {oddity}"
+    advice = f"to be rid of this, delete the line {oddity}, which `mfcl-torch upgrade` writes"
     return Finding(oddity, subject, f"{cause}; {advice}")
 
 

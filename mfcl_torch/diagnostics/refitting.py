@@ -17,6 +17,7 @@ from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Search, goal_of
 from mfcl_torch.model import Model
 from mfcl_torch.results.build import build_fit
+from mfcl_torch.results.doubts import warn_if_stale
 from mfcl_torch.results.fit import Fit, load_fit
 from mfcl_torch.results.parameters import hessian_of
 
@@ -43,7 +44,6 @@ def as_fit(given: Fit | StrPath) -> Fit:
     fit = load_fit(given) if isinstance(given, str | os.PathLike) else given
     if not isinstance(fit, Fit):
         raise ModelError("a diagnostic takes a Fit, or the folder of a saved one")
-    fit.warn_if_edited()
     if not fit.converged:
         gradient = f"its largest gradient is {fit.summary['max_gradient']:.2g}"
         caution(f"the base fit has not converged ({gradient}), so comparisons may mislead")
@@ -53,7 +53,9 @@ def as_fit(given: Fit | StrPath) -> Fit:
 def base_of(source: Fit | Assessment, fitting: Fitting) -> BaseFit:
     """A fit is already near each run's optimum, so its runs go without phases."""
     given = source if isinstance(source, Assessment) else source.assessment
-    checks.check_data(given.spec, given.tables)
+    checks.check_model(model := Model(given.spec, given.tables))
+    if isinstance(source, Fit):
+        warn_if_stale(model, source.objective, source.tables)
     if isinstance(source, Assessment):
         return BaseFit(Assessment(source.spec, source.tables), None, fitting)
     spec = source.assessment.spec.model_copy(deep=True)
@@ -86,4 +88,6 @@ def refit(
     assert base.device is not None
     phases, earlier = phases_of(assessment, base.device), base.hessian if steered else None
     goal = goal_of(base.fitting.tolerance, base.fitting.max_evaluations)
-    return build_fit(Search(phases, goal, growth_search, earlier=earlier).run(), hessian)
+    return build_fit(
+        Search(phases, goal, growth_search, earlier=earlier).run(), hessian, doubts=False
+    )

@@ -12,7 +12,9 @@ from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
-from mfcl_torch.fitting import evaluate
+from mfcl_torch.model import Model
+from mfcl_torch.results.build import build_fit
+from mfcl_torch.results.estimate import as_given
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.simulation import simulate
@@ -31,7 +33,8 @@ _MEASURES = {
 def _replicate(base: BaseFit, hessian: bool, growth_search: bool, **drawing: Any) -> Fit:
     hardware: dict[str, Any] = {"device": base.fitting.device, "threads": base.fitting.threads}
     made = simulate(base.assessment, **drawing, **hardware)
-    truth = evaluate(made.truth, **hardware)
+    true_model = Model(made.truth.spec, made.truth.tables, base.device)
+    truth = build_fit(as_given(true_model), hessian=False, doubts=False)
     fit = refit(base, made, hessian=hessian, growth_search=growth_search)
     for name in _KEYS:
         fit.tables[f"true_{name}"] = truth.tables[name]

@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters import InputError, read_frq, read_ini
+from mfcl_converters.errors import warn
 from mfcl_converters.paths import in_any_case
 from mfcl_torch.data.columns import known_columns, with_plain_names
 from mfcl_torch.data.tables import Column, Rows, as_table, refuse_row
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, listed
 from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.model.state import State
 from mfcl_torch.native.data_files import read_data_file
@@ -96,6 +97,9 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> FleetReco
     frq = history_of(read_frq(path))
     if frq.stocks > 1:
         raise InputError(path, None, "a production model takes one stock")
+    years = frq.column("year").astype(int)
+    if len(missing := np.setdiff1d(np.arange(years.min(), years.max()), years)):
+        warn(path, None, f"there is no record in {listed(missing)}, so their catch is taken as 0")
     fleet = frq.column("fishery").astype(int) - 1
     in_numbers = frq.data_flags[0, fleet] == 0
     weight = frq.first_weight + frq.weight_width * (np.arange(frq.weight_bins) + 0.5)
@@ -112,7 +116,7 @@ def from_frq(path: Path, length_weight: tuple[float, float] | None) -> FleetReco
     return FleetRecords(
         fleets=[str(number + 1) for number in range(frq.fisheries)],
         fleet=fleet,
-        year=frq.column("year").astype(int),
+        year=years,
         month=frq.column("month").astype(int),
         catch=frq.column("catch"),
         effort=frq.column("effort"),

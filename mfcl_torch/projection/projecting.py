@@ -21,6 +21,7 @@ from mfcl_torch.projection.records import ScenarioTable
 from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.projection.tables import Tabulator
 from mfcl_torch.results.base import Results
+from mfcl_torch.results.doubts import warn_if_stale
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.spec.base import Section, checked
 from mfcl_torch.storage import store
@@ -105,9 +106,9 @@ def project(
         store.claim(out, Projection.kind, overwrite)
     with computing(device, threads) as chosen, torch.no_grad():
         model = Model(assessment.spec, assessment.tables, chosen)
-        checks.announce(checks.of_data(model.data), model.spec)
+        checks.check_model(model)
         if isinstance(fit, Fit):
-            fit.warn_if_edited(model)
+            warn_if_stale(model, fit.objective, fit.tables)
         prepared = {}
         for name, settings in request.scenarios.items():
             with within(f"scenario {name!r}"):

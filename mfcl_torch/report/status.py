@@ -11,6 +11,7 @@ from mfcl_torch.report.frame import means
 from mfcl_torch.report.marks import INK, Points
 from mfcl_torch.report.sources import Shown, Sources
 from mfcl_torch.report.words import label
+from mfcl_torch.results.doubts import legacy_gaps
 
 LIMIT = 0.2  # of spawning biomass without fishing: the WCPFC's limit reference point for tunas
 _HEADLINES = ("sb_sbf0", "sb_latest_sbf0", "sb_sbmsy", "f_fmsy", "f_multiplier", "msy_per_year")
@@ -50,6 +51,8 @@ def _notices(shown: Shown) -> Iterator[Notice]:
         )
     if summary["components"].get("mortality_ceiling", 0) > 1:
         yield Notice(f"{name} has too few fish for some catches: mortality reaches its ceiling.")
+    for gap in legacy_gaps(shown.fit.tables["quantities"]):
+        yield Notice(f"{name}: {gap}.")
 
 
 def _recent(shown: Shown) -> dict[str, dict[str, dict[str, Any]]]:
@@ -139,7 +142,9 @@ def stock_status(sources: Sources) -> Iterator[Item]:
         for shown in sources.fits
         for row in shown["quantities"].rows()
     ]
-    caption = "A ratio whose name lacks _joint takes its divisor as known, as MULTIFAN-CL does."
+    caption = (
+        "In a legacy run, the error of a ratio under its plain name takes its divisor as known."
+    )
     yield Table("quantities", "All reference points and ratios", caption, rows, folded=True)
 
 

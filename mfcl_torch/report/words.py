@@ -18,6 +18,16 @@ _LABELS = {
     "b_msy": "Biomass at MSY (t)",
     "f_msy": "F at MSY (per {step})",
     "sb_f0": "Spawning biomass without fishing (t)",
+    "sb0": "Equilibrium spawning biomass without fishing, SB0 (t)",
+    "sb_sb0": "SB / SB0",
+    "spr": "Spawning potential ratio (SPR) at recent F",
+    "spr_msy": "SPR at MSY",
+    "f_multiplier_spr": "Multiple of recent F that gives the target SPR",
+    "f_spr": "F at the target SPR (per {step})",
+    "f_fspr": "F / F(target SPR)",
+    "f_multiplier_depletion": "Multiple of recent F that gives the target depletion",
+    "f_depletion": "F at the target depletion (per {step})",
+    "f_fdepletion": "F / F(target depletion)",
     "spawning_biomass": "Spawning biomass (t)",
     "biomass": "Total biomass (t)",
     "recruitment": "Recruits (fish per {step})",
@@ -31,6 +41,8 @@ _LABELS = {
 
 
 def label(quantity: str, step: str = "step") -> str:
+    if quantity.endswith("_consistent"):
+        return f"{label(quantity.removesuffix('_consistent'), step)}, by the model's own dynamics"
     known = _LABELS.get(quantity.removesuffix("_joint"))
     return quantity if known is None else known.format(step=step)
 

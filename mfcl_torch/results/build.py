@@ -10,7 +10,7 @@ import pyarrow as pa
 import torch
 
 from mfcl_torch import checks
-from mfcl_torch.advice.status import CONSISTENT, JOINT, Status
+from mfcl_torch.advice.status import JOINT, Status
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Point
@@ -18,14 +18,12 @@ from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.derived import fished_rows, unfished_rows, with_errors
+from mfcl_torch.results.doubts import legacy_gaps
 from mfcl_torch.results.estimate import Estimate
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.parameters import hessian_summary, hessian_tables, parameter_table
 from mfcl_torch.results.tables import components, plain_tables
 from mfcl_torch.tensors import to_tensor
-
-_HEADLINES = ("msy", "f_multiplier", "f_fmsy", "sb_sbmsy")
-_LARGEST_GAP = 0.05
 
 
 def _quantities(table: pa.Table, status: Status) -> dict[str, Any]:
@@ -59,27 +57,14 @@ def _warn_of_ceiling(totals: dict[str, float]) -> None:
         caution(f"some catches need a mortality near or past the ceiling {penalty}")
 
 
-def _warn_of_legacy_advice(quantities: pa.Table, status: Status) -> None:
-    found = {(row["stock"], row["quantity"]): row["estimate"] for row in quantities.to_pylist()}
-    whole = [JOINT, *(unit.name for unit in status.units if unit.stocks == unit.kin)]
-    gaps: dict[str, list[str]] = {}
-    for (stock, name), published in found.items():
-        consistent = found.get((stock, name + CONSISTENT))
-        if stock not in whole or name not in _HEADLINES or not consistent:
-            continue
-        if abs(published / consistent - 1) > _LARGEST_GAP:
-            gaps.setdefault(stock, []).append(f"{name} {published:.5g} against {consistent:.5g}")
-    for stock, differing in gaps.items():
-        caution(
-            f"MULTIFAN-CL's reference points for {stock} differ from those of the model's own "
-            f"dynamics, whose names end in {CONSISTENT}: {'; '.join(differing)}"
-        )
-
-
 def build_fit(
-    estimate: Estimate, hessian: bool, tell: Callable[[Point, str], None] = lambda *_: None
+    estimate: Estimate,
+    hessian: bool,
+    tell: Callable[[Point, str], None] = lambda *_: None,
+    doubts: bool = True,
 ) -> Fit:
-    """With `hessian`, it has standard errors. `tell` hears of the work as it goes."""
+    """With `hessian`, it has standard errors. `tell` hears of the work as it goes. A refit
+    goes without the `doubts` that its base has given."""
     model, point = estimate.model, estimate.point
     layout, labels, uncertainty = model.layout, model.layout.labels(), None
     held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
@@ -91,13 +76,15 @@ def build_fit(
     with torch.no_grad():
         tables |= plain_tables(status)
         tables["components"] = components(model.state(point.x))
-    checks.announce(checks.of_values(status.state), model.spec)
     tables["parameters"] = parameter_table(layout, point, held, uncertainty)
     totals: dict[str, float] = {}
     for row in tables["components"].to_pylist():
         totals[row["component"]] = totals.get(row["component"], 0.0) + row["value"]
     _warn_of_ceiling(totals)
-    _warn_of_legacy_advice(tables["quantities"], status)
+    if doubts:
+        checks.announce(checks.of_values(status.state), model.spec)
+        for gap in legacy_gaps(tables["quantities"]):
+            caution(gap)
     summary = {
         "objective": point.value,
         "parameters": int(layout.size),

@@ -25,7 +25,7 @@ def check(assessment: Assessment) -> dict[str, list[dict[str, Any]]]:
         warnings.simplefilter("always", InputWarning)
         model = Model(assessment.spec, assessment.tables)
     found = [Finding("input", "", str(warning.message)) for warning in caught]
-    found += checks.of_data(model.data) + checks.of_values(model.state(model.layout.start))
+    found += checks.of_model(model)
     findings = [
         {
             "severity": "error" if checks.is_refused(finding, model.spec) else "warning",

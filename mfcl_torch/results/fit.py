@@ -1,6 +1,5 @@
 """The results of a fit or of an evaluation."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import torch
 from torch import Tensor
 
@@ -18,16 +16,14 @@ from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
-from mfcl_torch.model.objective import negative_log_posterior
 from mfcl_torch.model.state import State
 from mfcl_torch.native import read_model, write_model
 from mfcl_torch.results.base import FittedResults
 from mfcl_torch.results.derived import Derived, with_errors
+from mfcl_torch.results.doubts import warn_if_stale
 from mfcl_torch.results.parameters import hessian_of
 from mfcl_torch.storage import store
 from mfcl_torch.tensors import to_tensor
-
-_SAME = 1e-6
 
 
 class Fit(FittedResults):
@@ -85,24 +81,6 @@ class Fit(FittedResults):
             rows = [Derived("derived", {}, values, log_scale)]
             return with_errors(rows, x, model.cells, self.uncertainty)["derived"]
 
-    def warn_if_edited(self, model: Model | None = None) -> None:
-        """For the engine's own use: whether its `model` still gives its results."""
-        model = model or Model(self.assessment.spec, self.assessment.tables)
-        with torch.no_grad():
-            state = model.state(model.layout.start)
-            objective, spawners = negative_log_posterior(state), state.spawning_biomass[-1, 0]
-        series = self.tables["series"]
-        own = (pc.field("quantity") == "spawning_biomass") & pc.field("region").is_null()
-        stored = series.filter(own & (pc.field("stock") == model.data.stocks[0]))["estimate"]
-        for what, now, then in (
-            ("objective", float(objective), self.objective),
-            ("last spawning biomass", float(spawners), stored[-1].as_py() if len(stored) else 0.0),
-        ):
-            if not math.isclose(now, then, rel_tol=_SAME, abs_tol=_SAME):
-                cause = f"the fit's model or data were edited after it was fitted: its {what} is"
-                advice = "fit it again, since its estimates and results are those of the old model"
-                return caution(f"{cause} now {now:.8g}, and was {then:.8g}; {advice}")
-
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Write a folder that `load_fit` reads, and that needs no other file."""
         if self.assessment.legacy.future is not None:
@@ -118,5 +96,5 @@ def load_fit(folder: StrPath) -> Fit:
     contents = store.read(folder, Fit.kind)
     fit = Fit(Assessment(*read_model(store.model_file(Path(folder)))), *contents)
     if not store.model_is_as_saved(Path(folder)):
-        fit.warn_if_edited()
+        warn_if_stale(Model(fit.assessment.spec, fit.assessment.tables), fit.objective, fit.tables)
     return fit

@@ -15,7 +15,8 @@ mfcl_project(fit, years = NULL, scenarios = NULL, simulations = NULL,
     or named multipliers by fishery), \code{table} (a data frame), \code{base_years},
     \code{recruitment} and \code{rule}. By default, recent effort.}
   \item{simulations}{How many simulations; by default none.}
-  \item{noise}{What differs between them, such as \code{list(recruitment = "lognormal")}.}
+  \item{noise}{What differs between them, such as \code{list(recruitment = "lognormal")}. By default
+    the parameters are drawn too, unless \code{parameters = FALSE}.}
   \item{seed}{Their seed; by default 1. R's own seed has no effect.}
   \item{limits}{The levels whose risk is wanted, such as \code{list(sb_sbf0 = c(0.2, 0.4))}.}
   \item{out}{A folder in which to save the projection.}

@@ -19,7 +19,7 @@ STORED = HERE / "format-1"
 
 @pytest.mark.parametrize(
     ("name", "objective", "parameters", "depletion"),
-    [("defaults", -25.594880919, 19, 0.958110539), ("errors", 755.195620502, 178, 0.941988309)],
+    [("defaults", -25.594880919, 19, 0.958110539), ("errors", 755.195620502, 178, 0.896310935)],
 )
 def test_a_stored_model_keeps_its_answers(name, objective, parameters, depletion):
     found = mt.evaluate(mt.load(STORED / f"{name}.toml"))

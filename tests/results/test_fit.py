@@ -48,7 +48,8 @@ def test_a_saved_fit_loads_whole_from_anywhere(saved, tmp_path):
 
 def test_a_fit_of_format_version_1_still_opens():
     folder = Path(__file__).parent / "format-1"
-    fit = mt.load_fit(folder)
+    with pytest.warns(mt.InputWarning, match=r"stored reference points .* msy 18548 against 24344"):
+        fit = mt.load_fit(folder)
     assert set(fit.tables) == {path.stem for path in folder.glob("*.parquet")}
     assert fit.tables["series"].equals(pq.read_table(folder / "series.parquet"))
     again = mt.evaluate(fit.assessment, hessian=True)

@@ -38,7 +38,7 @@ def evaluate_batch(
     with computing(device, threads) as chosen:
         models = [Model(own.spec, own.tables, chosen) for own in assessments]
         for model in models:
-            checks.announce(checks.of_data(model.data), model.spec)
+            checks.check_model(model)
         batches = programs(models)
         _warn_if_split(len(batches))
         for program, places in batches:

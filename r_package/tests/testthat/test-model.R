@@ -63,3 +63,14 @@ test_that("arguments that do not apply are refused", {
   expect_refusal(mfcl_fit(demo, device = "tpu"), "tpu")
   expect_refusal(mfcl_fit(demo, hessian = "no"), "TRUE or FALSE")
 })
+
+test_that("a check gives its findings and the coverage as data frames", {
+  clean <- mfcl_check(demo)
+  expect_identical(nrow(clean$findings), 0L)
+  expect_identical(subset(clean$coverage, table == "indices")$records, 30L)
+  model <- demo
+  model$data$indices$index[5] <- 999
+  model$data$indices$Remarks <- "logbooks"
+  expect_warning(found <- mfcl_check(model), "not used: remarks")
+  expect_match(found$findings$message, "row 5: the index 999 looks like a code")
+})
