@@ -7,8 +7,9 @@ import time
 import mfcl_torch as mt
 
 SCENARIOS = {
-    "effort": ({"effort": 1.0}, {"effort_sd": 0.2}),
-    "catch": ({"catch": 1.0}, None),
+    "effort": ({"effort": 1.0}, {"effort_sd": 0.2, "parameters": False}),
+    "catch": ({"catch": 1.0}, {"parameters": False}),
+    "effort, with the parameters drawn": ({"effort": 1.0}, {"parameters": True}),
 }
 
 
@@ -17,12 +18,12 @@ def main() -> None:
     parser.add_argument("model", nargs="+")
     parser.add_argument("--threads", type=int, default=1)
     given = parser.parse_args()
-    assessment = mt.load(*given.model)
-    mt.project(assessment, years=1, device="cpu")  # loads the compiled sweeps
+    fit = mt.evaluate(mt.load(*given.model), hessian=True)
+    mt.project(fit, years=1, device="cpu")  # loads the compiled sweeps
     for name, (scenario, noise) in SCENARIOS.items():
         wall, cpu = time.perf_counter(), time.process_time()
         mt.project(
-            assessment,
+            fit,
             years=30,
             scenarios={name: scenario},
             simulations=1000,

@@ -162,6 +162,12 @@ class YieldCurve:
         found = {s: _steady_recruits(curve, spawners[..., s]) for s, curve in curves.items()}
         return torch.stack([found[spawner] for spawner in self._state.data.spawner.tolist()], -1)
 
+    def _reach(self, period: _CyclePeriod, passage: Passage) -> Tensor:
+        """[multiplier, record, stock] the catch of a period's records, per unit of multiplier."""
+        exposed = passage.numbers * caught_share(passage.total, np.inf)
+        in_region = exposed[:, :, period.region]
+        return torch.einsum("mska,ksa->mks", in_region, self._yield[period.records])
+
     def _cycle(self, multiplier: Tensor, on_curve: bool) -> tuple[Equilibria, Tensor]:
         """With the catch [multiplier, record, stock] of each record of the year."""
         through = self._through(multiplier)
@@ -180,16 +186,9 @@ class YieldCurve:
                 passage = period.passed(numbers, multiplier)
                 numbers = passage.survivors
                 if len(period.records):
-                    exposed = (passage.numbers * caught_share(passage.total, np.inf))[
-                        :, :, period.region
-                    ]
-                    caught = torch.einsum(
-                        "m,mska,ksa->mks", multiplier, exposed, self._yield[period.records]
-                    )
-                    catch, by_record = (
-                        catch + caught.sum(1),
-                        by_record.index_add(1, period.records, caught),
-                    )
+                    caught = multiplier[:, None, None] * self._reach(period, passage)
+                    catch = catch + caught.sum(1)
+                    by_record = by_record.index_add(1, period.records, caught)
             steps.append((catch, *weighed))
             numbers = aged(self._ageing, numbers, recruits[:, season])
         return Equilibria(*(torch.stack(part, 1) for part in zip(*steps, strict=True))), by_record

@@ -13,6 +13,7 @@ from mfcl_torch.model.layout import Layout
 from mfcl_torch.processes.selectivity import Selectivity
 from mfcl_torch.spec.base import spelt_as
 
+_ROUNDING = 1e-3  # of a value that was copied from other results
 OBSERVED = ("indices", "lengths", "weights", "ages")
 
 
@@ -41,7 +42,10 @@ def _fixed_values(data: Data) -> Iterator[Finding]:
         least, most = forms[prefix].declared_bounds(field)
         lower = np.where(np.isfinite(block.lower), block.lower, least)
         upper = np.where(np.isfinite(block.upper), block.upper, most)
-        outside = ((block.value < lower) & (block.value != 0)) | (block.value > upper)
+        slack = _ROUNDING * abs(block.value)
+        outside = ((block.value + slack < lower) & (block.value != 0)) | (
+            block.value - slack > upper
+        )
         for flat in np.flatnonzero(outside & ~block.estimated)[:1]:
             bounds = f"{lower.flat[flat]:g} and {upper.flat[flat]:g}"
             cause = f"{block.label(flat)} is fixed at {block.value.flat[flat]:g}"

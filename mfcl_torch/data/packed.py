@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mfcl_torch.data.covariates import by_step
 from mfcl_torch.data.incidents import Incidents, find, find_rows, incident_keys, pack_records
 from mfcl_torch.data.samples import pack_ages, pack_sizes
 from mfcl_torch.data.tables import Rows, Tables, check_tables
-from mfcl_torch.data.timeline import WEEKS, Timeline, weeks_since_year_zero
+from mfcl_torch.data.timeline import Timeline
 from mfcl_torch.errors import ModelError
-from mfcl_torch.spec.base import spelt_as, unknown
 from mfcl_torch.spec.structure import Reference, Stock
 
 if TYPE_CHECKING:
@@ -261,20 +261,4 @@ class Data:
 
     def covariate_until(self, name: str, end: int) -> np.ndarray:
         """The same for any number of steps, with NaN where there is no row."""
-        rows, steps = self._rows["covariates"], np.arange(end)
-        names, which = rows.words("name")
-        if (name := spelt_as(name, map(str, names))) not in names:
-            known = [str(word) for word in names] or ["(the covariates table is empty)"]
-            raise ModelError(unknown("covariate", name, known))
-        own = which == names.index(name)
-        year, month, value = (rows[column][own] for column in ("year", "month", "value"))
-        region = find_rows(rows, "region", self.regions)[own]
-        dated = weeks_since_year_zero(year, np.nan_to_num(month).astype(int), np.array(WEEKS // 12))
-        in_step = np.where(
-            np.isnan(month)[:, None],
-            year[:, None] == self.timeline.year_of(steps),
-            self.timeline.step_of(dated)[:, None] == steps,
-        )
-        in_region = (region[:, None] < 0) | (region[:, None] == np.arange(len(self.regions)))
-        count = in_step.T.astype(float) @ in_region
-        return (in_step.T * value) @ in_region / np.where(count > 0, count, np.nan)
+        return by_step(self._rows["covariates"], name, self.timeline, self.regions, end)

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from mfcl_torch.dynamics.kernels import Array, compiled
 from mfcl_torch.dynamics.operators import as_array, expanded
+from mfcl_torch.spec.form import State
 
 _NO_FISH = 1e-30
 _TAPER_FROM, _TAPER_TO = 3.0, 3.03  # in sd
@@ -55,3 +56,21 @@ def with_tails(key: Tensor, mean: Tensor, sd: Tensor, edges: Tensor) -> Tensor:
     above = torch.special.ndtr((mean - edges[-1]) / sd)[..., None]
     key = key * (1 - below - above).clamp(min=0) / (key.sum(-1, keepdim=True) + _NO_FISH)
     return torch.cat([key[..., :1] + below, key[..., 1:-1], key[..., -1:] + above], -1)
+
+
+def stock_key(state: State, size: str, stock: int) -> Tensor:
+    """[slot, age, bin] that of one stock, for "lengths" or "weights"."""
+    spec, biology = state.data.spec, state.biology[stock]
+    spread, whole = (biology.slot_mean, biology.slot_sd), 1.0
+    edges = state.bin_lengths(size, stock, edges=True)[0]
+    if spec.growth.binning == "integrated":
+        key = integrated_key(*spread, edges)
+    else:
+        middles, stretch = state.bin_lengths(size, stock)
+        key = midpoint_key(*spread, middles, state.model.kernels)
+        key = key if stretch is None else key * stretch
+        if (widths := state.model.unequal_widths.get(size)) is not None:
+            key = key * widths
+        if size == "lengths" and spec.length_bins:  # MULTIFAN-CL's curves in length need its scale
+            whole = np.sqrt(2 * np.pi) / spec.length_bins.widths().mean()
+    return key if spec.oddities.tails_dropped else whole * with_tails(key, *spread, edges)

@@ -16,7 +16,7 @@ from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.biology import Biology, biology_of
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.population import Population, populate
-from mfcl_torch.model.sizes import integrated_key, midpoint_key, with_tails
+from mfcl_torch.model.sizes import stock_key
 from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.spec.form import Form, Terms, Values
@@ -131,22 +131,9 @@ class State:
     def size_key(self, size: str) -> Tensor:
         """[slot, stock, age, bin] how each age spreads over the bins of "lengths" or "weights"."""
         if size not in self._keys:
-            keys = [self._size_key(size, stock) for stock in range(len(self.biology))]
+            keys = [stock_key(self, size, stock) for stock in range(len(self.biology))]
             self._keys[size] = stack_stocks(keys, 1, self.data.ages, -2)
         return self._keys[size]
-
-    def _size_key(self, size: str, stock: int) -> Tensor:
-        spread = self.biology[stock].slot_mean, self.biology[stock].slot_sd
-        edges = self.bin_lengths(size, stock, edges=True)[0]
-        if self.data.spec.growth.binning == "integrated":
-            key = integrated_key(*spread, edges)
-        else:
-            middles, stretch = self.bin_lengths(size, stock)
-            key = midpoint_key(*spread, middles, self.model.kernels)
-            key = key if stretch is None else key * stretch
-            if (widths := self.model.unequal_widths.get(size)) is not None:
-                key = key * widths
-        return key if self.data.oddities.tails_dropped else with_tails(key, *spread, edges)
 
     # Fishing
 

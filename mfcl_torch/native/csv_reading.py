@@ -166,6 +166,8 @@ def read_sheet(path: Path, known: Collection[str], table: str = "") -> Sheet:
             continue
         if not name and not pc.any(pc.not_equal(column, "")).as_py():
             continue
+        if name in cells and name not in known:
+            name = f"{name} {place + 1}"
         if not name or name in cells:
             cause = f"two columns are named {name!r}" if name else f"column {place + 1} has no name"
             raise InputError(path, header_line, cause)

@@ -27,15 +27,14 @@ def about_the_curve(model: Model, x: np.ndarray, name: str, noise: np.ndarray) -
             wanted[curve.form.lag :][curve.p.fitted_steps] = to_numpy(median)
             if not (own := block.estimated[stock]).any():
                 continue
-            log_recruits, places = (
-                to_numpy(state.recruits[:, stock].sum(1).log()),
-                block.position[stock, own],
-            )
+            log_recruits = to_numpy(state.recruits[:, stock].sum(1).log())
+            places = block.position[stock, own]
             gap = np.nan_to_num((wanted - log_recruits)[free_steps][own] + noise[places])
             shift = gap.mean() * level.estimated[stock]  # the level takes it, if it is estimated
             if shift:
                 x[level.position[stock]] += shift
-            x[places] += gap - gap.mean() - own.all() * x[places].mean()
+            centre = x[places].mean() if own.all() else 0.0  # as their penalty would have it
+            x[places] += gap - gap.mean() - centre
             change = max(change, np.ptp(gap), abs(shift))
         if change < _SETTLED:
             return x

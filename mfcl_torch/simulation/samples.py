@@ -67,7 +67,7 @@ def size_samples(state: State, as_fitted: State, table: str) -> Iterator[Samples
         own = expected_columns(term, p, state, *needed)
         own = {name: values[~seen[own["sample"]]] for name, values in own.items()}
         if len(places := own["sample"]):
-            seen[places], total = True, samples.counts[places].sum(axis=1)
+            seen[places], total = True, samples.counts[places].sum(axis=1).round(9)
             unfitted = np.isnan(fitted_size[places])
             own["effective_size"] = np.where(unfitted, own["effective_size"], fitted_size[places])
             keys = sample_keys(data, samples.incident[places], samples.stocks[places])

@@ -139,7 +139,6 @@ def test_a_free_start_is_not_taken_as_unfished():
 def test_an_oddity_that_matters_is_named_and_can_be_deleted(plain, name, cause, like, within):
     assert f"delete the line {cause}" in fitted(name)[1]
     found, right = (values(quiet_fit(plain(own)), "sb_latest", "msy") for own in (name, like))
-    print(name, found, right)
     assert found == approx(right, rel=within)
 
 

@@ -85,3 +85,9 @@ OTHER_FORMS = {
 def test_finite_differences_with_other_forms(name):
     model = small.mixed(**OTHER_FORMS[name])
     assert_matches_differences(model, small.jittered(model))
+
+
+@pytest.mark.parametrize("name", ["length selectivity", "cohorts", "biomass effect"])
+def test_finite_differences_in_format_2(name):
+    model = small.mixed(format_version=2, **OTHER_FORMS[name])
+    assert_matches_differences(model, small.jittered(model))

@@ -128,7 +128,6 @@ def test_it_moves_no_estimate(method, edit):
     settings, tables = demo(method)
     EDITS[edit](settings, tables)
     found = estimates(settings, tables)
-    print(edit, max(abs(found[name] / value - 1) for name, value in unedited(method).items()))
     assert found == pytest.approx(unedited(method), rel=1e-3)
 
 

@@ -175,3 +175,10 @@ def test_a_fish_older_than_its_stocks_last_class_is_in_it():
     aged = [small.sample([1], stocks=name, age=age) for name, age in (("tuna", 9), ("mackerel", 4))]
     model = small.model({"ages": pa.concat_tables(aged)}, stocks=stocks, **PLAIN)
     assert sorted(model.data.aged.age + 1) == [3, 5]
+
+
+def test_tails_leave_a_midpoint_key_as_it_is_where_there_are_none():
+    sections = {"growth": small.GROWTH | {"binning": "midpoint"}}
+    sections["length_bins"] = {"first": 0, "width": 2, "count": 80}
+    old, new = (small.state(format_version=n, **sections).size_key("lengths") for n in (1, 2))
+    assert_allclose(new, old, rtol=0.01, atol=1e-9)

@@ -97,7 +97,8 @@ def with_column(path, heading):
 
 def test_remarks_are_passed_over_with_a_note(starter):
     clean = objective(path := starter())
-    with_column(path.parent / "data/catches.csv", "Remarks")
+    for _ in range(2):
+        with_column(path.parent / "data/catches.csv", "Remarks")
     with pytest.warns(mt.InputWarning, match=r"catches\.csv: these columns are not used: remarks"):
         model = mt.load(path)
     assert mt.evaluate(model).objective == clean

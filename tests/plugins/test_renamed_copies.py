@@ -115,11 +115,11 @@ def copies(tmp_path_factory):
         yield
 
 
-def original(name):
+def original(name, version=1):
     tables = tiny_tables("likelihood")
     if {"form": "tags", "as_multifan": True} in MODELS[name].get("likelihood", ()):
         tables |= {key: pa.Table.from_pylist(rows) for key, rows in TAGS.items()}
-    spec = mt.Assessment(tiny_settings() | MODELS[name], tables).spec
+    spec = mt.Assessment(tiny_settings() | MODELS[name] | {"format_version": version}, tables).spec
     return mt.Assessment(completed(spec, tables), tables)
 
 
@@ -179,3 +179,9 @@ def test_copies_give_the_same_fit_projection_simulation_and_retrospective(name):
                 np.testing.assert_allclose(other, column, 1e-9, 1e-12, err_msg=f"{key} {heading}")
             elif heading != "seconds":
                 assert str(other.to_pylist()).replace(PREFIX, "") == str(column.to_pylist())
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_form_serves_every_use_in_format_2(name):
+    status = answers(original(name, 2), "hockey_stick")["projection", "status"]
+    assert np.isfinite(status["estimate"]).all()
