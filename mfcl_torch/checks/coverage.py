@@ -28,10 +28,8 @@ def coverage(data: Data) -> Iterator[dict[str, Any]]:
     """A record is a catch, an index value or a sample; of tags and covariates, a row."""
     for table in ("catches", *OBSERVED):
         incident = incidents_of(data, table)
-        fishery, year = (
-            data.incidents.fishery[incident],
-            data.timeline.year[data.incidents.step[incident]],
-        )
+        fishery = data.incidents.fishery[incident]
+        year = data.timeline.year[data.incidents.step[incident]]
         for number in np.unique(fishery):
             terms = terms_fitting(data, table, number) or (
                 ["taken as exact"] if table == "catches" else []

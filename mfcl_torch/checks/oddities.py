@@ -47,10 +47,8 @@ def _uneven_variances(data: Data) -> Iterator[Finding]:
     for number in np.unique(fishery[known]):
         relative = data.indices["relative_variance"][known & (fishery == number)]
         if np.median(relative) < relative.mean() / 2:
-            name, factor = (
-                data.fisheries[number],
-                np.sqrt(relative.mean() / max(np.median(relative), 1e-300)),
-            )
+            name = data.fisheries[number]
+            factor = np.sqrt(relative.mean() / max(np.median(relative), 1e-300))
             cause = f"the relative_variance of {name} is divided by its mean, so a few large values"
             effect = f"make the sd of the others {factor:.2g} times too small"
             yield _finding("index_variance_rescaled", name, f"{cause} {effect}")
@@ -61,12 +59,8 @@ def _small_values(data: Data) -> Iterator[Finding]:
         yield _finding(
             "small_offsets", "indices", "1e-10 is added to indices that are about as small"
         )
-    catch = data.catches["catch"]
-    if (
-        data.spec.catch.method == "errors"
-        and (catch > 0).any()
-        and np.median(catch[catch > 0]) < _SMALL_CATCH
-    ):
+    catch = data.catches["catch"][data.catches["catch"] > 0]
+    if data.spec.catch.method == "errors" and len(catch) and np.median(catch) < _SMALL_CATCH:
         yield _finding("small_offsets", "catches", "1 is added to catches that are about as small")
 
 
@@ -144,10 +138,8 @@ def _selected_weight(state: State) -> Iterator[Finding]:
     )
     for number, name in enumerate(data.fisheries):
         own = data.incidents.fishery == number
-        if (
-            plain[own].sum() > 0
-            and abs(gap := selected[own].sum() / plain[own].sum() - 1) > _MATTERS
-        ):
+        gap = selected[own].sum() / plain[own].sum() - 1 if plain[own].any() else 0.0
+        if abs(gap) > _MATTERS:
             cause = f"{name} selects by length, so its fish weigh {gap:+.0%} against the mean of"
             yield _finding(
                 "catch_weighed_at_age", name, f"{cause} their age, at which they are weighed"
@@ -158,15 +150,12 @@ def _dropped_tails(state: State) -> Iterator[Finding]:
     data, device = state.data, state.model.device
     for size in SIZES if data.spec.growth.binning == "integrated" else ():
         for name, samples in by_fishery(data, size):
-            incidents, pooled = (
-                to_tensor(samples.incident, device),
-                to_tensor(samples.stocks, device),
-            )
+            incidents = to_tensor(samples.incident, device)
+            pooled = to_tensor(samples.stocks, device)
             caught = state.sampled_at_age(incidents) * pooled[..., None]
             inside = state.size_key(f"{size}s").sum(-1)[state.model.slot[incidents]]
-            if (
-                share := 1 - ((caught * inside).sum((1, 2)) / caught.sum((1, 2))).mean()
-            ) > _DROPPED:
+            share = 1 - ((caught * inside).sum((1, 2)) / caught.sum((1, 2))).mean()
+            if share > _DROPPED:
                 cause = f"{share:.0%} of the fish predicted for {name} lie beyond the {size} bins"
                 yield _finding("tails_dropped", f"{name} {size}", f"{cause}, and are dropped")
 
@@ -183,11 +172,10 @@ def _short_last_year(state: State) -> Iterator[Finding]:
 def _strong_seasons(state: State) -> Iterator[Finding]:
     """Raising such a curve to the seasons' mean makes it steeper than its steepness says."""
     for stock, curve in state.curves.items() if state.data.spec.stock_recruit else ():
-        seasonal = None if curve.form.yearly else curve.p.season_mean @ curve.residuals
-        if (
-            seasonal is not None
-            and (level := (seasonal - seasonal.mean()).exp().mean()) > _SEASONAL
-        ):
+        if curve.form.yearly:
+            continue
+        seasonal = curve.p.season_mean @ curve.residuals
+        if (level := (seasonal - seasonal.mean()).exp().mean()) > _SEASONAL:
             cause = (
                 "the stock-recruit curve runs through the geometric mean of unequal seasons, and"
             )

@@ -75,9 +75,10 @@ def _terms(data: Data) -> Iterator[Finding]:
 def _covariates(data: Data) -> Iterator[Finding]:
     """A plugin may read a covariate under any of its options."""
     options = (value for form in data.spec.forms().values() for _, value in form)
-    used = [value for value in options if isinstance(value, str)]
-    for name in map(str, data.rows("covariates").words("name")[0]):
-        if spelt_as(name, used) not in used:
+    names = [str(name) for name in data.rows("covariates").words("name")[0]]
+    used = {spelt_as(value, names) for value in options if isinstance(value, str)}
+    for name in names:
+        if name not in used:
             yield Finding("not fitted", name, f"no part of the model names the covariate {name!r}")
 
 
@@ -86,9 +87,8 @@ def _blocks(data: Data) -> Iterator[Finding]:
     for prefix, form in data.spec.forms().items():
         if not isinstance(form, Selectivity) or not form.breaks:
             continue
-        years = data.incidents.year[
-            np.isin(data.incidents.fishery, data.find_fisheries(form.fisheries))
-        ]
+        own = np.isin(data.incidents.fishery, data.find_fisheries(form.fisheries))
+        years = data.incidents.year[own]
         block = np.arange(len(form.breaks) + 1)
         idle = ~np.isin(block, np.searchsorted(form.breaks, years, "right"))
         if not any(found.estimate.any() for _, found in form.parameters()):

@@ -78,10 +78,8 @@ class Data:
         """But for index rows that date a sample, or that are all that a fishery has."""
         rows = self._rows
         blank = np.isnan(rows["catches"]["catch"]) & np.isnan(rows["catches"]["effort"])
-        self.blank_catches, rows["catches"] = (
-            rows["catches"].only(blank),
-            rows["catches"].only(~blank),
-        )
+        self.blank_catches = rows["catches"].only(blank)
+        rows["catches"] = rows["catches"].only(~blank)
         sampled = [incident_keys(rows[n], self.fisheries) for n in ("lengths", "weights", "ages")]
         kept = np.isin(incident_keys(rows["indices"], self.fisheries), np.concatenate(sampled))
         kept |= ~np.isnan(rows["indices"]["index"])
@@ -238,7 +236,8 @@ class Data:
             own = np.flatnonzero(fishery == number)
             known = own[~np.isnan(effort[own, stock]) & self.fishing_incidents[own]]
             last_known = (np.searchsorted(known, own, "right") - 1).clip(min=0)
-            effort[own, stock] = effort[known[last_known], stock] if len(known) else 1.0
+            filled = effort[known[last_known], stock] if len(known) else 1.0
+            effort[own, stock] = np.where(np.isnan(effort[own, stock]), filled, effort[own, stock])
         every = self.find_fisheries(None)
         given = self.spec.catch.effort_groups
         groups = every if given is None else self.by_fishery(given, every, "effort_groups")

@@ -69,10 +69,8 @@ class Index(Likelihood):
         for incident in indices.incident[kept][~np.isnan(own_sd) & (relative != 1)]:
             where = data.incidents.label(incident)
             raise ModelError(f"the index of {where} has both an sd and a relative_variance")
-        rescaled, offset = (
-            data.oddities.index_variance_rescaled,
-            _OFFSET * data.oddities.small_offsets,
-        )
+        rescaled = data.oddities.index_variance_rescaled
+        offset = _OFFSET * data.oddities.small_offsets
         mean = np.bincount(fishery, relative)[fishery] / np.bincount(fishery)[fishery]
         factor = np.divide(relative, mean if rescaled else 1, out=np.ones(len(sd)), where=by_record)
         variance = sd**2 * factor

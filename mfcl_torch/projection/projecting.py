@@ -114,7 +114,7 @@ def project(
             with within(f"scenario {name!r}"):
                 if legacy and isinstance(settings, dict):
                     settings = _inherited(settings, *legacy["scenarios"].values())
-                prepared[name] = _prepare(settings, request, model.data)
+                prepared[name] = _prepare(settings, request, model.data, bool(sources.parameters))
         drawn = sources.numbers or sources.parameters
         uncertainty = fit.uncertainty if isinstance(fit, Fit) and drawn else None
         projector = Projector(model, request.simulations, sources, request.seed, uncertainty)
@@ -148,7 +148,7 @@ def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
 
 
 def _prepare(
-    settings: Any, request: _Arguments, data: Data
+    settings: Any, request: _Arguments, data: Data, drawn: bool
 ) -> tuple[Scenario, ScenarioTable | None, int]:
     """The scenario, its table, and the step that follows its last."""
     scenario, timeline = checked(Scenario, settings), data.timeline
@@ -168,7 +168,10 @@ def _prepare(
         + 8 * end * len(data.stocks)
         + 20 * data.occurs.size * data.ages
     )
-    held += 3 * len(data.fisheries) * timeline.steps_per_year * len(data.stocks) * data.ages
+    if drawn:  # each simulation has its own history, selectivity, weights and levels
+        records = len(data.fisheries) * len(data.stocks)
+        by_age = 2 * records * timeline.steps_per_year * data.ages
+        held += 6 * (4 * data.steps * data.occurs.size + by_age + 4 * (end - data.steps) * records)
     if request.simulations * held > _MOST_VALUES:
         cause = f"{request.simulations} simulations will not fit in memory; use several seeds"
         raise ModelError(cause)

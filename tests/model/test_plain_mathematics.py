@@ -182,3 +182,9 @@ def test_tails_leave_a_midpoint_key_as_it_is_where_there_are_none():
     sections["length_bins"] = {"first": 0, "width": 2, "count": 80}
     old, new = (small.state(format_version=n, **sections).size_key("lengths") for n in (1, 2))
     assert_allclose(new, old, rtol=0.01, atol=1e-9)
+
+
+def test_effort_that_caught_nothing_leaves_the_scale_of_effort_alone():
+    effort = np.array([1.0, 2, 3, 2, 2, 50])
+    model = small.model({"catches": small.records(catch=[9.0] * 5 + [0.0], effort=effort)}, **PLAIN)
+    assert_allclose(model.data.relative_effort[:, 0], effort / 2)
