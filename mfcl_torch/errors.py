@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from mfcl_converters import InputError, InputWarning
 
+_MOST_LISTED = 6
+
 
 class ModelError(InputError):
     """A fault in the model's description that belongs to no one line of a file."""
@@ -31,7 +33,7 @@ def within(part: str) -> Iterator[None]:
         raise ModelError(f"{part}: {error.cause}") from None
 
 
-def listed(numbers: Iterable[int], most: int = 6) -> str:
+def listed(numbers: Iterable[int]) -> str:
     """Rising whole numbers in few words, such as `2001, 2004-2007`."""
     runs: list[list[int]] = []
     for number in numbers:
@@ -40,4 +42,4 @@ def listed(numbers: Iterable[int], most: int = 6) -> str:
         else:
             runs.append([number, number])
     words = [str(first) if first == last else f"{first}-{last}" for first, last in runs]
-    return ", ".join(words[:most]) + (" and more" if words[most:] else "")
+    return ", ".join(words[:_MOST_LISTED]) + (" and more" if words[_MOST_LISTED:] else "")

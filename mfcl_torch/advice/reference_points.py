@@ -1,6 +1,7 @@
 """The points on a yield curve against which a stock is judged."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -38,6 +39,13 @@ def units_of(data: Data) -> list[Unit]:
     return found
 
 
+class _Target(NamedTuple):
+    """The multiplier of recent F that reaches it, and the cycle there."""
+
+    multiplier: Tensor
+    cycle: Equilibria
+
+
 def _mean(part: Tensor, stocks: list[int]) -> Tensor:
     """[multiplier] of these stocks together, over the steps of the cycle."""
     return part[..., stocks].sum(2).mean(1)
@@ -54,6 +62,7 @@ class ReferencePoints:
         self._grid = to_tensor(_SEARCHED, state.model.device)
         self._has_curve = state.data.spec.stock_recruit is not None
         self._peaks: dict[tuple[int, ...], tuple[Tensor, Equilibria] | None] = {}
+        self._targets: dict[int, tuple[dict[str, Tensor], dict[str, _Target]]] = {}
 
     def peak(self, stocks: list[int]) -> tuple[Tensor, Equilibria] | None:
         """[1] the multiplier of recent F that gives these stocks' MSY, and the cycle there."""
@@ -79,9 +88,8 @@ class ReferencePoints:
             "f_msy": _fishing_rate(peak[1], unit.stocks),
         }
 
-    def of_spawners(self, unit: Unit) -> dict[str, Tensor]:
-        """Those that compare spawning biomass with that of the cycle without fishing. A target
-        that no multiplier reaches is left out."""
+    def _search_targets(self, unit: Unit) -> tuple[dict[str, Tensor], dict[str, _Target]]:
+        """The figures of its spawner, and the targets that some multiplier reaches."""
         advice, spawner, none = self._data.spec.advice, [unit.spawner], self._grid[:1]
 
         def per_recruit(multiplier: Tensor) -> Tensor:
@@ -100,9 +108,21 @@ class ReferencePoints:
             )
         if (peak := self.peak(unit.kin)) is not None:
             found["spr_msy"] = per_recruit(peak[0])[0] / unfished
+        reached = {}
         for name, multiplier in targets.items():
             if multiplier is not None:
                 cycle = self.curve.at if name == "depletion" else self.curve.per_recruit
-                found[f"f_multiplier_{name}"] = multiplier[0]
-                found[f"f_{name}"] = _fishing_rate(cycle(multiplier), unit.stocks)
+                reached[name] = _Target(multiplier[0], cycle(multiplier))
+        return found, reached
+
+    def of_spawners(self, unit: Unit) -> dict[str, Tensor]:
+        """Those that compare spawning biomass with that of the cycle without fishing. A target
+        that no multiplier reaches is left out."""
+        if unit.spawner not in self._targets:  # females, and both sexes together, have one search
+            self._targets[unit.spawner] = self._search_targets(unit)
+        shared, targets = self._targets[unit.spawner]
+        found = dict(shared)
+        for name, target in targets.items():
+            found[f"f_multiplier_{name}"] = target.multiplier
+            found[f"f_{name}"] = _fishing_rate(target.cycle, unit.stocks)
         return found

@@ -6,6 +6,7 @@ import numpy as np
 
 from mfcl_torch.checks.finding import Finding
 from mfcl_torch.checks.samples import SIZES, by_fishery
+from mfcl_torch.checks.settings import OBSERVED, incidents_of
 from mfcl_torch.data import Data
 from mfcl_torch.data.timeline import Timeline
 from mfcl_torch.model.state import State
@@ -65,11 +66,7 @@ def _small_values(data: Data) -> Iterator[Finding]:
 
 
 def _blank_rows(data: Data) -> Iterator[Finding]:
-    valued = data.indices.incident[~np.isnan(data.indices["index"])]
-    held = (
-        valued,
-        *(own.incident for own in (data.catches, data.lengths, data.weights, data.aged)),
-    )
+    held = [incidents_of(data, table) for table in ("catches", *OBSERVED)]
     step, labels = data.incidents.step[np.concatenate(held)], data.timeline.step_labels()
     if step.min() > 0 or step.max() < data.steps - 1:
         cause = f"blank index rows make the model run from {labels[0]} to {labels[-1]}"

@@ -12,6 +12,7 @@ from mfcl_torch.errors import listed
 
 _LONG_GAP, _IMPOSSIBLE_GAP = 10, 100  # years with no record of any kind
 _REGULAR = 0.85  # the share of its years, or steps, that a series has if a gap is to be a surprise
+_FEWEST_YEARS = 9  # of a fishery that is to count as regular
 _SUBSTANTIAL = 0.25  # of a fishery's largest catch in a year
 
 
@@ -51,7 +52,7 @@ def _fishery_gaps(data: Data) -> Iterator[Finding]:
     for number, name in enumerate(data.fisheries):
         own = data.incidents.fishery[catches.incident] == number
         years, which = np.unique(year_of[own], return_inverse=True)
-        if len(years) < _LONG_GAP * _REGULAR or len(years) < _REGULAR * (np.ptp(years) + 1):
+        if len(years) < _FEWEST_YEARS or len(years) < _REGULAR * (np.ptp(years) + 1):
             continue
         totals = np.bincount(which, np.nan_to_num(catches["catch"][own]))
         good = years[totals >= _SUBSTANTIAL * totals.max()]

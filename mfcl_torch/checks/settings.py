@@ -12,6 +12,7 @@ from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.processes.selectivity import Selectivity
 from mfcl_torch.spec.base import spelt_as
+from mfcl_torch.spec.structure import aliases_of
 
 _ROUNDING = 1e-3  # of a value that was copied from other results
 OBSERVED = ("indices", "lengths", "weights", "ages")
@@ -103,7 +104,7 @@ def _blocks(data: Data) -> Iterator[Finding]:
 
 def _labels(data: Data) -> Iterator[Finding]:
     blank = data.oddities.missing_words_blank
-    stocks = set().union(*(stock.aliases for stock in data.spec.stocks))
+    stocks = aliases_of(data.spec.stocks)
     for what, names in (("stock", stocks), ("region", set(data.regions))):
         for name in sorted(name for name in names if name and name.upper() in MISSING):
             read = (

@@ -8,7 +8,7 @@ from mfcl_torch.data.tables import Rows
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.base import spelt_as, unknown
-from mfcl_torch.spec.structure import Reference, Stock
+from mfcl_torch.spec.structure import Reference, Stock, aliases_of
 
 _ALL_WEEKS = 10_000 * WEEKS  # more than any date, so fishery and date pack into one sort key
 
@@ -38,7 +38,7 @@ def find_rows(rows: Rows, column: str, names: list[str]) -> np.ndarray:
 
 def stock_masks(rows: Rows, stocks: list[Stock]) -> np.ndarray:
     """[row, stock] which stocks each row pools: all, or those that match a word between `+`."""
-    known = set().union(*(stock.aliases for stock in stocks))
+    known = aliases_of(stocks)
     words, which = rows.words("stocks")
     masks = np.zeros((len(words), len(stocks)), dtype=bool)
     for number, word in enumerate(words):

@@ -9,7 +9,7 @@ from mfcl_torch.data.incidents import Incidents, stock_masks
 from mfcl_torch.data.tables import Rows
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.spec.base import spelt_as
-from mfcl_torch.spec.structure import Bins, Stock
+from mfcl_torch.spec.structure import Bins, Stock, aliases_of
 
 if TYPE_CHECKING:
     from mfcl_torch.model.spec import Spec
@@ -65,7 +65,7 @@ def _samples(
     """Each sample's incident and stocks, and each row's sample."""
     incident, masks = incidents.of(rows), stock_masks(rows, stocks)
     pools, pool = rows.words("stocks")
-    known = set().union(*(stock.aliases for stock in stocks))
+    known = aliases_of(stocks)
     folded = [word and spelt_as(word, known) for word in pools]
     pool = np.array([folded.index(word) for word in folded], dtype=int)[pool]
     _, first, sample = np.unique(

@@ -22,6 +22,15 @@ def weeks_since_year_zero(year: np.ndarray, month: np.ndarray, week: np.ndarray)
     return WEEKS * year + 4 * (month - 1) + week - 1
 
 
+def season_means(series: np.ndarray, seasons: int, axis: int) -> np.ndarray:
+    """Each value replaced by the mean of its season; `axis` is that of the steps."""
+    means = np.empty_like(series)
+    given, found = np.moveaxis(series, axis, 0), np.moveaxis(means, axis, 0)
+    for season in range(seasons):
+        found[season::seasons] = given[season::seasons].mean(0)
+    return means
+
+
 class Timeline:
     """Periods and steps for records at `absolute` weeks, in regions `region`."""
 
@@ -110,6 +119,13 @@ class Timeline:
     def season(self) -> np.ndarray:
         """[step] its place in the model year, from 1."""
         return (self._first_season + np.arange(self.steps)) % self.steps_per_year + 1
+
+    def by_season(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[step] the place of each one's season among those of `steps`, and [season, step] the
+        matrix that takes each season's mean."""
+        season = np.unique(self.season[steps], return_inverse=True)[1]
+        in_season = 1.0 * (season == np.arange(season.max() + 1)[:, None])
+        return season, in_season / in_season.sum(axis=1, keepdims=True)
 
     def step_labels(self) -> list[str]:
         if self.steps_per_year == 1:

@@ -54,10 +54,9 @@ def base_of(source: Fit | Assessment, fitting: Fitting) -> BaseFit:
     """A fit is already near each run's optimum, so its runs go without phases."""
     given = source if isinstance(source, Assessment) else source.assessment
     checks.check_model(model := Model(given.spec, given.tables))
-    if isinstance(source, Fit):
-        warn_if_stale(model, source.objective, source.tables)
     if isinstance(source, Assessment):
         return BaseFit(Assessment(source.spec, source.tables), None, fitting)
+    warn_if_stale(model, source.objective, source.tables)
     spec = source.assessment.spec.model_copy(deep=True)
     for _, found in spec.parameters():
         found.phase = 1

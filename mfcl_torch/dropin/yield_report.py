@@ -28,11 +28,8 @@ def spawning_units(status: Status) -> list[Unit]:
 
 def curve_line(curve: FittedCurve) -> tuple[Tensor, Tensor]:
     """Spawning biomass from none to beyond the most seen, and the mean recruits at each."""
-    grid = (
-        1.2
-        * curve.spawners.detach().max()
-        * to_tensor(np.arange(100) / 100, curve.multifan_bias.device)
-    )
+    most = curve.spawners.detach().max()
+    grid = 1.2 * most * to_tensor(np.arange(100) / 100, most.device)
     return grid, curve.recruits(grid) * curve.multifan_bias
 
 

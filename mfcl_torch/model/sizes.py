@@ -62,8 +62,10 @@ def stock_key(state: State, size: str, stock: int) -> Tensor:
     """[slot, age, bin] that of one stock, for "lengths" or "weights"."""
     spec, biology = state.data.spec, state.biology[stock]
     spread, whole = (biology.slot_mean, biology.slot_sd), 1.0
-    edges = state.bin_lengths(size, stock, edges=True)[0]
-    if spec.growth.binning == "integrated":
+    integrated, tails = spec.growth.binning == "integrated", not spec.oddities.tails_dropped
+    if integrated or tails:
+        edges = state.bin_lengths(size, stock, edges=True)[0]
+    if integrated:
         key = integrated_key(*spread, edges)
     else:
         middles, stretch = state.bin_lengths(size, stock)
@@ -73,4 +75,4 @@ def stock_key(state: State, size: str, stock: int) -> Tensor:
             key = key * widths
         if size == "lengths" and spec.length_bins:  # MULTIFAN-CL's curves in length need its scale
             whole = np.sqrt(2 * np.pi) / spec.length_bins.widths().mean()
-    return key if spec.oddities.tails_dropped else whole * with_tails(key, *spread, edges)
+    return whole * with_tails(key, *spread, edges) if tails else key

@@ -23,7 +23,7 @@ from mfcl_torch.spec.base import Section
 from mfcl_torch.spec.form import Form, make_form
 from mfcl_torch.spec.oddities import Oddities
 from mfcl_torch.spec.parameter import Parameter
-from mfcl_torch.spec.structure import Advice, Bins, Catch, Fishery, Region, Stock, Time
+from mfcl_torch.spec.structure import Advice, Bins, Catch, Fishery, Region, Stock, Time, aliases_of
 from mfcl_torch.spec.versions import FORMAT_VERSION, upgraded
 
 
@@ -105,7 +105,7 @@ class Spec(Section):
         """What the data may call a stock or a region, and so what is not a blank in a text file."""
         if self.oddities.missing_words_blank:
             return set()
-        return {region.name for region in self.regions}.union(*(s.aliases for s in self.stocks))
+        return {region.name for region in self.regions} | aliases_of(self.stocks)
 
     def forms(self) -> dict[str, Form]:
         """Every form, under the name that prefixes its parameters."""

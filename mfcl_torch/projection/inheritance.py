@@ -39,9 +39,8 @@ def reference_points(model: Model, draws: Draws | None) -> dict[str, dict[str, T
     with torch.set_grad_enabled(x.requires_grad):
         status, found = Status(model.state(x, int(x.requires_grad))), {}
         for unit in status.units:
-            own = {"sb_recent": status.fished(unit).single["sb_recent"]} | status.points.at_msy(
-                unit
-            )
+            own = {"sb_recent": status.fished(unit).single["sb_recent"]}
+            own |= status.points.at_msy(unit)
             if status.as_multifan:
                 own |= {n + CONSISTENT: v for n, v in status.consistent.at_msy(unit).items()}
             found[unit.name] = own

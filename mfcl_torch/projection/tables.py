@@ -8,6 +8,7 @@ import pyarrow as pa
 from torch import Tensor
 
 from mfcl_torch.advice.reference_points import Unit
+from mfcl_torch.advice.status import CONSISTENT
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.errors import ModelError
 from mfcl_torch.projection.projector import Projector, ScenarioRun
@@ -17,7 +18,7 @@ from mfcl_torch.tensors import to_numpy
 
 Part = tuple[str, pa.Table]
 
-_TOO_HIGH = ("f", "f_fmsy", "f_fmsy_consistent")  # any other passes a limit by falling below it
+_TOO_HIGH = ("f", "f_fmsy", "f_fmsy" + CONSISTENT)  # any other passes a limit by falling below it
 _DEFAULT_LIMITS = {"sb_sbf0": [0.2], "sb_sbmsy": [1.0], "f_fmsy": [1.0]}
 _SHORT = 1e-6  # the share of a catch that must be missing for it to count as capped
 

@@ -1,5 +1,7 @@
 """What the results' quantities are called, with their units."""
 
+from mfcl_torch.advice.status import CONSISTENT
+
 STEPS = {1: "year", 2: "half-year", 3: "4 months", 4: "quarter", 6: "2 months", 12: "month"}
 _LABELS = {
     "sb_sbf0": "SB / SB(F=0)",
@@ -41,8 +43,8 @@ _LABELS = {
 
 
 def label(quantity: str, step: str = "step") -> str:
-    if quantity.endswith("_consistent"):
-        return f"{label(quantity.removesuffix('_consistent'), step)}, by the model's own dynamics"
+    if quantity.endswith(CONSISTENT):
+        return f"{label(quantity.removesuffix(CONSISTENT), step)}, by the model's own dynamics"
     known = _LABELS.get(quantity.removesuffix("_joint"))
     return quantity if known is None else known.format(step=step)
 

@@ -7,6 +7,7 @@ import scipy.linalg
 import torch
 from torch import Tensor
 
+from mfcl_torch.data.timeline import season_means
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model import Model
 from mfcl_torch.simulation.curve import about_the_curve, with_the_same_curve
@@ -79,9 +80,7 @@ def _plain_weight(model: Model) -> float:
 def _seasonal_pattern(model: Model, name: str) -> np.ndarray:
     """For each estimated deviation, the mean of its stock's in that season, less that of all."""
     block, seasons = model.layout.blocks[name], model.data.timeline.steps_per_year
-    pattern = np.zeros(block.value.shape)
-    for season in range(seasons):
-        pattern[..., season::seasons] = block.value[..., season::seasons].mean(-1, keepdims=True)
+    pattern = season_means(block.value, seasons, axis=-1)
     return (pattern - pattern.mean(-1, keepdims=True))[block.estimated & block.leads]
 
 

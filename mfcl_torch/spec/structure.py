@@ -47,6 +47,10 @@ class Stock(Section):
         return {self.name, self.species, self.stock, self.sex} - {""}
 
 
+def aliases_of(stocks: list[Stock]) -> set[str]:
+    return set().union(*(stock.aliases for stock in stocks))
+
+
 class Region(Section):
     name: str
     area: float = Field(1.0, gt=0)

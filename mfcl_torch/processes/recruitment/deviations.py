@@ -8,6 +8,7 @@ from torch.nn.functional import pad
 
 from mfcl_torch.data import Data
 from mfcl_torch.data.blocks import spread_parameter
+from mfcl_torch.data.timeline import season_means
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.recruitment import Recruitment
 from mfcl_torch.processes.spline import log_mean_exp
@@ -17,14 +18,6 @@ from mfcl_torch.tensors import sum_squares
 
 _USUAL_WEIGHT = 1.0
 _SHARES_SUM_WEIGHT = 100.0  # the shares are normalised, so only this determines their sum
-
-
-def _season_means(series: np.ndarray, seasons: int) -> np.ndarray:
-    """[stock, step, ...] each step's value replaced by the mean of its season."""
-    means = np.empty_like(series)
-    for season in range(seasons):
-        means[:, season::seasons] = series[:, season::seasons].mean(1, keepdims=True)
-    return means
 
 
 @register("deviations")
@@ -94,14 +87,13 @@ class Deviations(Recruitment):
         uncovered = np.ones(data.steps)
         if curve is not None and not by_weights:
             uncovered[curve.lag :][curve.prepare(data)["fitted_steps"]] = 0
-        season = np.unique(data.timeline.season[1:], return_inverse=True)[1]
-        in_season = 1.0 * (season == np.arange(season.max() + 1)[:, None])
+        season, season_mean = data.timeline.by_season(np.arange(1, data.steps))
         return {
             "by_weights": by_weights,
             "plain_weight": self.weight_about(0.0 if curve is None else curve.weight),
             "uncovered": uncovered[1:],
             "season": season,
-            "season_mean": in_season / in_season.sum(axis=1, keepdims=True),
+            "season_mean": season_mean,
             "spawner": data.spawner.tolist(),
         }
 
@@ -204,5 +196,5 @@ class Deviations(Recruitment):
         other.deviations = Parameter(value=(means - means[:, :1])[:, season], estimate=False)
         if self.region_deviations is not None:
             regional = spread_parameter(self.kind, self, "region_deviations", data, None).value
-            hold(other.region_deviations, _season_means(regional, seasons))
+            hold(other.region_deviations, season_means(regional, seasons, axis=1))
         return other

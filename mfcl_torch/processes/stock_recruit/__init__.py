@@ -75,17 +75,15 @@ class StockRecruit(Form):
             raise ModelError(f"points {first} to {last} are not among the {len(members)} there are")
         averaged = members / members.sum(axis=1, keepdims=True)
         steps = np.flatnonzero((point >= first - 1) & (point < last))  # of spawning
-        season = np.unique(data.timeline.season[steps + self.lag], return_inverse=True)[1]
-        in_season = 1.0 * (season == np.arange(season.max() + 1)[:, None])
+        season, season_mean = data.timeline.by_season(steps + self.lag)
         by_weights = data.oddities.recruitment_by_weights
+        weight = self.weight if by_weights else data.spec.recruitment.weight_about(self.weight)
         return {
             "by_weights": by_weights,
-            "residual_weight": self.weight
-            if by_weights
-            else data.spec.recruitment.weight_about(self.weight),
+            "residual_weight": weight,
             "fitted_steps": slice(steps[0], steps[-1] + 1),
             "season": season,
-            "season_mean": in_season / in_season.sum(axis=1, keepdims=True),
+            "season_mean": season_mean,
             "summed": members if self.as_multifan else span * averaged,
             "averaged": averaged,
             "point": point,
