@@ -12,6 +12,7 @@ from mfcl_torch.dropin.first_par import first_sections
 from mfcl_torch.dropin.fitted_par import fitted_sections
 from mfcl_torch.dropin.hessian import TASKS, hessian_task
 from mfcl_torch.dropin.par_file import save_par
+from mfcl_torch.dropin.parameter_reports import parameter_reports
 from mfcl_torch.dropin.phase import run_phase
 from mfcl_torch.dropin.projection import simulation_count
 from mfcl_torch.dropin.reports import write_reports
@@ -43,6 +44,7 @@ def execute(
         with torch.no_grad():
             files.append(save_par(fitted_sections(read_par(call.start), solution), call.output))
             files += write_reports(call, solution)
+    files += parameter_reports(solution)
     files += hessian_task(call, solution, task, notes.append)
     return {
         "objective": solution.point.value,

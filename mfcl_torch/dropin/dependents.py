@@ -1,6 +1,7 @@
 """The quantities of a .var file, under MULTIFAN-CL's labels, with their derivatives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -39,10 +40,10 @@ def _along(name: str, grid: Tensor, values: Tensor) -> Labelled:
 
 
 class _Quantities:
-    def __init__(self, solution: Solution, state: State) -> None:
+    def __init__(self, solution: Solution, state: State, short: bool) -> None:
         self.solution, self.flags, self.state = solution, solution.flags, state
         self.status = Status(state)
-        self.short = self.flags.parest(37) == 1
+        self.short = short
         self.steps, self.year = state.data.steps, state.data.timeline.steps_per_year
         self.recent = self.year * state.data.spec.advice.recent_years
         word = "species" if state.data.spawns.all() else "sex"
@@ -147,32 +148,62 @@ class _Quantities:
             yield from self._at_age()
 
 
-def dependents(solution: Solution) -> dict[str, np.ndarray]:
-    """For each row of the file: its number, label, and row of the Jacobian, and in `values` its
-    estimate and, for a difference, the two sides."""
-    model = solution.model
+@dataclass(frozen=True)
+class Rows:
+    """Those of a .var. The last `len(compared)` are differences from the run without fishing."""
 
-    def differentiated(parts: Sequence[Labelled]) -> tuple[list[str], np.ndarray, np.ndarray]:
-        values = torch.cat([values for _, values in parts])
-        labels = [label for own, _ in parts for label in own]
-        return labels, to_numpy(values), jacobian(values, x, model.cells)
+    labels: list[str]
+    values: np.ndarray
+    jacobian: np.ndarray  # [row, variable]
+    compared: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
-    with torch.enable_grad():
-        x = to_tensor(solution.point.x, model.device).requires_grad_()
-        quantities = _Quantities(solution, model.state(x, 1))
-        labels, values, slopes = differentiated([*quantities.compared(), *quantities.others()])
-        numbers, sides = np.arange(len(labels)) + 1, np.full((len(labels), 2), np.nan)
-        if solution.flags.fish(55).any():
-            names, without, their_slopes = differentiated(list(quantities.without_fishing()))
-            count = len(names)
-            labels += [f"{fished} - {name}" for fished, name in zip(labels, names, strict=False)]
-            numbers = np.append(numbers, numbers[:count])
-            sides = np.vstack([sides, np.column_stack([values[:count], without])])
-            values = np.append(values, values[:count] - without)
-            slopes = np.vstack([slopes, slopes[:count] - their_slopes])
-    return {
-        "numbers": numbers,
-        "labels": np.array(labels),
-        "values": np.column_stack([values, sides]),
-        "jacobian": slopes,
-    }
+    @property
+    def numbers(self) -> np.ndarray:
+        count = len(self.compared)
+        return np.append(np.arange(len(self.labels) - count), np.arange(count)) + 1
+
+    @property
+    def sides(self) -> np.ndarray:
+        """[row, 2] a difference's values with and without fishing; NaN in other rows."""
+        others = np.full((len(self.labels) - len(self.compared), 2), np.nan)
+        return np.vstack([others, self.compared])
+
+
+def with_differences(fished: Rows, without: Rows) -> Rows:
+    count = len(without.labels)
+    labels = [f"{own} - {other}" for own, other in zip(fished.labels, without.labels, strict=False)]
+    return Rows(
+        fished.labels + labels,
+        np.append(fished.values, fished.values[:count] - without.values),
+        np.vstack([fished.jacobian, fished.jacobian[:count] - without.jacobian]),
+        np.column_stack([fished.values[:count], without.values]),
+    )
+
+
+def is_short(labels: list[str]) -> bool:
+    """Whether they are the list of parest flag 37, which has no series."""
+    return not any(label.startswith("ln_reg_bio") for label in labels)
+
+
+class Dependents:
+    """The quantities of the run with fishing, or of that without."""
+
+    @torch.enable_grad()
+    def __init__(self, solution: Solution, fished: bool, short: bool) -> None:
+        self._model, self._variables = solution.model, solution.variables
+        self._x = to_tensor(solution.point.x, self._model.device).requires_grad_()
+        own = _Quantities(solution, self._model.state(self._x, 1), short)
+        parts = [*own.compared(), *own.others()] if fished else list(own.without_fishing())
+        self._taped = torch.cat([values for _, values in parts])
+        self.labels = [label for labels, _ in parts for label in labels]
+        self.values = to_numpy(self._taped)
+
+    @torch.enable_grad()
+    def rows(self) -> Rows:
+        slopes = jacobian(self._taped, self._x, self._model.cells)
+        return Rows(self.labels, self.values, self._variables.jacobian(slopes))
+
+    def weighted_slopes(self, weights: np.ndarray) -> np.ndarray:
+        """[variable] the gradient of a weighted sum of the quantities."""
+        (slopes,) = torch.autograd.grad(self._taped, self._x, to_tensor(weights, self._x.device))
+        return self._variables.jacobian(to_numpy(slopes))

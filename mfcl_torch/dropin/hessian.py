@@ -1,10 +1,10 @@
 """The Hessian and variance runs that parest flag 145 chooses.
 
-Each passes its work to the next in a file. One that is absent, or was made at other values, is
-worked out again, so the runs give the same result in any order.
+Each passes its work to the next in MULTIFAN-CL's files, which do not say where they were made. So
+a file is tried against exact derivatives along one direction, and if it is absent or fails, it is
+worked out again. The runs then give the same result in any order.
 """
 
-import zipfile
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -12,18 +12,18 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from mfcl_converters import write_var
-from mfcl_converters.atomic import atomic_path
+from mfcl_converters import InputError, derivatives, write_var
 from mfcl_converters.formats import table_of_rows
-from mfcl_converters.writing.lines import line, write_lines
 from mfcl_torch.dropin.arguments import Call
-from mfcl_torch.dropin.dependents import dependents
+from mfcl_torch.dropin.covariance_reports import eigen_reports, quantity_correlations
+from mfcl_torch.dropin.dependents import Dependents, Rows, is_short, with_differences
+from mfcl_torch.dropin.printing import write_all
 from mfcl_torch.dropin.projection import draw
-from mfcl_torch.dropin.reports import parameter_labels, parameter_reports
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.errors import caution
-from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
+from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
 from mfcl_torch.model.model import objective_of
+from mfcl_torch.tensors import to_numpy, to_tensor
 
 TASKS: dict[int, tuple[str, ...]] = {
     -2: ("derivatives",),
@@ -37,76 +37,158 @@ TASKS: dict[int, tuple[str, ...]] = {
     7: ("nothing",),
     8: ("draws",),
     9: ("diagnosis",),
-    11: ("hessian",),
+    11: ("stitching",),
 }
-_FORMAT_VERSION = 1
-_Arrays = dict[str, np.ndarray]
+_PLAN = Path("parall_hess")
+_AGREEMENT = 3e-4  # it leaves room for MULTIFAN-CL's finite differences
+_EIGENVALUE_FLOOR, _FLOOR_UNIT = 1e-3, 1e-9
+
+
+def _agrees(
+    matrix: np.ndarray, product: Callable[[np.ndarray], np.ndarray], size: np.ndarray
+) -> bool:
+    """Whether `product` is that of a vector and `matrix`, whose rows have about this `size`."""
+    weights = np.random.default_rng(0).normal(size=len(matrix)) / np.where(size > 0, size, 1)
+    gap = abs(weights @ matrix - product(weights))
+    return bool((gap <= _AGREEMENT * (abs(weights) @ abs(matrix)) + 1e-12).all())
 
 
 class _Tasks:
     def __init__(self, call: Call, solution: Solution, note: Callable[[str], None]) -> None:
         self._call, self._solution, self._note = call, solution, note
+        self._flags, self._path = solution.flags, call.named(".hes")
         self.files: list[Path] = []
-        point = solution.point
-        self._stamp = np.array([_FORMAT_VERSION, point.value, *point.x])
 
-    def _load(self, path: Path) -> _Arrays | None:
-        try:
-            with np.load(path, allow_pickle=False) as stored:
-                found = dict(stored)
-            if found["stamp"].shape == self._stamp.shape:
-                return found if np.allclose(found["stamp"], self._stamp, 1e-11, 1e-11) else None
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            pass
-        return None
+    def _hessian_rows(self, rows: np.ndarray) -> np.ndarray:
+        solution, variables = self._solution, self._solution.variables
+        objective = objective_of(solution.model)
+        found = objective.hessian_columns_at(solution.point.x, variables.parameter[rows])
+        return variables.hessian_rows(rows, found)
 
-    def _kept(self, suffix: str, compute: Callable[[], _Arrays], reuse: bool) -> _Arrays:
-        path = self._call.named(suffix)
-        if reuse and (found := self._load(path)) is not None:
-            self._note(f"using {path}")
-            return found
-        found = compute() | {"stamp": self._stamp}
-        with atomic_path(path) as temporary:
-            np.savez(temporary, allow_pickle=False, **found)
-        self.files.append(path)
+    @torch.enable_grad()
+    def _hessian_times(self, weights: np.ndarray) -> np.ndarray:
+        model, variables = self._solution.model, self._solution.variables
+        x = to_tensor(self._solution.point.x, model.device).requires_grad_()
+        direction = np.zeros(len(variables))
+        direction[variables.parameter] = weights * variables.slope
+        (gradient,) = torch.autograd.grad(model.objective(x, 2), x, create_graph=True)
+        (product,) = torch.autograd.grad(gradient, x, to_tensor(direction, model.device))
+        return variables.jacobian(to_numpy(product)) + weights * variables.bending
+
+    def _is_current(self, hessian: np.ndarray) -> bool:
+        size = np.sqrt(abs(hessian.diagonal()))
+        fits = len(hessian) == len(self._solution.variables)
+        return fits and _agrees(hessian.T, self._hessian_times, size)
+
+    def _whole_hessian(self) -> np.ndarray:
+        found = self._hessian_rows(np.arange(len(self._solution.variables)))
+        found = (found + found.T) / 2
+        self.files.append(derivatives.write_hessian(found, self._path))
         return found
 
-    def hessian(self) -> np.ndarray:
-        solution = self._solution
-        if solution.flags.parest(223) or solution.flags.parest(145) == 11:
-            self._note("the Hessian is computed whole, not in pieces (parest flags 223 and 224)")
+    def _note_stale(self, path: Path) -> None:
+        if path.exists():
+            self._note(f"{path} does not hold the derivatives at these values, and is replaced")
 
-        def compute() -> _Arrays:
-            hessian = objective_of(solution.model).hessian(solution.point.x)
-            return {"hessian": hessian, "parameters": np.array(parameter_labels(solution))}
+    @cached_property
+    def _hessian(self) -> np.ndarray:
+        try:
+            if self._is_current(found := derivatives.read_hessian(self._path)):
+                self._note(f"using {self._path}")
+                return (found + found.T) / 2
+        except InputError:
+            pass
+        self._note_stale(self._path)
+        return self._whole_hessian()
 
-        return self._kept(".hes.npz", compute, reuse=True)["hessian"]
+    def hessian(self) -> None:
+        flags, size = self._flags, len(self._solution.variables)
+        first, last = flags.parest(223), flags.parest(224)
+        if not first:
+            self._whole_hessian()
+            return
+        if not 1 <= first <= last <= size:
+            why = f"with parest flag 224, at {last}, it must give rows within 1 to {size}"
+            flags.refuse("parest", 223, why)
+        rows = self._hessian_rows(np.arange(first - 1, last))
+        self.files.append(derivatives.write_hessian_piece(rows, first, self._path))
+        self._note(f"rows {first} to {last} of the Hessian's {size}")
 
-    def derivatives(self, reuse: bool = False) -> _Arrays:
-        """The run that computes them decides, by its parest flag 37, which there are."""
-        if self._solution.flags.parest(229):
+    def stitching(self) -> None:
+        if not _PLAN.exists():
+            self._note(f"there is no {_PLAN} to list the pieces, so the Hessian is computed whole")
+            self._whole_hessian()
+            return
+        found = derivatives.stitch_hessian(_PLAN, self._path, len(self._solution.variables))
+        self.files.append(derivatives.write_hessian(found, self._path))
+        if not self._is_current(found):
+            caution(f"the pieces of {self._path} were not all made at this .par and these flags")
+
+    def _paths(self, fished: bool) -> tuple[Path, Path]:
+        suffix, labels = (".dep", "deplabel.tmp") if fished else (".dp2", "deplabel_noeff.tmp")
+        return self._call.named(suffix), Path(labels)
+
+    def _differentiated(self, fished: bool, short: bool) -> Rows:
+        rows, (path, labels) = Dependents(self._solution, fished, short).rows(), self._paths(fished)
+        self.files.append(derivatives.write_jacobian(rows.jacobian, path))
+        self.files.append(derivatives.write_quantities(rows.labels, rows.values, labels))
+        return rows
+
+    def _stored(self, fished: bool) -> Rows | None:
+        path, labels_path = self._paths(fished)
+        try:
+            found = derivatives.read_jacobian(path)
+            labels = derivatives.read_quantity_labels(labels_path)
+        except InputError:
+            return None
+        own = Dependents(self._solution, fished, is_short(labels))
+        if labels != own.labels or found.shape != (len(labels), len(self._solution.variables)):
+            return None
+        if not _agrees(found, own.weighted_slopes, abs(found).max(axis=1)):
+            return None
+        self._note(f"using {path}")
+        return Rows(labels, own.values, found)
+
+    def _quantities(self) -> Rows:
+        """The run that computed them decided, by its parest flag 37, which there are."""
+        if (fished := self._stored(True)) is None:
+            self._note_stale(self._paths(True)[0])
+            fished = self._differentiated(True, self._flags.parest(37) == 1)
+        if not self._flags.fish(55).any():
+            return fished
+        short, without = is_short(fished.labels), self._stored(False)
+        if without is None or is_short(without.labels) != short:
+            self._note_stale(self._paths(False)[0])
+            without = self._differentiated(False, short)
+        return with_differences(fished, without)
+
+    def derivatives(self) -> None:
+        if self._flags.parest(229):
             self._note("the derivatives are computed whole, not in pieces (parest flag 229)")
-        return self._kept(".dep.npz", lambda: dependents(self._solution), reuse)
+        for fished in (True, False) if self._flags.fish(55).any() else (True,):
+            self._differentiated(fished, self._flags.parest(37) == 1)
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        model, x = self._solution.model, self._solution.point.x
-        uncertainty = uncertainty_at(objective_of(model), x, self.hessian())
-        if held := uncertainty.held.sum():
-            self._note(f"{held} parameters are on a bound, and count as known")
+        layout, point = self._solution.model.layout, self._solution.point
+        variables = self._solution.variables
+        held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)[variables.parameter]
+        uncertainty = Uncertainty(self._hessian, held)
+        if held.any():
+            self._note(f"{held.sum()} parameters are on a bound, and count as known")
         if not uncertainty.positive_definite:
-            labels = parameter_labels(self._solution)
-            names = ", ".join(labels[n] for n in uncertainty.unsound_parameters()[:5])
+            unsound = uncertainty.unsound_parameters()[:5]
+            names = ", ".join(f"{n + 1} {variables.labels[n].strip()}" for n in unsound)
             caution(f"the Hessian is not positive definite: it does not determine {names}")
         return uncertainty
 
     def variances(self) -> None:
-        call, found = self._call, self.derivatives(reuse=True)
-        errors = self._uncertainty.errors(found["jacobian"])
-        numbers = rounded(np.column_stack([found["values"][:, 0], errors, found["values"][:, 1:]]))
+        call, found = self._call, self._quantities()
+        errors = self._uncertainty.errors(found.jacobian)
+        numbers = rounded(np.column_stack([found.values, errors, found.sides]))
         rows = [
             (number, None, label, row[0], *(None if np.isnan(n) else n for n in row[1:]))
-            for number, label, row in zip(found["numbers"], found["labels"], numbers, strict=True)
+            for number, label, row in zip(found.numbers, found.labels, numbers, strict=True)
         ]
         files = [(str(call.frq), str(call.start), str(call.output))]
         tables = {
@@ -116,19 +198,22 @@ class _Tasks:
         self.files.append(write_var(tables, call.named(".var"), overwrite=True))
 
     def diagnosis(self) -> None:
-        uncertainty = self._uncertainty
-        unsound, variances = int((uncertainty.eigenvalues <= 0).sum()), uncertainty.errors() ** 2
-        self._note(f"{unsound} eigenvalues of the Hessian are not positive")
-        if self._solution.flags.parest(384) or self._solution.flags.parest(385):
-            caution("no eigenvalue is made positive (parest flags 384 and 385)")
-        texts = {
-            Path("neigenvalues"): [f"{unsound} {len(variances)}"],
-            self._call.named("_hess_inv_diag"): [
-                f" {n} {line(rounded([value]))}" for n, value in enumerate(variances, 1)
-            ],
-        }
-        self.files += [write_lines(text, path, overwrite=True) for path, text in texts.items()]
-        self.files += parameter_reports(self._solution)
+        flags, uncertainty = self._flags, self._uncertainty
+        if not np.isfinite(self._hessian).all():
+            raise InputError(self._call.start, None, "the Hessian is not finite at these values")
+        values, vectors = np.linalg.eigh(self._hessian)
+        floor = max(flags.parest(386), 0) * _FLOOR_UNIT or _EIGENVALUE_FLOOR
+        self._note(f"{(values <= 0).sum()} eigenvalues of the Hessian are not positive")
+        self._note(f"{(values < floor).sum()} are raised to {floor:g} for the `_pos_` files")
+        if flags.parest(384):
+            caution("the standard errors at each floor (parest flag 384) are not written")
+        self.files += eigen_reports(self._call, values, vectors, floor)
+        if self._paths(True)[0].exists():
+            found = self._quantities()
+            departures = found.jacobian @ uncertainty.root().T
+            errors = uncertainty.errors(found.jacobian)
+            text = quantity_correlations(found.labels, found.values, departures, errors)
+            self.files += write_all({self._call.named(".cor"): text})
 
     def nothing(self) -> None:
         self._note("the derivatives for a projection are computed when its draws are made")

@@ -1,19 +1,21 @@
 """One call's fit: its start-up steps, if it has any, or else the fit that its flags ask for."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import torch
 
 from mfcl_torch.dropin.solution import Solution
 from mfcl_torch.estimation.minimiser import Goal
-from mfcl_torch.fitting.phases import Phases, legacy_models
+from mfcl_torch.fitting.phases import Keep, Phases
 from mfcl_torch.fitting.search import Progress, Search
 from mfcl_torch.legacy.flags import Flags
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import set_aside
 from mfcl_torch.legacy.run import Run
+from mfcl_torch.legacy.translate import Translation
+from mfcl_torch.model import Model
 from mfcl_torch.results.estimate import as_given
 
 _START_UP = Goal(gradient=1e-2, decrease=0.5, evaluations=3000)
@@ -78,13 +80,19 @@ def run_phase(run: Run, device: torch.device, progress: Callable[[Progress], Non
     history, calls, future = set_aside(run, [()])
     steps, goal = LegacyPhases(history, calls), _goal(run.flags)
     fitted = steps.fresh_run()
-    models = legacy_models(steps, fitted, device)
+    translations: list[Translation] = []
+
+    def models() -> Iterator[tuple[Model, Keep]]:
+        for translation in steps.translations(fitted):
+            translations.append(translation)
+            yield Model(translation.spec, translation.tables, device), translation.store
+
     if goal is None:
-        ((model, _),) = models
+        ((model, _),) = models()
         found = as_given(model)
     else:
         searches = goal is not _START_UP and goal.evaluations >= _ROOM_TO_SEARCH
-        found = Search(Phases(len(steps), models), goal, searches, progress).run()
+        found = Search(Phases(len(steps), models()), goal, searches, progress).run()
     whole = future.joined(fitted) if future else _restored(run, history, fitted)
-    solution = Solution(fitted, whole, future, found.model, found.point)
+    solution = Solution(translations[-1], whole, future, found.model, found.point)
     return PhaseResult(solution, found.evaluations, goal)

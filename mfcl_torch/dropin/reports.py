@@ -3,20 +3,17 @@
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
 import mfcl_converters as converters
 from mfcl_converters.numbers import Comment
 from mfcl_converters.sections import section_tables
 from mfcl_converters.var import FILE_HEADINGS
-from mfcl_converters.writing.lines import line, write_lines
 from mfcl_torch.dropin import fishery_report, plot_report
 from mfcl_torch.dropin.arguments import Call
 from mfcl_torch.dropin.course import Course
 from mfcl_torch.dropin.likelihood_report import likelihood_tables
 from mfcl_torch.dropin.projection import courses, simulation_reports
 from mfcl_torch.dropin.size_fits import Size, size_fit
-from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.dropin.solution import Solution
 from mfcl_torch.dropin.tag_reports import TagReports
 from mfcl_torch.dropin.yield_report import yields
 from mfcl_torch.errors import caution
@@ -53,29 +50,8 @@ def _plot(
     return converters.write_rep(tables, call.report, overwrite=True)
 
 
-def parameter_labels(solution: Solution) -> list[str]:
-    """Without spaces, so that R reads each as one word."""
-    return ["_".join(text.replace(", ", ",").split()) for text in solution.model.layout.labels()]
-
-
-def parameter_reports(solution: Solution) -> list[Path]:
-    """The parameters have mfcl-torch's names, order and units."""
-    layout, point, labels = solution.model.layout, solution.point, parameter_labels(solution)
-    gradient = rounded(point.gradient)
-    texts = {
-        "xinit.rpt": [f"{n}  {label}" for n, label in enumerate(labels, 1)],
-        "gradient.rpt": [str(len(labels)), f" {line(gradient)}", ""],
-    }
-    texts["gradient.rpt"] += [f"{n:10} {value:12.6g}" for n, value in enumerate(gradient, 1)]
-    if solution.flags.parest(246):
-        table = rounded(np.column_stack([point.x, layout.lower, layout.upper, gradient]))
-        texts["indepvar.rpt"] = [" Index  Var_name   Estimate L_bound  U_bound gradient"]
-        texts["indepvar.rpt"] += [f"{n + 1} {labels[n]} {line(row)}" for n, row in enumerate(table)]
-    return [write_lines(text, name, overwrite=True) for name, text in texts.items()]
-
-
 def write_reports(call: Call, solution: Solution) -> list[Path]:
-    flags, written = solution.flags, parameter_reports(solution)
+    flags, written = solution.flags, list[Path]()
     if not flags.parest(190):
         if solution.whole.flags.age(20) > 0:
             caution("simulations are run only for the reports; set parest flag 190")

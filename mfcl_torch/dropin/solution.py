@@ -9,9 +9,11 @@ from torch import Tensor
 
 from mfcl_torch.advice.status import Status
 from mfcl_torch.advice.unfished import unfished
+from mfcl_torch.dropin.variables import Variables
 from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.legacy.projection import Future
 from mfcl_torch.legacy.run import Run
+from mfcl_torch.legacy.translate import Translation
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.tensors import to_numpy
@@ -32,13 +34,19 @@ class Solution:
     """`run` is the history that was fitted, and `whole` has any future records too."""
 
     def __init__(
-        self, run: Run, whole: Run, future: Future | None, model: Model, point: Point
+        self, fitted: Translation, whole: Run, future: Future | None, model: Model, point: Point
     ) -> None:
-        self.future, self.whole = future, whole
-        self.run, self.model, self.point = run, model, point
+        self.future, self.whole, self._origins = future, whole, fitted.origins
+        self.run = run = fitted.run
+        self.model, self.point = model, point
         self.flags, self.frq, self.data = run.flags, run.frq, model.data
         self.state = model.state(point.x)
         self.step = self.data.incidents.step  # [incident]
+
+    @cached_property
+    def variables(self) -> Variables:
+        layout, point = self.model.layout, self.point
+        return Variables.of(self.run, layout, self._origins, point.x, point.gradient)
 
     @cached_property
     def status(self) -> Status:
