@@ -64,6 +64,8 @@ def _likelihood(run: Run, chosen: np.ndarray) -> Settings:
     flags = run.flags
     distribution = flags.choose("parest", 378, _DISTRIBUTIONS)
     found: Settings = {"form": "effort", "distribution": distribution, "as_multifan": True}
+    if distribution == "student":
+        found["beta_unlogged"] = True
     if distribution == "normal_mixture" and flags.parest(362) > 0:
         found["sd"] = 1 / flags.parest(362)
     name, row, flag, other, bounds = (

@@ -60,6 +60,9 @@ class Effort(Likelihood):
     )
     as_multifan: bool = False
     """Count records with no catch too, and add 1e-5 to each fishing level."""
+    beta_unlogged: bool = False
+    """The t density's constant has B(1/2, degrees / 2) for its logarithm, as in MULTIFAN-CL. This
+    pulls an estimate of the degrees upwards."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,6 +72,8 @@ class Effort(Likelihood):
             raise ValueError('log_degrees goes with distribution = "student", which needs it')
         if self.log_degrees is not None and np.any(self.log_degrees.value <= np.log(2)):
             raise ValueError("log_degrees must be above log(2)")
+        if self.beta_unlogged and self.distribution != "student":
+            raise ValueError('beta_unlogged goes with distribution = "student"')
         return self
 
     def _records(self, data: Data) -> tuple[np.ndarray, np.ndarray]:
@@ -136,8 +141,9 @@ class Effort(Likelihood):
         else:
             degrees = take(p.log_degrees, p.place).exp()
             width, half = (degrees - 2) * (s + 0.025) ** 2, (degrees + 1) / 2
-            misfit = (np.pi * width).log() / 2 + half * (r * r / width).log1p()
-            misfit = misfit + torch.lgamma(degrees / 2) - torch.lgamma(half)
+            log_beta = np.log(np.pi) / 2 + torch.lgamma(degrees / 2) - torch.lgamma(half)
+            misfit = width.log() / 2 + half * (r * r / width).log1p()
+            misfit = misfit + (log_beta.exp() if self.beta_unlogged else log_beta)
         return sum_by(p.fishery, misfit, len(state.data.fisheries))
 
     def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:

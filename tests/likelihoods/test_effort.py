@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import small
 from data_files.cases import find
@@ -55,6 +55,20 @@ def test_each_distribution(distribution, options):
     r = np.log(state.population.level.numpy()[:, 0] / (EFFORT / 2)) + 3
     assert r[2] == pytest.approx(0, abs=1e-9)
     assert small.terms(state)["effort"] == pytest.approx(by_hand(distribution, r[KNOWN]).sum())
+
+
+def test_the_original_adds_the_beta_function_for_its_logarithm():
+    def term(unlogged):
+        student = {"distribution": "student", "log_degrees": np.log(5), "beta_unlogged": unlogged}
+        state = small.state(
+            TABLES,
+            catchability=[{"form": "constant", "log_q": -3.0}],
+            likelihood=[{"form": "effort", **student}],
+        )
+        return small.terms(state)["effort"]
+
+    beta = special.beta(0.5, 2.5)
+    assert term(True) - term(False) == pytest.approx(KNOWN.sum() * (beta - np.log(beta)))
 
 
 def test_a_missing_catch_is_recovered_from_a_trend_in_catchability():
