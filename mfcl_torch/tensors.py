@@ -37,6 +37,12 @@ def sum_squares(values: Tensor) -> Tensor:
     return flat.dot(flat)
 
 
+def innovation_squares(series: Tensor, correlation: Tensor) -> Tensor:
+    """The sum of the squared innovations of a stationary AR(1) series, the first included."""
+    first = (1 - correlation**2) * series[0] ** 2
+    return first + sum_squares(series[1:] - correlation * series[:-1])
+
+
 def soft_floor(values: Tensor, floor: float) -> Tensor:
     """`values` where they reach `floor`; below it, a smooth decay towards zero."""
     return torch.where(values >= floor, values, floor / (2 - values.clamp(max=floor) / floor))

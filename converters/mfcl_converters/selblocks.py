@@ -1,4 +1,4 @@
-"""Read selblocks.dat: the years in which a fishery's selectivity changes."""
+"""Read selblocks.dat, the years in which a fishery's selectivity changes, and its kin."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -45,3 +45,14 @@ def read_selblocks(path: StrPath, breaks: Sequence[int] | Ints | None = None) ->
     }
     groups = tuple(tuple(part.tolist()) for part in np.split(years, np.cumsum(counts)[:-1]))
     return SelBlocks(numbers.path, {"breaks": make_table("selblocks.breaks", columns)}, groups)
+
+
+def read_curve_switches(path: StrPath, counts: Ints) -> list[Ints]:
+    """selseas_ff16.dat or selblocks_ff16.dat: by fishery, 0 or 1 for each of its `counts` curves."""
+    numbers = read_numbers(path)
+    total = numbers.values.size
+    if total != counts.sum():
+        cause = f"found {total} values, but the {len(counts)} fisheries need {counts.sum()}"
+        raise numbers.error(min(counts.sum(), total), cause)
+    switches = Cursor(numbers).integers("switch", total, low=0, high=1)
+    return np.split(switches.astype(bool), np.cumsum(counts)[:-1])

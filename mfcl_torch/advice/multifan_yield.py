@@ -7,9 +7,10 @@ of that age class. Fishing lasts the whole step, and the catch is weighed at the
 import torch
 from torch import Tensor
 
-from mfcl_torch.advice.recent import merged_fishing, recent_span, yield_factors
+from mfcl_torch.advice.recent import recent_span, yield_factors
 from mfcl_torch.advice.yield_curve import Equilibria
 from mfcl_torch.dynamics.equilibrium import per_recruit
+from mfcl_torch.model.fishing import merged_fishing
 from mfcl_torch.model.state import State
 from mfcl_torch.tensors import to_tensor
 

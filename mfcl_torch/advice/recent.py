@@ -10,7 +10,7 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.model import Model
 from mfcl_torch.model.biology import GrowthMoments, biology_of
 from mfcl_torch.model.state import State
-from mfcl_torch.tensors import stack_stocks, sum_by, to_numpy, to_tensor
+from mfcl_torch.tensors import stack_stocks, to_numpy, to_tensor
 
 
 def recent_span(data: Data) -> tuple[int, int]:
@@ -34,18 +34,6 @@ def yield_factors(data: Data) -> np.ndarray:
     given = data.spec.advice.yield_multipliers
     every = data.find_fisheries(None)
     return data.by_fishery(1.0 if given is None else given, every, "advice: yield_multipliers")
-
-
-def merged_fishing(state: State, first: int, end: int) -> Tensor:
-    """[fishery, stock, age] mean fishing mortality in the steps from `first` to before `end`, with
-    each region weighted by its share of that age class."""
-    found = state.data.incidents
-    own = np.flatnonzero((found.step >= first) & (found.step < end))
-    share = state.numbers / (state.numbers.sum(2, keepdim=True) + 1e-10)
-    places = (found.step[own], found.region[own], found.fishery[own], own)
-    steps, regions, fisheries, incidents = (to_tensor(part, share.device) for part in places)
-    weighted = state.fishing_mortality(incidents) * share[steps, :, regions]
-    return sum_by(fisheries, weighted, len(state.data.fisheries)) / (end - first)
 
 
 class MeanYear:

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from mfcl_torch.advice.multifan_yield import MultifanYieldCurve
 from mfcl_torch.advice.reference_points import ReferencePoints, Unit, units_of
-from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.advice.yield_curve import YieldCurve
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model.state import State
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.tensors import sum_by, to_tensor
 
 JOINT = "all stocks"

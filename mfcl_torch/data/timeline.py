@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from mfcl_torch.errors import ModelError
 from mfcl_torch.spec.structure import Time
 
 WEEKS = 48  # in a year
@@ -126,6 +127,18 @@ class Timeline:
         season = np.unique(self.season[steps], return_inverse=True)[1]
         in_season = 1.0 * (season == np.arange(season.max() + 1)[:, None])
         return season, in_season / in_season.sum(axis=1, keepdims=True)
+
+    def steps_between(self, first: int | str | None, last: int | str | None) -> np.ndarray:
+        """Each end is a model year, or a step such as "1965.2", and must lie within the model."""
+        labels, ends = np.array(self.step_labels()), []
+        for end in (first, last):
+            own = (labels == str(end)) | (self.year.astype(str) == str(end)) | (end is None)
+            if not own.any():
+                raise ModelError(f"{end} is not a year or a step from {labels[0]} to {labels[-1]}")
+            ends.append(np.flatnonzero(own))
+        if ends[0][0] > ends[1][-1]:
+            raise ModelError(f"{first} comes after {last}")
+        return np.arange(ends[0][0], ends[1][-1] + 1)
 
     def step_labels(self) -> list[str]:
         if self.steps_per_year == 1:

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.advice.status import Status
-from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.dropin.fishery_report import log_catchability
 from mfcl_torch.dropin.solution import Solution
 from mfcl_torch.dropin.yield_report import curve_line, spawning_units, yield_curve
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.model.biology import KG_PER_TONNE
 from mfcl_torch.model.state import State
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
 from mfcl_torch.processes.catchability.seasonal import SeasonalCatchability
 from mfcl_torch.tensors import to_numpy, to_tensor

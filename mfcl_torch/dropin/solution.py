@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from mfcl_torch.advice.status import Status
-from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.legacy.projection import Future
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.tensors import to_numpy
 
 _DIGITS = 8

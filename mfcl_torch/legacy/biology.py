@@ -13,11 +13,19 @@ Settings = dict[str, Any]
 
 
 def extra(
-    run: Run, number: int, estimate: Any = False, bounds: Any = (-np.inf, np.inf)
+    run: Run,
+    number: int,
+    estimate: Any = False,
+    bounds: Any = (-np.inf, np.inf),
+    prior: Prior | None = None,
 ) -> Parameter:
     """One of the numbered "seasonal growth parameters", by stock."""
     return run.parameter(
-        "extra_parameters", run.places("extra_parameters")[:, number - 1], estimate, bounds
+        "extra_parameters",
+        run.places("extra_parameters")[:, number - 1],
+        estimate,
+        bounds,
+        prior=prior,
     )
 
 
@@ -31,9 +39,7 @@ def growth(run: Run) -> Settings:
     flags = run.flags
     old = run.version < versions.SD_ALONG_CURVE
     if old:
-        run.note(
-            "as in its version of MULTIFAN-CL (before 2.2.5.0), the sd of length goes with age"
-        )
+        run.note("as in its version of MULTIFAN-CL (before 2.2), the sd of length goes with age")
     if "mean_length_constraints" in run.values:
         raise InputError(run.source, None, "constraints on mean lengths are not supported")
     richards = flags.choose("parest", 226, {0: None, 1: False, 2: True})
@@ -162,6 +168,11 @@ def natural_mortality(run: Run) -> Settings:
     }
 
 
+def _rows_in_order(run: Run, rows: np.ndarray) -> np.ndarray:
+    """Of a section with a row for each movement, so that the first row is the year's first."""
+    return np.roll(rows, int(run.version < versions.MOVEMENT_ORDER), axis=0)
+
+
 def movement(run: Run) -> Settings | None:
     flags, frq = run.flags, run.frq
     if frq.regions == 1 or not frq.adjacency.any():
@@ -171,14 +182,16 @@ def movement(run: Run) -> Settings | None:
         flags.forbid("age", (68, 88, 90), "movement is given as matrices (age flag 114)")
         if "movement_matrices" not in run.values:
             flags.refuse("age", 114, "it needs a .par that holds the movement matrices")
-        given = run.values["movement_matrices"]  # [season, age, stock x to, from]
+        given = _rows_in_order(
+            run, run.values["movement_matrices"]
+        )  # [season, age, stock x to, from]
         shares = np.moveaxis(given.reshape(*given.shape[:2], run.stocks, frq.regions, -1), 2, 0)
         return {"form": "given", "shares": shares}
     if (frq.adjacency != frq.adjacency[0]).any():
         raise InputError(frq.path, None, "every stock needs the same links between regions")
     links = np.argwhere(frq.adjacency[0]) + 1
     found: Settings = {"links": links.tolist(), "as_multifan": True}
-    season = run.values["movement_map"]
+    season = _rows_in_order(run, run.values["movement_map"])
     season = season if season.any() else np.arange(len(season))
     for name, section, estimates, uses, weighs, bounds in (
         ("rate", "movement_coefficient", 68, None, 27, (0, 3)),
@@ -191,7 +204,8 @@ def movement(run: Run) -> Settings | None:
             )
             continue
         own = section if section in run.values else f"{section}s"
-        places = run.places(own).reshape(len(season), run.stocks, -1).swapaxes(0, 1)
+        places = _rows_in_order(run, run.places(own).reshape(len(season), run.stocks, -1))
+        places = places.swapaxes(0, 1)
         prior, estimated = None, flags.age(estimates) > 0
         if flags.age(uses or estimates):
             mean = run.values[f"{section}_priors"].flat[places] * (flags.age(weighs) < 0)

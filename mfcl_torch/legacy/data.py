@@ -118,7 +118,8 @@ class _FrqRecords:
 
     def sizes(self, size: Any) -> pa.Table:
         record, counts = self.frq.samples(size)
-        sample, place = np.nonzero(counts * self.leads(size)[record, None])
+        counted = counts > 0  # reweighted samples hold rounding errors just below zero
+        sample, place = np.nonzero(counted & self.leads(size)[record, None])
         edge = getattr(self.frq, f"first_{size}") + place * getattr(self.frq, f"{size}_width")
         pooled = self.frq.pooled(size)[record[sample]]
         return self.table(record[sample], pooled, **{size: edge, "count": counts[sample, place]})

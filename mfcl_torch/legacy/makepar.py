@@ -52,6 +52,7 @@ def starting_values(frq: Frq, ini: Ini) -> dict[str, np.ndarray]:
         "richards": (stocks,),
         "length_bias": (fisheries,),
         "extra_parameters": (stocks, 30),
+        "species_parameters": (20, stocks),
         "cohort_growth_deviations": (steps,),
         "equilibrium_survival": (stretches, regions, ages),
         "equilibrium_levels": (regions,),

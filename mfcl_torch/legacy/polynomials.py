@@ -7,7 +7,7 @@ import numpy as np
 
 from mfcl_converters import InputError
 from mfcl_torch.legacy.biology import Settings
-from mfcl_torch.legacy.recruitment import roughness_weights
+from mfcl_torch.legacy.recruitment import recruitment_places, roughness_weights
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.processes.recruitment.polynomial import EFFECTS, Trend, contrasts
 
@@ -56,7 +56,7 @@ def _trend(run: Run, years: int, terms_flag: int, level_flag: int) -> Trend:
 def _stale_penalties(run: Run) -> float:
     """MULTIFAN-CL goes on penalising the deviations that the polynomials replaced."""
     weights, seasons = roughness_weights(run), run.frq.recruitments_per_year
-    series = np.log(run.values["relative_recruitment"][0])
+    series = np.log(run.values["relative_recruitment"].flat[recruitment_places(run)[0]])
     later = np.concatenate([np.zeros(seasons), series[seasons - 1 :]])
     yearly = later[seasons:] - later[:-seasons]
     return (

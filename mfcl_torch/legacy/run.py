@@ -142,6 +142,7 @@ def _from_par(frq: Frq, par: Par, version: versions.Version) -> Run:
     values["selectivity"] = np.zeros((par.fisheries, *curves.max(axis=0), par.ages))
     values["selectivity"][fishery, season, block] = rows
     values.setdefault("maturity_at_length", np.zeros((par.stocks, frq.model_length_bins)))
+    values.setdefault("species_parameters", np.zeros((20, par.stocks)))
     arrays = flag_arrays(par)
     places: dict[str, list[Place]] = {
         kind: [

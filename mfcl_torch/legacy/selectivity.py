@@ -6,6 +6,7 @@ import numpy as np
 
 from mfcl_converters import read_selblocks
 from mfcl_converters.paths import in_any_case
+from mfcl_converters.selblocks import read_curve_switches
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.biology import Settings
 from mfcl_torch.legacy.run import AS_IS, Run, Scale
@@ -84,6 +85,41 @@ def _breaks(run: Run) -> list[tuple[int, ...]]:
     if not path.is_file():
         run.flags.refuse("fish", 71, "it needs the file selblocks.dat", counts.argmax())
     return list(read_selblocks(path, counts).years)
+
+
+def _switched_on(run: Run, name: str, axis: int, fishery: int) -> np.ndarray:
+    """A fishery's row of a file with a 0 or 1 for each season (axis 0) or block of every one."""
+    path = in_any_case(run.frq.path.with_name(name))
+    if not path.is_file():
+        run.flags.refuse(
+            "fish", 16, f"with seasons or time blocks it needs the file {name}", fishery
+        )
+    return read_curve_switches(path, run.curves[:, axis])[fishery]
+
+
+def _nondecreasing_curves(
+    run: Run, fishery: int, seasons: list[list[int]] | None, breaks: tuple[int, ...]
+) -> np.ndarray:
+    """[season, block] where fish flag 16 at 1 applies."""
+    chosen = np.zeros(run.curves[fishery], dtype=bool)
+    if run.flags.fish(16)[fishery] != 1:
+        return chosen
+    if run.flags.fish(26)[fishery] == 3:
+        chosen[0, 0] = True
+    elif run.version < versions.CHOSEN_SHAPE_CURVES:
+        own = run.frq.column("fishery") == fishery + 1
+        year, month = min(
+            zip(*(run.frq.column(key)[own] for key in ("year", "month")), strict=True)
+        )
+        season = [month in months for months in seasons].index(True) if seasons else 0
+        chosen[season, np.searchsorted(breaks, year, "right")] = True
+    else:
+        in_season = _switched_on(run, "selseas_ff16.dat", 0, fishery)
+        chosen = np.outer(in_season, _switched_on(run, "selblocks_ff16.dat", 1, fishery))
+        if not chosen.any():
+            why = "selseas_ff16.dat and selblocks_ff16.dat switch on none of its curves"
+            run.flags.refuse("fish", 16, why, fishery)
+    return chosen
 
 
 def _compact(values: np.ndarray) -> Any:
@@ -210,6 +246,7 @@ class _Entry:
         return found | {
             "form": "length_spline",
             "as_multifan": True,
+            "nondecreasing_in_weight": run.frq.weight_bins > 1,
             "last_age": _compact(np.where(self.fish(16) == 1, 0, self.last_age)),
             "none_from_last_age": _compact((self.fish(16) == 2) & (self.last_age < run.ages)),
         }
@@ -243,16 +280,18 @@ def selectivity(run: Run, names: list[str]) -> list[Settings]:
         entry = _Entry(run, own)
         for fishery in (f for f in own if breaks[f] != breaks[own[0]]):
             flags.refuse("fish", 71, "its group's blocks start in other years", fishery)
-        for fishery in own[(entry.fish(16) == 1) & (run.curves[own].prod(axis=1) > 1)]:
-            why = "that is not supported together with seasons or time blocks"
-            flags.refuse("fish", 16, why, fishery)
         form = entry.choose(
             57, {0: entry.free, 1: entry.logistic, 2: entry.midpoint_normal, 3: entry.spline}
         )
-        common = {
+        common: Settings = {
             "fisheries": [names[f] for f in own],
             "seasons": _seasons(run, own),
             "breaks": breaks[own[0]],
         }
+        if (entry.fish(16) == 1).any() and run.curves[own[0]].prod() > 1:
+            common["nondecreasing_in"] = [
+                _nondecreasing_curves(run, fishery, common["seasons"], common["breaks"])
+                for fishery in own
+            ]
         entries.append(common | entry.shape_options() | form())
     return entries

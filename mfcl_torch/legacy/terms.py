@@ -16,15 +16,20 @@ def _index(run: Run, names: list[str]) -> Settings:
     leader = chosen[same.argmax(axis=1)]
     own_sd = same @ (flags.fish(94)[chosen] != 0)
     weighted = flags.fish(66)[leader] != 0
-    if run.version < versions.SD_ALONG_CURVE or (
-        run.version < versions.INDEX_SD and not weighted.all()
-    ):
-        why = "its version of MULTIFAN-CL had another index likelihood, which is not supported"
-        flags.refuse("fish", 92, why, chosen[0])
+    if run.version < versions.INDEX_CONSTANT:
+        why = "its formula in versions before 2.2 is not published; give a later --mfcl-version"
+        for fishery in leader[weighted]:
+            flags.refuse("fish", 66, why, fishery)
+    setting = flags.fish(92)[np.where(own_sd, chosen, leader)]
+    is_weight = ~weighted & (run.version < versions.INDEX_SD)
+    if is_weight.any():
+        note = "fish flag 92 is read as a weight in tenths, as before MULTIFAN-CL 2.2.7.1"
+        run.note(note, flags.place("fish", 92, chosen[0]))
     return {
         "form": "index",
         "fisheries": [names[fishery] for fishery in chosen],
-        "sd": flags.fish(92)[np.where(own_sd, chosen, leader)] / 100,
+        "sd": np.where(is_weight, (2 * setting / 10) ** -0.5, setting / 100),
+        "constant": run.version >= versions.INDEX_CONSTANT,
         "by_record": weighted,
         "groups": group,
     }

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from mfcl_converters import InputError
 from mfcl_torch.data.tables import Tables
-from mfcl_torch.legacy import biology, data, fishing, recruitment, tags, terms
+from mfcl_torch.legacy import biology, data, fishing, initial, recruitment, tags, targets, terms
 from mfcl_torch.legacy.polynomials import polynomials
 from mfcl_torch.legacy.regression import hold_all_else, regression
 from mfcl_torch.legacy.run import Origin, Run
@@ -74,13 +74,14 @@ def translate(run: Run) -> Translation:
             "maturity": biology.maturity(run),
             "natural_mortality": biology.natural_mortality(run),
             "movement": biology.movement(run),
-            "initial_population": recruitment.initial_population(run),
+            "initial_population": initial.initial_population(run),
             "stock_recruit": recruitment.stock_recruit(run),
             "selectivity": selectivity(run, names),
             "catchability": fishing.catchability(run, names) + by_effort,
             "likelihood": terms.likelihood(run, tables, names)
             + effort_term
             + tags.likelihood(run)
+            + targets.likelihood(run, parts["time"], names)
             + terms.leftover(run),
             "advice": terms.advice(run, names),
         }

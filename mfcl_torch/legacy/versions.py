@@ -8,15 +8,31 @@ from mfcl_torch.errors import ModelError
 Version = tuple[int, ...]
 
 CURRENT: Version = (2, 2, 7, 6)
-TRUE_WEIGHT_STRETCH: Version = (2, 1, 0, 0)  # before it, weight bins assumed an exponent of 3
-SD_ALONG_CURVE: Version = (2, 2, 5, 0)  # before it, the sd of length went with age
-EARLY_WINDOW: Version = (2, 2, 7, 0)  # in it, age flags 199 and 200 mark a span one step earlier
-INDEX_SD: Version = (2, 2, 7, 2)  # before it, fish flag 92 without flag 66 was a weight
-HUNDREDTHS: Version = (2, 2, 7, 5)  # before it, age flag 128 was in tenths
 
-# The last program version to write each .par version that does not record its own.
-_WRITTEN_BY: dict[int, Version] = {1065: (2, 2, 4, 9), 1066: (2, 2, 7, 0)}
-_BEFORE_1065: Version = (2, 0, 8, 1)
+# Each is the first version with today's meaning; the comment has the meaning before it.
+OWN_MULTIPLIER_FLAG: Version = (2, 0, 1, 1)  # age flag 95 was also what age flag 128 is
+MOVEMENT_ORDER: Version = (2, 0, 6, 0)  # each movement took the row of the one before it
+SEASONAL_START: Version = (2, 0, 8, 2)  # a single region's initial equilibrium had no seasons
+TRUE_WEIGHT_STRETCH: Version = (2, 1, 0, 0)  # weight bins assumed an exponent of 3
+SD_ALONG_CURVE: Version = (2, 2, 0, 0)  # the sd of length went with age
+INDEX_CONSTANT: Version = (2, 2, 0, 0)  # an index had no log variance, and flag 66 another form
+INDEX_SD: Version = (2, 2, 7, 1)  # fish flag 92 without flag 66 was a weight, in tenths
+CHOSEN_SHAPE_CURVES: Version = (2, 2, 7, 1)  # fish flag 16 acted on a fishery's first curve alone
+HUNDREDTHS: Version = (2, 2, 7, 5)  # age flag 128 was in tenths
+
+EARLY_WINDOW: Version = (2, 2, 7, 0)  # in it, age flags 199 and 200 mark a span one step earlier
+
+# By the first .par version that each could write, the last program to write it.
+_WRITTEN_BY: dict[int, Version] = {
+    0: (1, 1, 5, 9),
+    1047: (2, 0, 0, 3),
+    1051: (2, 0, 1, 1),
+    1052: (2, 0, 5, 1),
+    1057: (2, 0, 7, 2),
+    1060: (2, 0, 8, 1),
+    1065: (2, 1, 0, 0),
+    1066: (2, 2, 7, 0),
+}
 
 
 def parse_version(text: str) -> Version:
@@ -25,7 +41,11 @@ def parse_version(text: str) -> Version:
     return (*(int(part) for part in text.split(".")), 0, 0)[:4]
 
 
+def spelt(version: Version) -> str:
+    return ".".join(map(str, version))
+
+
 def version_of(par: Par) -> Version:
     if par.compilation_version:
         return tuple(int(digit) for digit in str(par.compilation_version))
-    return _WRITTEN_BY.get(par.version, _BEFORE_1065)
+    return _WRITTEN_BY[max(first for first in _WRITTEN_BY if first <= par.version)]

@@ -33,6 +33,8 @@ class Index(Likelihood):
     """Multiply the variance by each record's relative_variance."""
     groups: Integers | None = None
     """Fisheries with the same number have one catchability."""
+    constant: bool = True
+    """Whether to include log(variance) / 2."""
     power: Parameter | None = parameter(
         1.0, axes=("fishery",), optional=True, lower=0.05, upper=4.0, null=1.0
     )
@@ -86,6 +88,7 @@ class Index(Likelihood):
             "log_index": np.log(indices["index"][kept] + offset),
             "offset": offset,
             "variance": variance,
+            "spread": self.constant * np.log(variance),
             "series": series,
             "average": members / members.sum(axis=1, keepdims=True),
         }
@@ -99,7 +102,7 @@ class Index(Likelihood):
         return residuals - (p.average @ residuals).index_select(0, p.series)
 
     def value(self, p: Values, state: State) -> Tensor:
-        misfit = (p.variance.log() + self._residuals(p, state) ** 2 / p.variance) / 2
+        misfit = (p.spread + self._residuals(p, state) ** 2 / p.variance) / 2
         return sum_by(p.fishery, misfit, len(state.data.fisheries))
 
     def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:

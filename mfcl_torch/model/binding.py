@@ -1,6 +1,6 @@
 """Hands each form its parameters as tensors, cut from the estimated vector in one gather."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.errors import ModelError, within
+from mfcl_torch.errors import within
 from mfcl_torch.model.layout import Layout
+from mfcl_torch.model.priors import PENALTIES, constants_of
 from mfcl_torch.spec.form import Form, Terms, Values
 from mfcl_torch.tensors import to_tensor
 
@@ -95,33 +96,22 @@ class Binder:
             for part, position in zip(parts, self._wanted, strict=True)
         ]
 
-    def _bind_priors(self) -> dict[tuple[str, bool], tuple[int, Tensor, Tensor]]:
-        """By section and by whether they are lognormal: a slot, the means and the weights."""
-        found: dict[tuple[str, bool], list[tuple[np.ndarray, ...]]] = {}
+    def _bind_priors(self) -> list[tuple[str, Callable[..., Tensor], int, list[Tensor]]]:
+        """For each section and form of prior: its penalty, a slot, and the penalty's constants."""
+        found: dict[tuple[str, str], list[tuple[np.ndarray, ...]]] = {}
         for name, block in self._layout.blocks.items():
-            if (prior := block.settings.prior) is None:
-                continue
-            weight = block.spread(prior.weights(), "the prior's spread")
-            counted = block.leads & ~block.left_out & (weight > 0)
-            logged = prior.form == "lognormal"
-            if logged and (np.where(block.estimated, block.lower, block.value)[counted] <= 0).any():
-                raise ModelError(f"{name}: a lognormal prior needs a value and lower bound above 0")
-            mean = block.spread(prior.mean, "the prior's mean")[counted]
-            section = name.partition(".")[0].partition("[")[0]
-            parts = (block.position[counted], np.log(mean) if logged else mean, weight[counted])
-            found.setdefault((section, logged), []).append(parts)
-        joined = {
-            key: map(np.concatenate, zip(*parts, strict=True)) for key, parts in found.items()
-        }
-        device = self._device
-        return {
-            key: (self._want(position), to_tensor(mean, device), to_tensor(weight, device))
-            for key, (position, mean, weight) in joined.items()
-        }
+            if (prior := block.settings.prior) is not None:
+                section = name.partition(".")[0].partition("[")[0]
+                found.setdefault((section, prior.form), []).append(constants_of(name, block, prior))
+        bound = []
+        for (section, form), parts in found.items():
+            position, *constants = map(np.concatenate, zip(*parts, strict=True))
+            tensors = [to_tensor(constant, self._device) for constant in constants]
+            bound.append((f"{section}_priors", PENALTIES[form], self._want(position), tensors))
+        return bound
 
     def priors(self, pieces: list[Tensor]) -> list[Terms]:
-        terms = []
-        for (section, logged), (slot, mean, weight) in self._priors.items():
-            distance = (pieces[slot].log() if logged else pieces[slot]) - mean
-            terms.append({f"{section}_priors": weight @ (distance * distance)})
-        return terms
+        return [
+            {name: penalty(pieces[slot], *constants)}
+            for name, penalty, slot, constants in self._priors
+        ]

@@ -103,3 +103,15 @@ class Fishing:
         if not len(self._solved):
             return level
         return level + sum_by(self._solved, log_level.exp()[:, None] * self._pooled, len(level))
+
+
+def merged_fishing(state: State, first: int, end: int) -> Tensor:
+    """[fishery, stock, age] mean fishing mortality in the steps from `first` to before `end`, with
+    each region weighted by its share of that age class."""
+    found = state.data.incidents
+    own = np.flatnonzero((found.step >= first) & (found.step < end))
+    share = state.numbers / (state.numbers.sum(2, keepdim=True) + 1e-10)
+    places = (found.step[own], found.region[own], found.fishery[own], own)
+    steps, regions, fisheries, incidents = (to_tensor(part, share.device) for part in places)
+    weighted = state.fishing_mortality(incidents) * share[steps, :, regions]
+    return sum_by(fisheries, weighted, len(state.data.fisheries)) / (end - first)

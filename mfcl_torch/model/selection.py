@@ -46,7 +46,15 @@ def _list_curves(data: Data) -> tuple[list[SelectivityCurve], np.ndarray]:
         with within(prefix):
             chosen = data.find_fisheries(form.fisheries)
             options = {key: data.by_fishery(getattr(form, key), chosen, key) for key in _BY_FISHERY}
-            for fishery in chosen:
+            blocks = len(form.breaks) + 1
+            try:
+                rising = np.broadcast_to(form.nondecreasing_in, (len(chosen), len(seasons), blocks))
+            except ValueError:
+                cause = (
+                    "nondecreasing_in takes one value, or one for each fishery, season and block"
+                )
+                raise ModelError(cause) from None
+            for place, fishery in enumerate(chosen):
                 own, name = incidents.fishery == fishery, data.fisheries[fishery]
                 if (curve_of[own] >= 0).any():
                     raise ModelError(f"fishery {name} already has a selectivity")
@@ -56,11 +64,12 @@ def _list_curves(data: Data) -> tuple[list[SelectivityCurve], np.ndarray]:
                 mine = {key: values[fishery] for key, values in options.items()}
                 if not 1 <= mine["first_age"] < (mine["last_age"] or data.ages) <= data.ages:
                     raise ModelError(f"needs 1 <= first_age < last_age <= {data.ages}")
-                blocks = len(form.breaks) + 1
                 block = np.searchsorted(form.breaks, incidents.year[own], "right")
                 curve_of[own] = len(curves) + season_of[incidents.month[own]] * blocks + block
                 for season, block in np.ndindex(len(seasons), blocks):
-                    curves.append(SelectivityCurve(fishery, season, block, prefix, form, mine))
+                    weight = mine["nondecreasing_weight"] * rising[place, season, block]
+                    settings = mine | {"nondecreasing_weight": weight}
+                    curves.append(SelectivityCurve(fishery, season, block, prefix, form, settings))
     return curves, curve_of
 
 
@@ -68,6 +77,7 @@ def _likeness(curve: SelectivityCurve, layout: Layout) -> str:
     """Curves with the same likeness can be evaluated together."""
     form = curve.form
     apart = {*_BY_FISHERY, "fisheries", "seasons", "breaks", "covariate", *form.declarations()}
+    apart.add("nondecreasing_in")
     shapes = {n: layout.blocks[f"{curve.prefix}.{n}"].value.shape[3:] for n, _ in form.parameters()}
     return repr((form.form, form.model_dump(exclude=apart), shapes))
 
@@ -87,6 +97,11 @@ class _Batch:
         self.form = curves[0].form
         if isinstance(self.form, LengthSelectivity) and data.spec.length_bins is None:
             raise ModelError(f"{curves[0].prefix}: this form needs [length_bins]")
+        self._in_weight = (
+            isinstance(self.form, LengthSelectivity) and self.form.nondecreasing_in_weight
+        )
+        if self._in_weight and data.spec.weight_bins is None:
+            raise ModelError(f"{curves[0].prefix}: nondecreasing_in_weight needs [weight_bins]")
         positions = {}
         for name, _ in self.form.parameters():
             parts = [
@@ -116,6 +131,7 @@ class _Batch:
         growth = [biology.lengths for biology in state.biology]
         curves = Curves(age, first, last, growth[p.stock], growth)
         curve = log_s = self.form.log_selectivity(p, curves)
+        shaped = []  # other runs of the curve that must not fall
         if isinstance(self.form, LengthSelectivity):
             curve = self.form.log_at_length(p, state.bin_lengths("lengths", p.stock)[0])
             key = state.size_key("lengths")[:, p.stock, : p.ages]
@@ -124,13 +140,16 @@ class _Batch:
                 retained = retained + _UNSEEN * curve.exp().mean(1)[:, None, None]
                 retained = (retained / (key.sum(-1) + _UNSEEN)).log()
             log_s = retained.gather(2, (age.long() - 1)[:, None].expand_as(retained))
+            if self._in_weight:
+                lengths = state.bin_lengths("weights", p.stock)[0][: curve.shape[1]]
+                shaped.append(self.form.log_at_length(p, lengths))
             share, none = share[:, None], none[:, None]
         if self.form.scale == "mean":
             log_s = log_s - (log_s.exp() * share).sum(-1, keepdim=True).log()
         elif self.form.scale == "last":
             log_s = log_s - log_s[..., -1:]
-        if self.nondecreasing is not None:
-            falls = torch.relu(-curve.diff())
+        for run in [curve, *shaped] if self.nondecreasing is not None else []:
+            falls = torch.relu(-run.diff())
             terms.append({"selectivity_shape": (self.nondecreasing * falls**3).sum()})
         if (penalty := self.form.curve_penalty(p)) is not None:
             terms.append({"selectivity_coefficients": penalty})

@@ -17,6 +17,7 @@ from mfcl_torch.model.biology import Biology, biology_of
 from mfcl_torch.model.fishing import Fishing
 from mfcl_torch.model.population import Population, populate
 from mfcl_torch.model.sizes import stock_key
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.spec.form import Form, Terms, Values
@@ -59,6 +60,9 @@ class State:
         self._fishing, self._recruit_scale = fishing, recruit_scale
         for name in ("population", "spawning_biomass_by_region", "_exposed", "curves"):
             vars(self).pop(name, None)
+
+    def without_fishing(self) -> "State":
+        return unfished(self)[1]
 
     def forms_of(self, kind: type[_F]) -> list[tuple[_F, list[Values]]]:
         """The model's forms of one kind, each with its values by stock. Selectivities are apart."""

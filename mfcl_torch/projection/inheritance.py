@@ -11,10 +11,10 @@ from torch import Tensor
 
 from mfcl_converters import InputWarning
 from mfcl_torch.advice.status import CONSISTENT, Status
-from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.projection.batch import combined, for_all
 from mfcl_torch.projection.draws import Draws, changed, changed_in_total
 from mfcl_torch.projection.past import Past

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from mfcl_torch.advice.reference_points import Unit, units_of
 from mfcl_torch.advice.status import CONSISTENT
-from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.projection.draws import Draws
 from mfcl_torch.projection.inheritance import inheritance, reference_points
 from mfcl_torch.projection.past import Past

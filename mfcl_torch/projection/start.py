@@ -4,7 +4,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.advice.unfished import unfished
 from mfcl_torch.data.timeline import WEEKS
 from mfcl_torch.dynamics.step import aged, move
 from mfcl_torch.errors import ModelError, caution
@@ -12,6 +11,7 @@ from mfcl_torch.estimation.derivatives import jacobian
 from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
+from mfcl_torch.model.unfished import unfished
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 

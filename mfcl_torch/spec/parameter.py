@@ -9,15 +9,18 @@ from mfcl_torch.spec.base import Integers, Numbers, Section, Switches
 
 
 class Prior(Section):
-    """A penalty of weight * (x - mean)**2 on each distinct value, or on its logarithm."""
+    """A penalty of weight * (x - mean)**2 on each distinct value, or on its logarithm. A beta
+    prior has that mean and sd, and adds -(a - 1) log(x - low) - (b - 1) log(high - x)."""
 
-    form: Literal["normal", "lognormal"] = "normal"
+    form: Literal["normal", "lognormal", "beta"] = "normal"
     mean: Numbers = 0.0
     """The centre; for a lognormal prior, the median."""
     sd: Numbers | None = None
     """Standard deviation (of the logarithm, if lognormal); the weight is 1 / (2 sd**2)."""
     weight: Numbers | None = None
     """The weight itself, in place of `sd`; 0 leaves a value without a prior."""
+    between: list[float] | None = Field(None, min_length=2, max_length=2)
+    """The low and high ends of a beta prior; by default, 0 and 1."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -27,7 +30,23 @@ class Prior(Section):
             raise ValueError("a prior's sd must be above 0, and its weight at least 0")
         if self.form == "lognormal" and np.any(self.mean <= 0):
             raise ValueError("a lognormal prior needs a mean above 0")
+        if self.form != "beta" and self.between is not None:
+            raise ValueError("only a beta prior takes between")
+        if self.form == "beta":
+            low, high = self.ends()
+            if self.sd is None or np.any(self.sd**2 >= (self.mean - low) * (high - self.mean)):
+                wanted = f"a mean from {low:g} to {high:g}, and an sd that such a mean can have"
+                raise ValueError(f"a beta prior needs {wanted}")
         return self
+
+    def ends(self) -> list[float]:
+        return sorted(self.between or [0.0, 1.0])
+
+    def shapes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The a and b of a beta prior."""
+        low, high = self.ends()
+        size = (self.mean - low) * (high - self.mean) * 2 * self.weights() - 1
+        return size * (self.mean - low) / (high - low), size * (high - self.mean) / (high - low)
 
     def weights(self) -> np.ndarray:
         return np.asarray(self.weight if self.sd is None else 0.5 / self.sd**2)

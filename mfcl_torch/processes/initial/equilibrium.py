@@ -24,6 +24,10 @@ class Equilibrium(InitialPopulation):
     steps: int | None = Field(None, ge=2)
     """Recruitment is the mean, by season, of steps 2 to this one, and total mortality that of
     steps 1 to this one. By default, one more than a year."""
+    by_season: bool = True
+    """With false, every season has the mean recruitment and mortality of all those steps."""
+    next_movement: bool = False
+    """Move these fish by the matrix of the following movement, as MULTIFAN-CL once did."""
     as_multifan: bool = False
     """Let fish die before they move, and fill the plus group as MULTIFAN-CL does: with about
     twice the fish, less one step's mortality."""
@@ -52,6 +56,8 @@ class Equilibrium(InitialPopulation):
         stretches = stretch[first_year].max() + 1
         matrix = np.full((seasons, stretches), -1)
         matrix[timeline.step[first_year], stretch[first_year]] = data.movement_matrix[first_year]
+        if self.next_movement:
+            matrix = np.where(matrix < 0, matrix, (matrix + 1) % len(timeline.movement_weeks))
         exists = np.zeros((seasons, stretches))
         exists[timeline.step[first_year], stretch[first_year]] = 1
 
@@ -63,6 +69,9 @@ class Equilibrium(InitialPopulation):
             seasons / steps if self.as_multifan else 1 / visits
         )
         recruited = np.arange(1, steps) % seasons == np.arange(seasons)[:, None]
+        if not self.by_season:
+            average[:] = (average.sum(axis=0) > 0) / steps
+            recruited[:] = True
         return {
             "matrix": matrix,
             "exists": exists,

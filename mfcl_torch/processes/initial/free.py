@@ -28,6 +28,8 @@ class FreeStart(InitialPopulation):
     curvature_weight: float = Field(0.1, ge=0)
     as_multifan: bool = False
     """Move these fish once by the year's first matrix, whatever the first date."""
+    next_movement: bool = False
+    """With `as_multifan`, take the second matrix, as MULTIFAN-CL once did."""
 
     @property
     def before_movement(self) -> bool:
@@ -52,7 +54,8 @@ class FreeStart(InitialPopulation):
         numbers = torch.cat([start.recruits[0, :, None], older], 1)
         if not self.as_multifan or len(numbers) == 1:
             return numbers
-        numbers = torch.einsum("aij,ja->ia", start.movement[0], numbers)
+        movement = start.movement[self.next_movement % len(start.movement)]
+        numbers = torch.einsum("aij,ja->ia", movement, numbers)
         total = numbers.sum(0)
         return (numbers + _MULTIFAN_FLOOR) * total / (total + len(numbers) * _MULTIFAN_FLOOR)
 

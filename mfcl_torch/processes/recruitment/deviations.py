@@ -14,10 +14,20 @@ from mfcl_torch.processes.recruitment import Recruitment
 from mfcl_torch.processes.spline import log_mean_exp
 from mfcl_torch.spec.form import State, Terms, Values, register
 from mfcl_torch.spec.parameter import Parameter, hold, parameter
-from mfcl_torch.tensors import sum_squares
+from mfcl_torch.tensors import innovation_squares, sum_squares
 
 _USUAL_WEIGHT = 1.0
 _SHARES_SUM_WEIGHT = 100.0  # the shares are normalised, so only this determines their sum
+
+
+def _autocorrelated(series: Tensor) -> Tensor:
+    """With the moment estimate of the correlation. As in MULTIFAN-CL, the first value enters only
+    through that."""
+    centred = series - series.mean()
+    correlation = (centred[1:] * centred[:-1]).mean() / (centred * centred).mean()
+    unexplained = 1 - correlation**2
+    squares = innovation_squares(centred[1:], correlation) / unexplained
+    return squares + (len(series) - 2) * unexplained.log() / 2
 
 
 @register("deviations")
@@ -58,6 +68,8 @@ class Deviations(Recruitment):
     curvature_weight: float = Field(0.0, ge=0)
     """On their second differences from year to year, within each season."""
     trend_weight: float = Field(0.0, ge=0)
+    autocorrelated: bool = False
+    """Add their AR(1) likelihood, with an sd of 0.707 and the correlation that they show."""
     centring_weight: float = Field(1000.0, ge=0)
     """On their mean, which nothing else determines."""
 
@@ -145,6 +157,8 @@ class Deviations(Recruitment):
         counted -= set() if self.as_multifan else p.repeated
         if p.spawns[p.stock] if self.as_multifan else "deviations" in counted:
             terms["recruitment_deviations"] = self._roughness(p, self._series(p))
+        if "deviations" in counted and self.autocorrelated:
+            terms["recruitment_autocorrelation"] = _autocorrelated(self._series(p))
         if "deviations" in counted:
             terms["recruitment_centring"] = self.centring_weight * p.deviations.mean() ** 2
         if p.shares_move and "region_share" in counted:

@@ -90,6 +90,8 @@ class Selectivity(Form):
     third_difference_weight: Numbers = 0.0
     nondecreasing_weight: Numbers = 0.0
     """On the cube of each fall in log selectivity."""
+    nondecreasing_in: Switches = True
+    """Or, by fishery, season and block, the curves that have that penalty."""
     old_fish_weight: Numbers = 0.0
     """On selectivity from `last_age` on, as a share of its peak."""
 
@@ -118,7 +120,9 @@ class Selectivity(Form):
 
     def over_other_years(self, old: Data, new: Data) -> Self:
         breaks = [year for year in self.breaks if year <= new.incidents.year.max()]
-        return self.carried_over(old, new, breaks=breaks)
+        chosen = self.nondecreasing_in
+        chosen = chosen[..., : len(breaks) + 1] if chosen.ndim else chosen
+        return self.carried_over(old, new, breaks=breaks, nondecreasing_in=chosen)
 
 
 class LengthSelectivity(Selectivity):
@@ -127,6 +131,8 @@ class LengthSelectivity(Selectivity):
 
     as_multifan: bool = False
     """Take the sum over length bins as *log* selectivity at age, as MULTIFAN-CL does."""
+    nondecreasing_in_weight: bool = False
+    """Also penalise its falls over the first weight bins, as many as there are length bins."""
 
     @abstractmethod
     def log_at_length(self, p: Values, length: Tensor) -> Tensor:

@@ -13,7 +13,8 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError
 from mfcl_torch.processes.spline import log_mean_exp
 from mfcl_torch.spec.form import Form, State, Terms, Values
-from mfcl_torch.tensors import sum_squares
+from mfcl_torch.spec.parameter import Parameter, parameter
+from mfcl_torch.tensors import innovation_squares, sum_squares
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class StockRecruit(Form):
     last_point: int | None = Field(None, ge=1)
     weight: float = Field(1.0, ge=0)
     """On the squared log residuals, 1 / (2 sd^2), where recruitment has no `sd`."""
+    autocorrelation: Parameter | None = parameter(
+        0.0, optional=True, lower=-0.975, upper=0.975, null=0.0
+    )
+    """Of each residual with the last. The weight, or recruitment's `sd`, is then that of the part
+    that the last does not explain."""
     bias_correction: bool = True
     """Raise equilibrium recruitment by exp(variance / 2), from the median to the mean."""
     as_multifan: bool = False
@@ -66,6 +72,8 @@ class StockRecruit(Form):
 
     def prepare(self, data: Data) -> dict[str, Any]:
         span = data.timeline.steps_per_year if self.yearly else 1
+        if self.autocorrelation is not None and (abs(self.autocorrelation.value) >= 1).any():
+            raise ModelError("autocorrelation must be above -1 and below 1")
         if self.lag > data.steps - 2:
             raise ModelError(f"a lag of {self.lag} is too long for {data.steps} steps")
         point = np.arange(data.steps - self.lag) // span
@@ -94,7 +102,11 @@ class StockRecruit(Form):
     def penalties(self, p: Values, state: State) -> Terms:
         if not state.data.spawns[p.stock]:
             return {}
-        return {"stock_recruit": p.residual_weight * sum_squares(state.curves[p.stock].residuals)}
+        residuals = state.curves[p.stock].residuals
+        if self.autocorrelation is None:
+            return {"stock_recruit": p.residual_weight * sum_squares(residuals)}
+        squares = innovation_squares(residuals, p.autocorrelation)
+        return {"stock_recruit": p.residual_weight * squares - (1 - p.autocorrelation**2).log() / 2}
 
     def over_other_years(self, old: Data, new: Data) -> Self:
         """The span of the fit ends as far from the last step as it did."""

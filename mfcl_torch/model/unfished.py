@@ -6,13 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.advice.recent import merged_fishing
 from mfcl_torch.dynamics.equilibrium import survivorship
 from mfcl_torch.errors import ModelError, within
-from mfcl_torch.model.fishing import Fishing
-from mfcl_torch.model.state import State
+from mfcl_torch.model.fishing import Fishing, merged_fishing
 from mfcl_torch.processes.stock_recruit import Anchors, FittedCurve
-from mfcl_torch.spec.form import Values
+from mfcl_torch.spec.form import State, Values
 from mfcl_torch.tensors import stack_stocks, to_tensor
 
 _SETTLED, _DERIVATIVES_SETTLED = 1e-9, 1e-4  # relative changes in recruitment
