@@ -26,9 +26,8 @@ class Call:
         """A file in the working folder that is named after the .frq."""
         return Path(self.frq.stem + suffix)
 
-    @property
-    def report(self) -> Path:
-        return self.output.with_name(f"plot-{self.output.name}.rep")
+    def report(self, kind: str = "plot") -> Path:
+        return self.output.with_name(f"{kind}-{self.output.name}.rep")
 
 
 def _refusal(cause: str) -> InputError:

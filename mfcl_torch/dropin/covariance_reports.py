@@ -29,13 +29,12 @@ def eigen_reports(call: Call, values: np.ndarray, vectors: np.ndarray, floor: fl
     covariance = vectors / raised @ vectors.T
     with np.errstate(divide="ignore", invalid="ignore"):
         variances = squares @ (1 / values)
-    pairs = list(zip(values, vectors.T, strict=True))
+    pairs = zip(values, vectors.T, strict=True)
     return write_all({
         Path("neigenvalues"): [
             f"{(values <= 0).sum()} {len(values)}",
             *(f"{value:.15e}  {row(vector, '.15e')}" for value, vector in pairs if value <= 0),
         ],
-        Path("sorted eigenvectors"): (f"{value:.6g}  {row(own)}" for value, own in pairs[::-1]),
         call.named("_hess_inv_diag"): _numbered(variances),
         call.named("_new.std"): [row(variances)],
         call.named("_pos_hess_inv_diag2"): _numbered(covariance.diagonal()),
@@ -48,7 +47,7 @@ def eigen_reports(call: Call, values: np.ndarray, vectors: np.ndarray, floor: fl
 def quantity_correlations(
     labels: list[str], values: np.ndarray, departures: np.ndarray, errors: np.ndarray
 ) -> Iterator[str]:
-    """ROOT.cor: a lower triangle. `departures` [quantity, direction] is a root of the covariance."""
+    """A lower triangle. `departures` [quantity, direction] is a root of the covariance."""
     scaled = departures / np.where(errors == 0, np.inf, errors)[:, None]
     yield "".join(f" {n:9} " for n in range(1, len(labels) + 1))
     for number, (label, value, own) in enumerate(

@@ -41,6 +41,7 @@ TASKS: dict[int, tuple[str, ...]] = {
 }
 _PLAN = Path("parall_hess")
 _AGREEMENT = 3e-4  # it leaves room for MULTIFAN-CL's finite differences
+_NEGLIGIBLE = 1e-8
 _EIGENVALUE_FLOOR, _FLOOR_UNIT = 1e-3, 1e-9
 
 
@@ -48,7 +49,8 @@ def _agrees(
     matrix: np.ndarray, product: Callable[[np.ndarray], np.ndarray], size: np.ndarray
 ) -> bool:
     """Whether `product` is that of a vector and `matrix`, whose rows have about this `size`."""
-    weights = np.random.default_rng(0).normal(size=len(matrix)) / np.where(size > 0, size, 1)
+    size = size.clip(min=_NEGLIGIBLE * size.max(initial=_NEGLIGIBLE))
+    weights = np.random.default_rng(0).normal(size=len(matrix)) / size
     gap = abs(weights @ matrix - product(weights))
     return bool((gap <= _AGREEMENT * (abs(weights) @ abs(matrix)) + 1e-12).all())
 

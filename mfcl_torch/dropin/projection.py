@@ -110,9 +110,8 @@ def _read_draws(solution: Solution, simulations: int) -> tuple[dict[str, Any], n
     return draws | {"numbers": False}, recruits[:simulations]
 
 
-def courses(solution: Solution) -> list[tuple[Course, Course]]:
+def courses(solution: Solution, simulations: int) -> list[tuple[Course, Course]]:
     """With and without fishing, for each simulation or else for the one run."""
-    simulations = simulation_count(solution)
     past = Course.of(solution.state, solution.frq)
     closes = solution.flags.fish(55).any()
     without = Course.of(solution.unfished, solution.frq) if closes else past

@@ -102,16 +102,28 @@ class TagReports:
             )
         )
 
+    def pooled_numbers(self) -> list[np.ndarray]:
+        """[period, age] for each stock and region, from the first period that has a pool."""
+        cohorts, data = self._cohorts, self._solution.data
+        if not cohorts.pools:
+            return []
+        numbers, found = to_numpy(self._tagged.numbers), []
+        for stock, region in np.ndindex(len(data.stocks), len(data.regions)):
+            pool = cohorts.count + stock
+            periods = np.flatnonzero(data.timeline.duration[:, region] > 0)
+            periods = periods[periods >= cohorts.first[pool]]
+            found.append(numbers[cohorts.places(np.array(pool), periods, np.array(region))])
+        return found
+
     def tables(self) -> dict[str, pa.Table]:
-        """Those of temporary_tag_report."""
+        """Those of temporary_tag_report: years count from 1, and ages from the youngest left."""
         sizes, state, frq = self._programme.sizes, self._solution.state, self._solution.frq
         released = rounded(sizes.released(sizes.classes(state), sizes.stock_shares(state)))
         cohorts, rows, incidents = self._cohorts, self._apart, self._incidents
-        group = [int(name.split()[0]) for name in self._programme.releases.names]
 
         def whose(cohort: int) -> tuple[int, int | None]:
             stock = cohorts.stock[cohort] + 1 if frq.stocks > 1 else None
-            return group[cohorts.release[cohort]], stock
+            return cohorts.release[cohort] + 1, stock
 
         releases = [
             (*whose(cohort), None, released[cohorts.stock[cohort], cohorts.release[cohort]])
@@ -121,10 +133,14 @@ class TagReports:
         places = np.column_stack([
             stock * frq.regions + incidents.region[incident] + 1,
             stock * frq.fisheries + incidents.fishery[incident] + 1,
-            incidents.year[incident],
+            incidents.year[incident] - frq.first_year + 1,
             incidents.month[incident],
         ])  # fmt: skip
-        counts = rows.predicted.round(8), rows.observed.round(8)
+        live = cohorts.live(rows.cohort, incidents.period[incident])
+        counts = (
+            [own[ages] for own, ages in zip(rounded(numbers), live, strict=True)]
+            for numbers in (rows.predicted, rows.observed)
+        )
         recaptures = [
             (*whose(cohort), None, *rest, predicted, observed)
             for cohort, rest, predicted, observed in zip(

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mfcl_torch.legacy.recruitment import recruitment_places
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.processes.recruitment.polynomial import contrasts
 
@@ -93,11 +94,14 @@ def _fishing(run: Run) -> Iterator[Kind]:
     incidents = run.frq.incidents.ravel()
     places = np.full((len(incidents), incidents.max()), NOWHERE)
     places[np.arange(incidents.max()) < incidents[:, None]] = run.places("effort_deviations")
-    yield Kind(
-        "effort_dev_coffs({0},{1})", "effort_deviations", places, 100, _flag(run, "fish", 79)
-    )
+    groups = _flag(run, "fish", 79)
+    yield Kind("effort_dev_coffs({0},{1})", "effort_deviations", places, 100, groups)
     places, groups = _places(run, "catchability"), _flag(run, "fish", 60)
     yield Kind(" q0", "catchability", places, 10_000, groups, logged=True)
+    for row, flag in ((1, 134), (2, 136)):
+        places, estimated = run.places("species_parameters")[row - 1], run.flags.age(flag) > 0
+        name, bounds = f" species pars({row})", (-0.975, 0.975)
+        yield Kind(name, "species_parameters", places, 10, bounds=bounds, estimated=estimated)
     groups = _flag(run, "fish", 24)
     name = "bs_selcoff_gp:{group}({group}" if groups.any() else "bs_selcoff({0}"
     places = run.places("selectivity")
@@ -111,7 +115,7 @@ def _fishing(run: Run) -> Iterator[Kind]:
 
 def _population(run: Run) -> Iterator[Kind]:
     kin = _flag(run, "species", 1)
-    places = np.insert(run.places("relative_recruitment"), 0, NOWHERE, axis=1)
+    places = np.insert(recruitment_places(run), 0, NOWHERE, axis=1)
     yield Kind("recr({1})", "relative_recruitment", places, 1000, kin, logged=True)
     yield Kind("initpop", "initial_population", run.places("initial_population"), 100, logged=True)
     places = _places(run, "population_scale", -1)

@@ -66,8 +66,11 @@ def _stock_recruit(curve: FittedCurve) -> dict[str, Tensor | float]:
     }
 
 
-def reference_points(solution: Solution, course: Course, unit: Unit) -> dict[str, Any]:
-    """NaN for whatever needs a peak that the yield curve does not have."""
+def reference_points(
+    solution: Solution, course: Course, unit: Unit, shown: Course | None = None
+) -> dict[str, Any]:
+    """NaN for whatever needs a peak that the yield curve does not have. The stock that is set
+    against the points is that of `shown`, if that is not the course that was fished."""
     status, advice, steps = solution.status, solution.data.spec.advice, len(course.year)
     recent = slice(steps - (advice.fishing_steps or 1), steps - (advice.fishing_steps_omitted or 0))
     if steps > course.fitted_steps:
@@ -79,6 +82,7 @@ def reference_points(solution: Solution, course: Course, unit: Unit) -> dict[str
         float(single.get(name, np.nan))
         for name in ("msy", "f_multiplier", "f_msy", "b_msy", "sb_msy")
     )
+    course = shown or course
     biomass = course.biomass[:, unit.stocks].sum(axis=(1, 2))
     spawners = course.spawning_biomass[:, unit.spawner].sum(axis=1)
     fishing = course.tonnes[:, unit.stocks].sum(axis=1) / biomass
@@ -111,11 +115,15 @@ def _per_recruit(solution: Solution, course: Course) -> Sections:
     )
 
 
-def yields(solution: Solution, course: Course) -> Sections:
+def yields(solution: Solution, course: Course, shown: Course) -> Sections:
     has_curve = solution.data.spec.stock_recruit is not None
     found = whole(yield_option=has_curve)
     for unit in spawning_units(solution.status) if has_curve else ():
         values = _stock_recruit(solution.state.curves[unit.spawner])
-        for name, value in (values | reference_points(solution, course, unit)).items():
+        if shown is not course:
+            without = solution.unfished.curves[unit.spawner]
+            values["observed_spawning_biomass"] = without.spawners
+            values["observed_recruitment"] = without.observed
+        for name, value in (values | reference_points(solution, course, unit, shown)).items():
             found.setdefault(name, []).append(Block.of(rounded(value), unit.spawner + 1))
     return found | (_per_recruit(solution, course) if solution.frq.stocks == 1 else {})

@@ -1,5 +1,6 @@
 """Write a plot report."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -34,25 +35,31 @@ def write_rep(rep: Tables, path: StrPath, *, overwrite: bool = False) -> Path:
     out += [f"# {text}" for text in comments if text.startswith(tuple(FILE_HEADINGS.values()))]
     if header["program_version"]:
         out.append(f"# MULTIFAN-CL version number: {header['program_version']}")
-    wording = _wording(blocks)
     # Older reports say in these headings that their axes run the other way.
     own = {found.name: text for text in comments if (found := find_heading(text))}
     own = {name: text for name, text in own.items() if name.startswith("exploitable")}
-    for group in GROUPS:
-        parts = [(name, block) for name in group for block in blocks.get(name, ())]
-        for name, block in sorted(parts, key=lambda part: part[1].stock or 0):
-            if name == "observed_spawning_biomass":
-                out += _curve(blocks, block.stock, header["stocks"])
-            if name != "fishing_mortality" or block is blocks[name][0]:
-                out.append(f"# {own.get(name) or group[name].format(**wording)}")
-            if name == "fishing_mortality":
-                out.append(f"# Species {block.stock}")
-            out += _rows(name, block, blocks)
+    out += section_lines(blocks, header["stocks"], own)
     known = {name for group in GROUPS for name in group} | {*COMMENTED_VALUES, "fitted_periods"}
     for name in [name for name in blocks if name not in known]:
         out.append(f"# {name.removeprefix('other_').replace('_', ' ')}")
         out += [row for block in blocks[name] for row in _rows(name, block, blocks)]
     return write_lines(out, path, overwrite, read_rep)
+
+
+def section_lines(blocks: Blocks, stocks: int, own: Mapping[str, str]) -> list[str]:
+    """The known sections, in order. `own` has headings to use in place of the usual ones."""
+    out, wording = [], _wording(blocks)
+    for group in GROUPS:
+        parts = [(name, block) for name in group for block in blocks.get(name, ())]
+        for name, block in sorted(parts, key=lambda part: part[1].stock or 0):
+            if name == "observed_spawning_biomass":
+                out += _curve(blocks, block.stock, stocks)
+            if name != "fishing_mortality" or block is blocks[name][0]:
+                out.append(f"# {own.get(name) or group[name].format(**wording)}")
+            if name == "fishing_mortality":
+                out.append(f"# Species {block.stock}")
+            out += _rows(name, block, blocks)
+    return out
 
 
 def _wording(blocks: Blocks) -> dict[str, str]:
