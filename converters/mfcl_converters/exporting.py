@@ -25,6 +25,7 @@ from .writing.reports import (
 )
 from .writing.tag import write_tag
 
+_RESULTS = ("fit", "projection", "production", "diagnostic")
 _WRITERS: dict[str, Callable[..., Path]] = {
     "frq": write_frq,
     "ini": write_ini,
@@ -65,6 +66,9 @@ def _gather(folder: Path) -> dict[str, tuple[str, dict[str, pa.Table]]]:
     """The kind and tables of each legacy file, from files named `FILE.TABLE.parquet`."""
     if not folder.is_dir():
         raise InputError(folder, None, "is not a folder of tables")
+    for kind in (kind for kind in _RESULTS if (folder / f"{kind}.json").is_file()):
+        cause = f"is a saved {kind}, not tables from `convert`; of saved results, only a fit"
+        raise InputError(folder, None, f"{cause} can be exported, by `mfcl-torch export`")
     files: dict[str, tuple[str, dict[str, pa.Table]]] = {}
     for path in sorted(folder.iterdir()):
         if path.suffix[1:] not in FILE_FORMATS or path.name.startswith("."):

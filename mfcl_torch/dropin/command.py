@@ -8,10 +8,8 @@ import torch
 
 from mfcl_converters import read_frq, read_ini, read_par
 from mfcl_torch.dropin.arguments import Call
-from mfcl_torch.dropin.first_par import first_sections
 from mfcl_torch.dropin.fitted_par import fitted_sections
 from mfcl_torch.dropin.hessian import TASKS, hessian_task
-from mfcl_torch.dropin.par_file import save_par
 from mfcl_torch.dropin.parameter_reports import parameter_reports
 from mfcl_torch.dropin.phase import run_phase
 from mfcl_torch.dropin.projection import simulation_count
@@ -19,6 +17,8 @@ from mfcl_torch.dropin.reports import write_reports
 from mfcl_torch.fitting.search import Progress
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.run import read_run
+from mfcl_torch.legacy.writing.first_par import first_sections
+from mfcl_torch.legacy.writing.par import save_par
 
 
 def make_par(call: Call, mfcl_version: str | None) -> Path:

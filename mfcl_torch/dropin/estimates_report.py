@@ -45,10 +45,8 @@ class _Report:
         # [incident, stock] as factors
         self.deviations = self.catchability[-1] / self.catchability[0].clip(min=1e-300)
         self.deviations = self.deviations if self.by_effort else np.ones_like(self.deviations)
-        incidents = solution.data.incidents
-        self.first_slot = solution.data.slots[1][
-            np.lexsort((incidents.period, incidents.region))[0]
-        ]
+        incidents, slots = solution.data.incidents, solution.data.slots[1]
+        self.first_slot = slots[np.lexsort((incidents.period, incidents.region))[0]]
 
     def fisheries(self, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """From [incident, stock, ...], each fishery's number and its [incident, ...]."""
@@ -155,7 +153,7 @@ class _Report:
 
     def exploitation(self) -> Text:
         course, numbers, caught = self.course, self.numbers, np.zeros_like(self.course.numbers)
-        np.add.at(caught, (course.step, slice(None), course.region), self.caught)
+        np.add.at(caught.swapaxes(1, 2), (course.step, course.region), self.caught)
         caught = _by_region(caught)
         all_caught, all_numbers = caught.sum(axis=0), numbers.sum(axis=0)
         taken, older = all_caught[:, _OLDER].sum(axis=1), all_numbers[:, _OLDER].sum(axis=1)

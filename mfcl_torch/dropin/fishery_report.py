@@ -6,9 +6,9 @@ import torch
 
 from mfcl_converters.catch_rep import catch_tables
 from mfcl_torch.dropin.course import Course, by_fishery, by_step, recorded
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import rows
 from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.legacy.writing.par import Sections
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations

@@ -5,16 +5,11 @@ import torch
 from numpy.typing import ArrayLike
 
 from mfcl_converters import Par
-from mfcl_converters.par_layout import COMMENTED_VALUES, SECTIONS
 from mfcl_converters.sections import Block
 from mfcl_converters.writing.source import Source
-from mfcl_torch.dropin.par_file import Sections, blocks_of, flag_sections, value_sections
 from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.legacy.writing.par import Sections, blocks_of, run_sections
 from mfcl_torch.tensors import to_numpy
-
-_NAMES = [section.name for section in SECTIONS]
-_OF_THE_LAST_FIT = {*_NAMES[_NAMES.index("objective") :], *COMMENTED_VALUES.values()}
-_UNTOUCHED = {"selectivity_changes", "selectivity_deviations", "orthogonal_recruitment_weights"}
 
 
 def _derived(solution: Solution) -> dict[str, np.ndarray]:
@@ -54,11 +49,6 @@ def _summary(solution: Solution) -> Sections:
 
 def fitted_sections(start: Par, solution: Solution) -> Sections:
     """The sections of `start`, with the run's flags and estimates in place of its own."""
-    run = solution.whole
-    found = Source("par", start, start.path).blocks()
-    values = {name: array for name, array in run.values.items() if name not in _UNTOUCHED}
-    found.pop("grouped_catchability_deviations", None)
-    found |= value_sections(run.frq, values, run.flags.arrays["fish"], run.curves)
-    found |= {name: blocks_of(name, array) for name, array in _derived(solution).items()}
-    kept = {name: blocks for name, blocks in found.items() if name not in _OF_THE_LAST_FIT}
-    return kept | flag_sections(run.flags.arrays) | _summary(solution)
+    derived = {name: blocks_of(name, array) for name, array in _derived(solution).items()}
+    found = run_sections(Source("par", start, start.path).blocks(), solution.whole)
+    return found | derived | _summary(solution)

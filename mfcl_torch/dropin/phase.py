@@ -1,8 +1,7 @@
 """One call's fit: its start-up steps, if it has any, or else the fit that its flags ask for."""
 
-import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 
@@ -11,6 +10,7 @@ from mfcl_torch.estimation.minimiser import Goal
 from mfcl_torch.fitting.phases import Keep, Phases
 from mfcl_torch.fitting.search import Progress, Search
 from mfcl_torch.legacy.flags import Flags
+from mfcl_torch.legacy.kept import whole_run
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import set_aside
 from mfcl_torch.legacy.run import Run
@@ -67,15 +67,6 @@ def _goal(flags: Flags) -> Goal | None:
     return Goal(_tolerance(flags), evaluations=flags.parest(1)) if flags.parest(1) > 1 else None
 
 
-def _restored(run: Run, history: Run, fitted: Run) -> Run:
-    """With the flags that were set aside, which wait in the .par for a later projection."""
-    flags = copy.deepcopy(fitted.flags)
-    for kind, given in run.flags.arrays.items():
-        aside = given != history.flags.arrays[kind]
-        flags.arrays[kind][aside] = given[aside]
-    return replace(fitted, flags=flags)
-
-
 def run_phase(run: Run, device: torch.device, progress: Callable[[Progress], None]) -> PhaseResult:
     history, calls, future = set_aside(run, [()])
     steps, goal = LegacyPhases(history, calls), _goal(run.flags)
@@ -93,6 +84,6 @@ def run_phase(run: Run, device: torch.device, progress: Callable[[Progress], Non
     else:
         searches = goal is not _START_UP and goal.evaluations >= _ROOM_TO_SEARCH
         found = Search(Phases(len(steps), models()), goal, searches, progress).run()
-    whole = future.joined(fitted) if future else _restored(run, history, fitted)
+    whole = whole_run(run, future, fitted)
     solution = Solution(translations[-1], whole, future, found.model, found.point)
     return PhaseResult(solution, found.evaluations, goal)

@@ -5,9 +5,9 @@ import torch
 
 from mfcl_torch.data.timeline import weeks_since_year_zero
 from mfcl_torch.dropin.course import Course, by_fishery, recorded
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import arrays, by_stock, rows, whole
 from mfcl_torch.dropin.solution import Solution
+from mfcl_torch.legacy.writing.par import Sections
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.selectivity import LengthSelectivity
 from mfcl_torch.tensors import to_numpy

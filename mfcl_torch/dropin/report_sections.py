@@ -3,8 +3,8 @@
 import numpy as np
 
 from mfcl_converters.sections import Block
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.solution import rounded
+from mfcl_torch.legacy.writing.par import Sections
 
 
 def arrays(**found: np.ndarray) -> Sections:

@@ -17,7 +17,6 @@ from mfcl_torch.dropin.course import Course
 from mfcl_torch.dropin.estimates_report import estimates
 from mfcl_torch.dropin.likelihood_report import likelihood_tables
 from mfcl_torch.dropin.mortality_reports import mortality_reports
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.printing import table, write_all
 from mfcl_torch.dropin.projection import courses, simulation_count, simulation_reports
 from mfcl_torch.dropin.simulated_fishing import simulated_fishing
@@ -26,6 +25,7 @@ from mfcl_torch.dropin.solution import Solution
 from mfcl_torch.dropin.tag_reports import TagReports
 from mfcl_torch.dropin.yield_report import yields
 from mfcl_torch.errors import caution
+from mfcl_torch.legacy.writing.par import Sections
 
 _NO_TAGS = -30.0  # the logarithm that MULTIFAN-CL gives an empty pool
 
@@ -59,11 +59,16 @@ def _write_rep(call: Call, solution: Solution, sections: Sections, path: Path) -
 
 
 def write_plot(
-    call: Call, solution: Solution, fished: Course, without: Course, tags: TagReports | None
+    call: Call,
+    solution: Solution,
+    fished: Course,
+    without: Course,
+    tags: TagReports | None,
+    path: Path,
 ) -> Path:
     sections = _sections(solution, fished, fished, tags)
     sections |= plot_report.without_fishing(solution, without)
-    return _write_rep(call, solution, sections, call.report())
+    return _write_rep(call, solution, sections, path)
 
 
 def _plot_without_fishing(
@@ -79,12 +84,9 @@ def _tag_summary(solution: Solution, tags: TagReports | None) -> list[str]:
     sections = (tags.sections() if tags else {}) | plot_report.movement(solution)
     text = section_lines(sections, solution.frq.stocks, {})
     if tags and solution.flags.age(96):
-        logs = [np.log(own.clip(min=np.exp(_NO_TAGS))) for own in tags.pooled_numbers()]
+        logs = np.log(tags.pooled_numbers().clip(min=np.exp(_NO_TAGS)))
         place = text.index("# Maximum time at liberty")
-        text[place:place] = [
-            "pooled_tagnum_fish",
-            *(r for own in logs for r in table(own, "10.1f")),
-        ]
+        text[place:place] = ["pooled_tagnum_fish", *table(logs, "10.1f")]
     return text
 
 
@@ -104,7 +106,7 @@ def _with_the_plot(call: Call, solution: Solution, runs: list[tuple[Course, Cour
     terms = likelihood_tables(solution, fished, tags)
     catches = fishery_report.catch_report(solution)
     written = [
-        write_plot(call, solution, fished, without, tags),
+        write_plot(call, solution, fished, without, tags, call.report()),
         converters.write_catch_rep(catches, "catch.rep", overwrite=True),
         converters.write_components(terms, "test_plot_output", overwrite=True),
     ]

@@ -8,9 +8,9 @@ import pyarrow as pa
 from scipy.special import gammaln, xlogy
 
 from mfcl_converters.formats import table_of_rows
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import arrays, whole
 from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.legacy.writing.par import Sections
 from mfcl_torch.likelihoods.tags.comparison import Comparison
 from mfcl_torch.likelihoods.tags.term import Tags
 from mfcl_torch.tensors import to_numpy
@@ -102,18 +102,18 @@ class TagReports:
             )
         )
 
-    def pooled_numbers(self) -> list[np.ndarray]:
-        """[period, age] for each stock and region, from the first period that has a pool."""
+    def pooled_numbers(self) -> np.ndarray:
+        """[stock x region x period, age], from the first period that has a pool."""
         cohorts, data = self._cohorts, self._solution.data
         if not cohorts.pools:
-            return []
+            return np.zeros((0, data.ages))
         numbers, found = to_numpy(self._tagged.numbers), []
         for stock, region in np.ndindex(len(data.stocks), len(data.regions)):
             pool = cohorts.count + stock
             periods = np.flatnonzero(data.timeline.duration[:, region] > 0)
             periods = periods[periods >= cohorts.first[pool]]
             found.append(numbers[cohorts.places(np.array(pool), periods, np.array(region))])
-        return found
+        return np.concatenate(found)
 
     def tables(self) -> dict[str, pa.Table]:
         """Those of temporary_tag_report: years count from 1, and ages from the youngest left."""

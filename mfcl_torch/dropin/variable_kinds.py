@@ -15,6 +15,7 @@ from mfcl_torch.legacy.run import Run
 from mfcl_torch.processes.recruitment.polynomial import contrasts
 
 NOWHERE = -1
+UNBOUNDED = (-999, 999)  # as indepvar.rpt has it
 _EFFECTS = ("year", "season", "region", "season_region")
 # Rows of the fishery parameters: the rest of the name, the fish flag of its groups, its scale.
 _EFFORT_ROWS = {1: ("", 28, 1000), 2: ("", 28, 10_000), 7: ("", 52, 100), 8: ("", 54, 1)}
@@ -75,7 +76,9 @@ def _polynomials(run: Run) -> Iterator[Kind]:
         effect = np.array(contrasts(run.frq.recruitments_per_year, run.frq.regions)[2])
         for number, name in enumerate(_EFFECTS):
             places = run.places(section)[0, effect == number]
-            yield Kind(f"orth_recr_all_{name}", section, places, 100, form="linear")
+            yield Kind(
+                f"orth_recr_all_{name}", section, places, 100, form="linear", bounds=UNBOUNDED
+            )
 
 
 def _movement(run: Run) -> Iterator[Kind]:
@@ -130,7 +133,7 @@ def _population(run: Run) -> Iterator[Kind]:
         1000,
         form="linear",
         logged=True,
-        bounds=(-np.inf, np.inf),
+        bounds=UNBOUNDED,
         estimated=_flag(run, "age", 33) > 0,
     )
 

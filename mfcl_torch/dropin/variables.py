@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcl_torch.data.blocks import ParameterBlock
-from mfcl_torch.dropin.variable_kinds import NOWHERE, Kind, kinds
+from mfcl_torch.dropin.variable_kinds import NOWHERE, UNBOUNDED, Kind, kinds
 from mfcl_torch.errors import caution
 from mfcl_torch.legacy.run import Origin, Run
 from mfcl_torch.model.layout import Layout
@@ -75,7 +75,7 @@ class _Catalogue:
     def idle(self, slot: _Slot, parameter: int) -> _Variable:
         kind, flat = self.kinds[slot.kind], self.estimated[slot]
         value = self.run.values[kind.section].flat[kind.places.flat[flat]]
-        bounds = kind.bounds or (-np.inf, np.inf)
+        bounds = kind.bounds or UNBOUNDED
         return _Variable(slot, parameter, self.label(slot, flat), _estimate(kind, value), *bounds)
 
 

@@ -11,10 +11,10 @@ from mfcl_torch.advice.reference_points import Unit
 from mfcl_torch.advice.status import Status
 from mfcl_torch.advice.yield_curve import MULTIPLIERS
 from mfcl_torch.dropin.course import Course
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import arrays, whole
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.dynamics.equilibrium import per_recruit
+from mfcl_torch.legacy.writing.par import Sections
 from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.tensors import to_numpy, to_tensor
 

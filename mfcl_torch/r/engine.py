@@ -11,6 +11,7 @@ import pyarrow as pa
 import mfcl_torch as mt
 from mfcl_torch import diagnostics, examples
 from mfcl_torch.assessment import Assessment
+from mfcl_torch.dropin.export import export_fit
 from mfcl_torch.errors import ModelError
 from mfcl_torch.r.legacy_model import kind_of, load_legacy
 from mfcl_torch.r.objects import as_list, model_of, restored
@@ -76,6 +77,13 @@ def project(fit: Any, scenarios: Any = None, **options: Any) -> Any:
     if isinstance(scenarios, dict):  # R's empty list has no names
         scenarios = {name: {} if own == [] else own for name, own in scenarios.items()}
     return mt.project(fit, scenarios=scenarios, **options)
+
+
+@_action
+def export(fit: Fit | str, out: str, overwrite: bool, model: Assessment | None = None) -> list[str]:
+    fit = fit if isinstance(fit, Fit) else mt.load_fit(fit)
+    how = "`model = mfcl_model(frq, start)`, with the `doitall` and `mfcl_version` of the fit"
+    return [str(path) for path in export_fit(fit, Path(out), model, overwrite, how)]
 
 
 def simulate(source: Any, **options: Any) -> Any:

@@ -1,10 +1,12 @@
 """Models and results as plain R lists, which need no Python to be kept, and back."""
 
+import base64
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import Diagnostic
@@ -13,7 +15,7 @@ from mfcl_torch.native.settings import NONE, brief
 from mfcl_torch.production import ProductionFit
 from mfcl_torch.projection import Projection
 from mfcl_torch.r.wire import Classed
-from mfcl_torch.results.fit import Fit
+from mfcl_torch.results.fit import LEGACY_FILES, Fit
 
 FORMAT_VERSION = 1
 _RESULTS = {
@@ -34,6 +36,8 @@ def as_list(value: Any) -> Any:
         return Classed("mfcl_model", {"spec": spec, "data": data})
     if isinstance(value, Fit):
         more = {"model": as_list(value.assessment), "covariance": value.covariance}
+        if (files := value.legacy_files()) is not None:
+            more[LEGACY_FILES] = _as_text(files)
         return _result("mfcl_fit", value, more)
     for kind, result in _RESULTS.items():
         if isinstance(value, result):
@@ -46,6 +50,19 @@ def as_list(value: Any) -> Any:
 def _result(kind: str, result: Any, more: dict[str, Any]) -> Classed:
     parts = {"summary": result.summary, "tables": result.tables, **more}
     return Classed(kind, parts | {"format_version": FORMAT_VERSION})
+
+
+def _as_text(table: pa.Table) -> str:
+    """A table of bytes, compressed, as one string."""
+    pq.write_table(table, sink := pa.BufferOutputStream())
+    return base64.b64encode(sink.getvalue()).decode()
+
+
+def _from_text(text: str) -> pa.Table:
+    try:
+        return pq.read_table(pa.BufferReader(base64.b64decode(text)))
+    except (TypeError, ValueError, OSError, pa.ArrowException):
+        raise ModelError(f"this fit's `{LEGACY_FILES}` is damaged") from None
 
 
 def _written(value: Any) -> Any:
@@ -90,6 +107,8 @@ def restored(value: Any) -> Any:
             cause = f"this {kind} has format version {version}, and this release reads"
             raise ModelError(f"{cause} {FORMAT_VERSION}; upgrade mfcl-torch")
         tables = {name: _widened(table) for name, table in value["tables"].items()}
+        if value.get(LEGACY_FILES) is not None:
+            tables[LEGACY_FILES] = _from_text(value[LEGACY_FILES])
         if kind == "mfcl_fit":
             return Fit(restored(value["model"]), value["summary"], tables)
         return _RESULTS[kind](value["summary"], tables)

@@ -10,11 +10,12 @@ import pyarrow as pa
 import torch
 from torch import Tensor
 
-from mfcl_converters.errors import StrPath
-from mfcl_torch.assessment import Assessment
+from mfcl_converters.errors import InputError, StrPath
+from mfcl_torch.assessment import Assessment, LegacyRecord
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.hardware import computing
+from mfcl_torch.legacy.kept import RunFiles
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.native import read_model, write_model
@@ -24,6 +25,9 @@ from mfcl_torch.results.doubts import warn_if_stale
 from mfcl_torch.results.parameters import hessian_of
 from mfcl_torch.storage import store
 from mfcl_torch.tensors import to_tensor
+
+LEGACY_FILES = "legacy_files"
+"""The saved table that is not among a fit's `tables`."""
 
 
 class Fit(FittedResults):
@@ -37,6 +41,8 @@ class Fit(FittedResults):
     ) -> None:
         super().__init__(summary, tables)
         self.assessment = assessment
+        if (files := self.tables.pop(LEGACY_FILES, None)) is not None:
+            assessment.legacy = LegacyRecord(kept=RunFiles.from_table(files))
 
     def __repr__(self) -> str:
         ending = "converged" if self.converged else "not converged"
@@ -88,7 +94,18 @@ class Fit(FittedResults):
             caution(f"{cause}; to project them, give the .frq as the scenario's table")
         spec, data = self.assessment.spec, self.assessment.tables
         model = partial(write_model, spec, data, data_format="parquet")
-        store.write(folder, self.kind, (self.summary, self.tables), overwrite, model)
+        files = self.legacy_files()
+        tables = self.tables | ({} if files is None else {LEGACY_FILES: files})
+        store.write(folder, self.kind, (self.summary, tables), overwrite, model)
+
+    def legacy_files(self) -> pa.Table | None:
+        """For the engine's own use: the files of its legacy run, with a .par of the estimates."""
+        try:
+            files = self.assessment.legacy.files()
+        except InputError as error:
+            caution(f"the fit keeps no .par, and so cannot be exported: {error}")
+            return None
+        return None if files is None else files.table()
 
 
 def load_fit(folder: StrPath) -> Fit:

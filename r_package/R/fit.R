@@ -27,6 +27,15 @@ mfcl_load_fit <- function(folder) {
   python("engine.load_fit", folder = need_path(folder))
 }
 
+mfcl_export <- function(fit, out, model = NULL, overwrite = FALSE) {
+  fit <- if (is.character(fit)) need_path(fit) else need_class(fit, "mfcl_fit")
+  paths <- python("engine.export",
+    fit = fit, out = need_path(out), overwrite = need_switch(overwrite),
+    model = if (!is.null(model)) need_class(model, "mfcl_model")
+  )
+  invisible(stats::setNames(unlist(paths), c("par", "rep")))
+}
+
 mfcl_compare <- function(...) {
   fits <- named_results(list(...), substitute(list(...)))
   python("engine.compare", fits = Map(need_class, fits, "mfcl_fit", names(fits)))

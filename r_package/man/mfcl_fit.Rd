@@ -42,6 +42,7 @@ A fit is a plain list, so it survives \code{\link{saveRDS}}. See \code{\link{sum
   \code{population} and \code{selectivity}.}
 \item{model}{The model, with the estimates as its values.}
 \item{covariance}{Of the estimates, if there is a Hessian.}
+\item{legacy_files}{In a fit of legacy files, those files, packed for \code{\link{mfcl_export}}.}
 
 \code{mfcl_compare} gives a data frame with each fit's AIC, and its likelihood-ratio test and
 posterior Bayes factor against the first. The test holds only if one model is a case of the other.

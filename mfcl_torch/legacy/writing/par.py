@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from mfcl_converters import Frq, write_par
-from mfcl_converters.par_layout import SECTIONS
+from mfcl_converters.par_layout import COMMENTED_VALUES, SECTIONS
 from mfcl_converters.sections import Block, section_tables
-from mfcl_torch.dropin.movement import other_forms
+from mfcl_torch.legacy.run import Run
+from mfcl_torch.legacy.writing.movement import other_forms
 
 Sections = dict[str, list[Block]]
 
@@ -16,6 +17,9 @@ _LAYOUT = {section.name: section for section in SECTIONS}
 _POLYNOMIALS = ("orthogonal_recruitment_levels", "orthogonal_recruitment_coefficients")
 _GROUPED = "grouped_catchability_deviations"
 _OWN_PAREST_FLAGS = 1055  # the version from which each stock has them
+_NAMES = [section.name for section in SECTIONS]
+_OF_THE_LAST_FIT = {*_NAMES[_NAMES.index("objective") :], *COMMENTED_VALUES.values()}
+_UNTOUCHED = {"selectivity_changes", "selectivity_deviations", "orthogonal_recruitment_weights"}
 
 
 def blocks_of(name: str, values: np.ndarray) -> list[Block]:
@@ -73,6 +77,15 @@ def value_sections(
         found[_GROUPED] = _cut(grouped, _group_dates(frq, groups) - 1)
     found["catchability_is_grouped"] = [Block.of(int(_GROUPED in found))]
     return found
+
+
+def run_sections(start: Sections, run: Run) -> Sections:
+    """Those of `start`, with the run's flags and values, and without the results of a fit."""
+    values = {name: array for name, array in run.values.items() if name not in _UNTOUCHED}
+    found = {name: blocks for name, blocks in start.items() if name != _GROUPED}
+    found |= value_sections(run.frq, values, run.flags.arrays["fish"], run.curves)
+    kept = {name: blocks for name, blocks in found.items() if name not in _OF_THE_LAST_FIT}
+    return kept | flag_sections(run.flags.arrays)
 
 
 def save_par(sections: Sections, path: Path) -> Path:

@@ -4,11 +4,11 @@ import numpy as np
 
 from mfcl_converters import Frq, Ini
 from mfcl_converters.sections import Block
-from mfcl_torch.dropin.par_file import Sections, flag_sections, value_sections
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.makepar import starting_flags, starting_values
 from mfcl_torch.legacy.projection_records import history_of
 from mfcl_torch.legacy.versions import Version
+from mfcl_torch.legacy.writing.par import Sections, flag_sections, value_sections
 
 _MISSING_EFFORT_CATCHABILITY = -5.0
 
