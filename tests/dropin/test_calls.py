@@ -83,7 +83,7 @@ def _divisors():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("1 1 1\n1 241 1", "standard input line 2: parest flag 241"),
+        ("1 1 1\n1 41 1", "standard input line 2: parest flag 41"),
         ("1 145 10", "parest flag 145"),
         ("1 1 x", "expected a whole number"),
         ("1 1 1 2 20 5", "simulations need a .frq with future records"),

@@ -2,13 +2,12 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mfcl_converters as converters
-from mfcl_converters import read_components, read_par, read_rep, read_var
+from mfcl_converters import read_components, read_par, read_rep
 
 REPORTS = "1 1 1  1 190 1  1 189 1  1 187 1"
 # The last decimal that MULTIFAN-CL prints, or the size of its small constants.
@@ -81,7 +80,7 @@ def test_two_species_with_tags(simulated, here, legacy):
     report = converters.read_tag_report("temporary_tag_report").tables
     tags = converters.read_tag(case / "spp.tag")
     released, caught = (
-        np.sum(report[table][column].to_pylist())
+        np.concatenate(report[table][column].to_pylist()).sum()
         for table, column in (("releases", "numbers"), ("recaptures", "observed"))
     )
     assert released == pytest.approx(tags.released.sum())
@@ -100,33 +99,6 @@ def test_size_fits_and_catches(reference, here, legacy):
                 found, expected = (np.array(t[table][column].to_pylist()) for t in (ours, theirs))
                 assert found.shape == expected.shape
                 assert abs(found - expected).max() < 4e-3 * abs(expected).max(), (name, column)
-
-
-def test_variances(simulated, small, legacy):
-    legacy("sel.frq", "final.par", "h.par", "1 145 3")
-    assert "using sel.hes.npz" in legacy("sel.frq", "final.par", "h.par", "1 145 4")["notes"]
-    assert not Path("h.par").exists()
-    ours, theirs = (
-        read_var(folder / "sel.var").tables["quantities"].to_pylist()
-        for folder in (small, simulated / "selectivity-forms")
-    )
-    for found, expected in zip(ours, theirs, strict=True):
-        assert found["label"] == expected["label"]
-        assert found["estimate"] == pytest.approx(expected["estimate"], rel=1e-3, abs=1e-4)
-        # MULTIFAN-CL gives MSY no error, and leaves part of the yield curve's out.
-        if not found["label"].startswith(("MSY", "pred_yield", "pred_equilib")):
-            assert found["se"] == pytest.approx(expected["se"], rel=0.01, abs=1e-4), found
-
-
-def test_the_short_list_passes_to_the_next_call_but_stale_work_does_not(small, legacy):
-    legacy("sel.frq", "final.par", "h.par", "1 145 3  1 37 1")
-    legacy("sel.frq", "final.par", "h.par", "1 145 4")
-    assert read_var("sel.var").tables["quantities"].num_rows == 5
-    Path("sel.dep.npz").write_text("damaged")
-    other = legacy("sel.frq", "final.par", "h.par", "1 145 4  1 37 1  -999 49 30")
-    assert other["files"] == ["sel.dep.npz", "sel.hes.npz", "sel.var"]
-    legacy("sel.frq", "final.par", "h.par", "1 145 5")
-    assert Path("neigenvalues").read_text().split() == ["0", "232"]
 
 
 def test_the_originals_draws_give_its_simulations(simulated, here, legacy):

@@ -61,3 +61,19 @@ test_that("fits are compared under their names", {
   expect_equal(table$aic[1], AIC(demo_fit))
   expect_refusal(mfcl_compare(list(a = demo_fit, b = two_sex_fit)), "cannot be compared")
 })
+
+test_that("a fit of legacy files is exported as a .par and a report", {
+  saveRDS(two_sex_fit, path <- tempfile())
+  files <- mfcl_export(readRDS(path), out <- tempfile())
+  expect_equal(objective(mfcl_model(two_sex("sex.frq"), files[["par"]])), two_sex_objective)
+  expect_identical(read.rep(files[["rep"]])$nReg, 4L)
+  expect_refusal(mfcl_export(two_sex_fit, out), "already exists")
+  expect_refusal(mfcl_export(demo_fit, tempfile()), "came from a model.toml")
+
+  earlier <- two_sex_fit
+  earlier$legacy_files <- NULL
+  expect_refusal(mfcl_export(earlier, tempfile()), "model = mfcl_model")
+  model <- mfcl_model(two_sex("sex.frq"), two_sex("final.par"))
+  again <- mfcl_export(earlier, out, model, overwrite = TRUE)
+  expect_equal(objective(mfcl_model(two_sex("sex.frq"), again[["par"]])), two_sex_objective)
+})
