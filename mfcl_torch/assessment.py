@@ -15,6 +15,7 @@ from mfcl_torch.data.tables import COLUMNS, Tables, as_table
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
+from mfcl_torch.legacy.recorded import compare_with_record
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.script import calls_from
 from mfcl_torch.model.spec import Spec
@@ -76,6 +77,7 @@ def load(
         if start.suffix.lower() == ".frq":
             raise InputError(start, None, "the .frq comes first, and the .par or .ini second")
         run = read_run(path, start, mfcl_version)
+        compare_with_record(run)
         calls = [] if doitall is None else calls_from(read_doitall(doitall), path, start)
         history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
         phases = LegacyPhases(history, flags)

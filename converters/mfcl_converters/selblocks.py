@@ -48,7 +48,7 @@ def read_selblocks(path: StrPath, breaks: Sequence[int] | Ints | None = None) ->
 
 
 def read_curve_switches(path: StrPath, counts: Ints) -> list[Ints]:
-    """selseas_ff16.dat or selblocks_ff16.dat: by fishery, 0 or 1 for each of its `counts` curves."""
+    """selseas_ff16.dat or selblocks_ff16.dat: by fishery, 0 or 1 for each of its `counts`."""
     numbers = read_numbers(path)
     total = numbers.values.size
     if total != counts.sum():

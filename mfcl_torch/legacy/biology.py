@@ -37,7 +37,7 @@ def _bounded(run: Run, section: str, row: int, flag: int) -> Parameter:
 
 def growth(run: Run) -> Settings:
     flags = run.flags
-    old = run.version < versions.SD_ALONG_CURVE
+    old = run.before(versions.SD_ALONG_CURVE, "the sd of length")
     if old:
         run.note("as in its version of MULTIFAN-CL (before 2.2), the sd of length goes with age")
     if "mean_length_constraints" in run.values:
@@ -59,6 +59,13 @@ def growth(run: Run) -> Settings:
     else:
         power = run.parameter("richards", run.places("richards"), flags.parest(227), (-5, 5))
         found |= {"form": "richards", "log_power": power, "negative_power": richards}
+        if run.version < versions.RICHARDS_CATCH:
+            run.note(
+                "as in its version of MULTIFAN-CL (before 2.2.7.3), the fish that are caught have "
+                "von Bertalanffy lengths, and only biomass follows the Richards curve",
+                flags.place("parest", 226),
+            )
+            found["caught_as_von_bertalanffy"] = True
     if (last := flags.parest(173)) > 1:
         if last >= run.ages:
             flags.refuse("parest", 173, f"it must be below the {run.ages} age classes")
@@ -81,7 +88,7 @@ def growth(run: Run) -> Settings:
             "cohort_growth_deviations", places, True, (-5, 5), prior=prior
         )
     if flags.parest(157):
-        run.note(
+        run.depart(
             "density-dependent growth is applied; MULTIFAN-CL leaves it out of most models",
             flags.place("parest", 157),
         )
@@ -98,7 +105,9 @@ def weight(run: Run) -> Settings:
         "coefficient": extra(run, 27),
         "exponent": exponent,
         "as_multifan": bool((exponent.value != 3).any()),  # a cube's mean it takes exactly
-        "cubic_bins": run.version < versions.TRUE_WEIGHT_STRETCH,
+        "cubic_bins": run.before(versions.TRUE_WEIGHT_STRETCH, "the fit to weights")
+        if run.frq.weight_bins > 1
+        else False,
     }
 
 
@@ -107,7 +116,10 @@ def maturity(run: Run) -> Settings:
     section = f"maturity_{form}"
     if not run.values[section].any():
         run.values[section][:] = 1.0
-    return {"form": form, "values": run.parameter(section, run.places(section))}
+    found: Settings = {"form": form, "values": run.parameter(section, run.places(section))}
+    if form == "at_length":
+        found["margin"] = run.version >= versions.MATURITY_MARGIN
+    return found
 
 
 def natural_mortality(run: Run) -> Settings:
@@ -171,6 +183,12 @@ def natural_mortality(run: Run) -> Settings:
 def _rows_in_order(run: Run, rows: np.ndarray) -> np.ndarray:
     """Of a section with a row for each movement, so that the first row is the year's first."""
     return np.roll(rows, int(run.version < versions.MOVEMENT_ORDER), axis=0)
+
+
+def takes_next_movement(run: Run) -> bool:
+    """Whether the first fish and newly released tags move by the following movement's matrix."""
+    old = run.flags.parest(357) > 0 or run.version < versions.MOVEMENT_ORDER
+    return old and run.frq.regions > 1
 
 
 def movement(run: Run) -> Settings | None:

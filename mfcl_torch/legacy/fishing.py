@@ -121,13 +121,13 @@ def _effort_power(run: Run) -> Settings:
         "exponent": by_fishery(run, 7, 51, 52, np.exp([-2, 2]), scale=LOGGED[::-1]),
     }
     if flags.fish(52).any():
-        run.note(
+        run.depart(
             "a grouped effort effect uses the log of summed effort; MULTIFAN-CL sums the logs",
             flags.place("fish", 52),
         )
         found["groups"] = flags.fish(52)
     if flags.age(125) and (found["exponent"].value != 1).any():
-        run.note(
+        run.depart(
             "both Cobb-Douglas effects apply; MULTIFAN-CL drops the effort effect",
             flags.place("age", 156),
         )

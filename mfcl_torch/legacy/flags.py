@@ -164,3 +164,16 @@ def flag_arrays(par: Par) -> dict[str, np.ndarray]:
         "region": par.region_flags.T.copy(),
         "season": par.array("season_flags").T.copy(),
     }
+
+
+def edited_flags(par: Par) -> list[str]:
+    """Those that act on the model, and differ from the copy that the .par keeps of them."""
+    found = []
+    for kind, array in flag_arrays(par).items():
+        if (section := f"historical_{kind}_flags") in par and array.shape == par.array(
+            section
+        ).shape:
+            numbers = np.flatnonzero((array != par.array(section)).any(axis=0)) + 1
+            acting = [n for n in numbers.tolist() if look_up(kind, n).status != "no effect"]
+            found += [f"{kind} flag {number}" for number in acting]
+    return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfcl_torch.legacy import versions
-from mfcl_torch.legacy.biology import Settings
+from mfcl_torch.legacy.biology import Settings, takes_next_movement
 from mfcl_torch.legacy.recruitment import centring_weight, size_weight
 from mfcl_torch.legacy.run import LOGGED, Run
 from mfcl_torch.processes.spline import spline_basis
@@ -67,8 +67,7 @@ def initial_population(run: Run) -> Settings:
     found: Settings = {
         "curvature_weight": flags.age(76) if flags.age(76) > 0 else 0.1,
         "as_multifan": True,
-        "next_movement": run.frq.regions > 1
-        and bool(flags.parest(357) or run.version < versions.MOVEMENT_ORDER),
+        "next_movement": takes_next_movement(run),
     }
     places = run.places("initial_population").reshape(stocks, run.frq.regions, -1)
     numbers = run.parameter(
@@ -94,7 +93,7 @@ def initial_population(run: Run) -> Settings:
     if mortality == "total" and flags.age(92):
         return found | _fitted_mortality(run)
     multiplier = _mortality_multiplier(run) if mortality == "natural" else 1.0
-    if run.frq.regions == 1 and run.version < versions.SEASONAL_START:
+    if run.frq.regions == 1 and run.before(versions.SEASONAL_START, "the initial equilibrium"):
         found |= {"by_season": False, "as_multifan": False}
     steps = flags.age(95) or None
     return found | {"mortality": mortality, "multiplier": multiplier, "steps": steps}

@@ -33,7 +33,7 @@ def roughness_weights(run: Run) -> Settings:
 
 
 def recruitment_places(run: Run) -> np.ndarray:
-    """[stock, step from the second]; a .par before 1051 also has a first value, which is unused."""
+    """[stock, step from the second]; a .par before 1051 also has a value for the first."""
     return run.places("relative_recruitment")[:, 1 - run.steps :]
 
 
@@ -64,6 +64,16 @@ def deviations(run: Run) -> Settings:
         "as_multifan": True,
         **roughness_weights(run),
     }
+    every = run.places("relative_recruitment")
+    if every.shape[1] == run.steps:
+        found["spare_deviation"] = run.parameter(
+            "relative_recruitment",
+            every[:, 0],
+            flags.age(30),
+            (-20, 20),
+            scale=LOGGED,
+            groups=kin[:, 0],
+        )
     group = flags.by_stock("region", 3)
     group = group if group.any() else np.arange(group.size).reshape(group.shape)
     share = run.places("region_parameters")[0].reshape(stocks, regions)

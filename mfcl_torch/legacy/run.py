@@ -13,7 +13,7 @@ from mfcl_converters.ini import NEWEST_VERSION
 from mfcl_converters.paths import in_any_case
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy import versions
-from mfcl_torch.legacy.flags import Flags, Place, flag_arrays
+from mfcl_torch.legacy.flags import Flags, Place, edited_flags, flag_arrays
 from mfcl_torch.legacy.makepar import starting_flags, starting_values
 from mfcl_torch.spec.parameter import Parameter, Prior
 
@@ -45,11 +45,16 @@ class Run:
     """By section, as the .par has them, but for `selectivity`: [fishery, season, block, age]."""
     curves: np.ndarray
     """[fishery, 2] the seasons and blocks that `selectivity` has values for."""
+    other_versions: tuple[versions.Version, ...] = ()
+    """Those that could also have written a .par that does not record its own."""
+    edited: list[str] = field(default_factory=list)
+    """The flags that were changed in the .par after it was written."""
+    departures: tuple[str, ...] = ()
     leftover: float = 0.0
     idle: int = 0
     origins: list[tuple[Parameter, Origin]] = field(default_factory=list)
     """Of the parameters that the translation in hand has made."""
-    _noted: set[str] = field(default_factory=set)
+    noted: set[str] = field(default_factory=set)
 
     @property
     def stocks(self) -> int:
@@ -65,9 +70,25 @@ class Run:
 
     def note(self, cause: str, place: Place | None = None) -> None:
         """Warn, once in all the phases."""
-        if cause not in self._noted:
-            self._noted.add(cause)
+        if cause not in self.noted:
+            self.noted.add(cause)
             warn(*(place or (self.source, None)), cause)
+
+    def depart(self, cause: str, place: Place | None = None) -> None:
+        """Warn that the objective is not MULTIFAN-CL's, on purpose."""
+        self.departures = (*self.departures, cause)
+        self.note(cause, place)
+
+    def before(self, version: versions.Version, meaning: str) -> bool:
+        """Whether it is of an earlier version. If the files leave that open, say so."""
+        earlier = self.version < version
+        if any((other < version) != earlier for other in self.other_versions):
+            self.note(
+                f"it does not show which MULTIFAN-CL wrote it, and {meaning} changed in "
+                f"{versions.spelt(version)}; it is read as {versions.spelt(self.version)}, "
+                "unless you give --mfcl-version"
+            )
+        return earlier
 
     def companion(self, suffix: str) -> Path:
         """The file beside the .frq with its stem and this suffix."""
@@ -151,7 +172,8 @@ def _from_par(frq: Frq, par: Par, version: versions.Version) -> Run:
         ]
         for kind, array in arrays.items()
     }
-    return Run(frq, par.path, version, Flags(arrays, places), values, curves)
+    flags = Flags(arrays, places)
+    return Run(frq, par.path, version, flags, values, curves, edited=edited_flags(par))
 
 
 def read_run(frq_path: Path, start: Path, version: str | None = None) -> Run:
@@ -160,9 +182,11 @@ def read_run(frq_path: Path, start: Path, version: str | None = None) -> Run:
     stated = None if version is None else versions.parse_version(version)
     if start.suffix.lower() != ".ini":
         par = read_par(start, frq)
-        if stated and par.compilation_version and stated != versions.version_of(par):
+        writers = versions.versions_of(par)
+        if stated and par.compilation_version and stated not in writers:
             raise ModelError(f"version {version} was given, but {start.name} records another")
-        run = _from_par(frq, par, stated or versions.version_of(par))
+        run = _from_par(frq, par, stated or writers[0])
+        run.other_versions = () if stated else writers[1:]
     else:
         ini = read_ini(start, frq)
         arrays = starting_flags(frq, ini)

@@ -231,7 +231,7 @@ class _Entry:
         }
         by = self.choose(26, {0: "age", 1: "growth", 2: "growth", 3: "length"})
         if by == "age":
-            run.note(
+            run.depart(
                 "with fish flag 26 at 0 the spline is used; "
                 "MULTIFAN-CL 2.2.7.6 leaves it out of the fit"
             )
@@ -239,7 +239,7 @@ class _Entry:
             shared = run.stocks > 1 and run.flags.age(193) and by == "growth"
             return found | {"form": "spline", "by": "shared_length" if shared else by}
         if len(run.frq.samples("weight")[0]) and not run.flags.parest(181):
-            run.note(
+            run.depart(
                 "weight samples see selectivity at length as lengths do; "
                 "MULTIFAN-CL treats them otherwise"
             )

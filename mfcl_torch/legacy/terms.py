@@ -21,9 +21,9 @@ def _index(run: Run, names: list[str]) -> Settings:
         for fishery in leader[weighted]:
             flags.refuse("fish", 66, why, fishery)
     setting = flags.fish(92)[np.where(own_sd, chosen, leader)]
-    is_weight = ~weighted & (run.version < versions.INDEX_SD)
+    is_weight = ~weighted & (not weighted.all() and run.before(versions.INDEX_SD, "fish flag 92"))
     if is_weight.any():
-        note = "fish flag 92 is read as a weight in tenths, as before MULTIFAN-CL 2.2.7.1"
+        note = "fish flag 92 is read as a weight in tenths, as before MULTIFAN-CL 2.2.7.0"
         run.note(note, flags.place("fish", 92, chosen[0]))
     return {
         "form": "index",

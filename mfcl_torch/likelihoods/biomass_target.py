@@ -20,7 +20,7 @@ class BiomassTarget(SpanPenalty):
     spawning: bool = False
     """Count spawning biomass, in place of the total."""
     relative_to: Literal["nothing", "start", "unfished"] = "nothing"
-    """Divide by the mean of the first `start_steps`, or by that of the same steps without fishing."""
+    """Divide by the mean of the first `start_steps`, or of the same steps without fishing."""
     start_steps: int = Field(1, ge=1)
 
     @model_validator(mode="after")

@@ -51,7 +51,10 @@ class GrowthMoments:
         growth, age = self._spec.growth, self.age[:, : p.ages]
         if growth.varies_by_cohort:
             age = age + pad(growth.age_shift(p, recruits.sum(1))[self._step], (0, 0, 1, 0))
-        return growth.at(p, age, self._sd_age[:, : p.ages])
+        mean, sd = growth.at(p, age, self._sd_age[:, : p.ages])
+        if (caught := growth.caught_length(p, age[self.first_slot :])) is not None:
+            mean = torch.cat([mean[: self.first_slot], growth.with_offsets(p, caught)])
+        return mean, sd
 
 
 def biology_of(state: State, stock: int, moments: GrowthMoments) -> Biology:

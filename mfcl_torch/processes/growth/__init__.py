@@ -76,6 +76,10 @@ class Growth(Form):
     def length(self, p: Values, age: Tensor) -> Tensor:
         """Mean length at `age` steps after recruitment; the last class is `p.ages - 1`."""
 
+    def caught_length(self, p: Values, age: Tensor) -> Tensor | None:
+        """The mean length of the fish that are caught, if it is not `length`."""
+        return None
+
     def age_at_length(self, p: Values, length: Tensor) -> Tensor:
         """The inverse of `length`, which need hold only from the first class to the last."""
         with torch.no_grad():

@@ -23,6 +23,8 @@ class MaturityAtLength(Maturity):
     to a maximum of 1. It follows the growth curve as that is estimated."""
 
     values: Parameter = parameter(axes=("length_bin",), lower=0.0, upper=1.0)
+    margin: bool = True
+    """Keep maturity smoothly 0.001 inside 0 and 1."""
 
     def axes(self, data: Data) -> dict[str, list[str]]:
         if data.spec.length_bins is None:
@@ -45,6 +47,9 @@ class MaturityAtLength(Maturity):
         mean, sd = lengths.on_curve
         position = ((mean[:, None] + sd[:, None] * p.points - p.shortest) / p.span).clamp(0, 1)
         mature = spline_at((p.values @ p.pieces)[None], position.view(1, -1)).view(position.shape)
+        if not self.margin:
+            mature = mature @ p.shares
+            return mature / _smooth_maximum(mature[:-1])
         mature = soft_floor(mature, _MARGIN) @ p.shares
         return 1 - soft_floor(1 - mature / _smooth_maximum(mature[:-1]), _MARGIN)
 

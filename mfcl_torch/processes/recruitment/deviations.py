@@ -40,6 +40,10 @@ class Deviations(Recruitment):
         0.0, axes=("free_step",), lower=-20.0, upper=20.0, share=["sex"]
     )
     """From the second step on; their mean is taken out."""
+    spare_deviation: Parameter | None = parameter(
+        0.0, optional=True, lower=-20.0, upper=20.0, share=["sex"]
+    )
+    """As in early MULTIFAN-CL, one more that counts only in their mean and their penalties."""
     sd: float | None = Field(None, gt=0)
     """Of log recruits about the stock-recruit curve or, in steps that it does not cover, about
     their mean; each season has its own level. By default, 1 / (2 sd^2) is `size_weight` plus the
@@ -110,7 +114,9 @@ class Deviations(Recruitment):
         }
 
     def prepare(self, data: Data) -> dict[str, Any]:
-        trend = np.linspace(-1, 1, data.steps - 1)
+        trend = np.linspace(-1, 1, data.steps - (self.spare_deviation is None))
+        if self.spare_deviation is not None and not data.oddities.recruitment_by_weights:
+            raise ModelError("spare_deviation needs the oddity recruitment_by_weights")
         return {
             **super().prepare(data),
             **self._about_the_mean(data),
@@ -131,6 +137,11 @@ class Deviations(Recruitment):
             return pad(p.deviations, (0, self.fixed_last_steps))
         return torch.cat([p.deviations, log_mean_exp(p.deviations).expand(self.fixed_last_steps)])
 
+    def _after_spare(self, p: Values, series: Tensor) -> Tensor:
+        if self.spare_deviation is None:
+            return series
+        return torch.cat([p.spare_deviation[None], series])
+
     def _log_share(self, p: Values) -> Tensor:
         share = p.occurs[p.stock]
         share = (share if self.region_share is None else share * p.region_share) + 1e-12
@@ -144,7 +155,9 @@ class Deviations(Recruitment):
 
     def log_recruits(self, p: Values) -> Tensor:
         log_share = self._log_share(p)
-        by_step = pad(self._series(p), (1, 0)) + (p.log_mean - p.deviations.mean())
+        by_step = pad(self._series(p), (1, 0)) + (
+            p.log_mean - self._after_spare(p, p.deviations).mean()
+        )
         log_recruits = by_step[:, None] + log_share
         if self.region_deviations is None:
             return log_recruits
@@ -156,11 +169,14 @@ class Deviations(Recruitment):
         counted = {"deviations", "region_deviations", "region_share"}
         counted -= set() if self.as_multifan else p.repeated
         if p.spawns[p.stock] if self.as_multifan else "deviations" in counted:
-            terms["recruitment_deviations"] = self._roughness(p, self._series(p))
+            terms["recruitment_deviations"] = self._roughness(
+                p, self._after_spare(p, self._series(p))
+            )
         if "deviations" in counted and self.autocorrelated:
             terms["recruitment_autocorrelation"] = _autocorrelated(self._series(p))
         if "deviations" in counted:
-            terms["recruitment_centring"] = self.centring_weight * p.deviations.mean() ** 2
+            mean = self._after_spare(p, p.deviations).mean()
+            terms["recruitment_centring"] = self.centring_weight * mean**2
         if p.shares_move and "region_share" in counted:
             total = p.region_share @ p.occurs[p.stock]
             terms["recruitment_shares"] = _SHARES_SUM_WEIGHT * (total - 1) ** 2
@@ -188,8 +204,10 @@ class Deviations(Recruitment):
             penalty = penalty + self.step_weight * sum_squares(series.diff())
         if self.trend_weight:
             penalty = penalty + self.trend_weight * (series @ p.trend) ** 2
-        if self.curvature_weight:  # the first year counts as zero
-            lag, later = p.seasons, pad(series[p.seasons - 1 :], (p.seasons, 0))
+        if self.curvature_weight:
+            lag, later = p.seasons, series
+            if self.spare_deviation is None:  # the first year counts as zero
+                later = pad(series[lag - 1 :], (lag, 0))
             yearly = later[lag:] - later[:-lag]
             penalty = penalty + self.curvature_weight * sum_squares(yearly[lag:] - yearly[:-lag])
         return penalty
@@ -198,6 +216,7 @@ class Deviations(Recruitment):
         other, seasons = self.model_copy(deep=True), data.timeline.steps_per_year
         hold(other.region_share)
         hold(other.region_deviations)
+        hold(other.spare_deviation)
         if deviations:
             return other
         if not data.oddities.recruitment_by_weights:  # the curve's own weight is then the only one
