@@ -106,3 +106,11 @@ def stack_stocks(
         for part in parts
     ]
     return filled[0].unsqueeze(axis) if len(filled) == 1 else torch.stack(filled, axis)
+
+
+def autocorrelated(normal: np.ndarray, correlation: np.ndarray | float) -> np.ndarray:
+    """Standard normal draws [step, ...], made a stationary AR(1) series of the same variance."""
+    series = normal.copy()
+    for step in range(1, len(series)):
+        series[step] = correlation * series[step - 1] + np.sqrt(1 - correlation**2) * normal[step]
+    return series

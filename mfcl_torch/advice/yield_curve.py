@@ -169,7 +169,7 @@ class YieldCurve:
         return torch.einsum("mska,ksa->mks", in_region, self._yield[period.records])
 
     def _cycle(self, multiplier: Tensor, on_curve: bool) -> tuple[Equilibria, Tensor]:
-        """With the catch [multiplier, record, stock] of each record of the year."""
+        """With a last axis of regions; and the catch [multiplier, record, stock] of each record."""
         through = self._through(multiplier)
         numbers = self._by_birth(through)
         if on_curve:
@@ -180,24 +180,28 @@ class YieldCurve:
         numbers, steps = (scale[..., None, None] * numbers).sum(1), []
         by_record = numbers.new_zeros(len(multiplier), *self._pattern.shape[:2])
         for season, periods in enumerate(self._seasons):
-            weighed = [(numbers * weight).sum((2, 3)) for weight in (self._weight, self._mature)]
+            weighed = [(numbers * weight).sum(3) for weight in (self._weight, self._mature)]
             catch = torch.zeros_like(weighed[0])
             for period in periods:
                 passage = period.passed(numbers, multiplier)
                 numbers = passage.survivors
                 if len(period.records):
                     caught = multiplier[:, None, None] * self._reach(period, passage)
-                    catch = catch + caught.sum(1)
+                    catch = catch.index_add(2, period.region, caught.mT)
                     by_record = by_record.index_add(1, period.records, caught)
             steps.append((catch, *weighed))
             numbers = aged(self._ageing, numbers, recruits[:, season])
         return Equilibria(*(torch.stack(part, 1) for part in zip(*steps, strict=True))), by_record
 
     def per_recruit(self, multiplier: Tensor) -> Equilibria:
-        return self._cycle(multiplier, False)[0]
+        return Equilibria(*(part.sum(-1) for part in self._cycle(multiplier, False)[0]))
 
     def at(self, multiplier: Tensor) -> Equilibria:
-        return self._cycle(multiplier, True)[0]
+        return Equilibria(*(part.sum(-1) for part in self._cycle(multiplier, True)[0]))
+
+    def by_region(self, multiplier: Tensor) -> Equilibria:
+        """Each is [multiplier, stock, region], in a mean step."""
+        return Equilibria(*(part.mean(1) for part in self._cycle(multiplier, True)[0]))
 
     def catch_by_fishery(self, multiplier: Tensor) -> Tensor:
         """[fishery, stock] in a mean step, at one multiplier [1]."""

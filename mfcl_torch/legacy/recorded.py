@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from mfcl_converters import InputError
-from mfcl_torch.errors import ModelError, listed
+from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.legacy.translate import translate
@@ -66,7 +66,7 @@ def _readings(run: Run) -> list[_Reading]:
 def _likely_cause(reading: _Reading) -> str:
     run, spelt = reading.run, versions.spelt(reading.run.version)
     if run.edited:
-        return f"it was edited after it was written ({listed(run.edited)})"
+        return f"{', '.join(run.edited)} changed after it was written"
     if run.departures:
         return f"we depart from MULTIFAN-CL here: {run.departures[0]}"
     changed = "its values or the data files were changed after it was written"

@@ -99,7 +99,7 @@ def deviations(run: Run) -> Settings:
     return found
 
 
-def _steepness_prior(run: Run, spawners: int) -> Prior | None:
+def _steepness_prior(run: Run, spawns: np.ndarray) -> Prior | None:
     flags = run.flags
     if flags.age(153) <= 0:
         return None
@@ -108,15 +108,17 @@ def _steepness_prior(run: Run, spawners: int) -> Prior | None:
         flags.refuse("age", 153 if a < 1 else 154, "a beta prior needs both flags at 10 or more")
     grid = np.linspace(0, 1, 101)  # MULTIFAN-CL sums the density on it, in place of the integral
     area = np.sum(grid ** (a - 1) * (1 - grid) ** (b - 1))
-    run.leftover += spawners * (np.log(area) + (a + b - 1) * np.log(high - low))
+    run.leftover += spawns.sum() * (np.log(area) + (a + b - 1) * np.log(high - low))
     mean = low + (high - low) * a / (a + b)
-    sd = np.sqrt((mean - low) * (high - mean) / (a + b + 1))
-    return Prior(form="beta", mean=mean, sd=sd, between=[low, high])
+    variance = (mean - low) * (high - mean) / (a + b + 1)
+    return Prior(form="beta", mean=mean, weight=spawns * 0.5 / variance, between=[low, high])
 
 
 def stock_recruit(run: Run) -> Settings | None:
     flags = run.flags
-    spawners = 1 if flags.by_stock("species", 2).any() else run.stocks
+    female = flags.by_stock("species", 2).ravel() != 0
+    spawns = female if female.any() else ~female
+    spawners = int(spawns.sum())
     run.idle += run.stocks * ((flags.age(153) > 0) + (flags.age(134) > 0))
     if not (weight := flags.age(145)):
         run.idle += spawners * ((flags.age(146) > 0) + (flags.age(162) > 0))
@@ -125,9 +127,7 @@ def stock_recruit(run: Run) -> Settings | None:
     yearly = flags.age(182) > 0 and run.frq.recruitments_per_year > 1
     found: Settings = {
         "scale": extra(run, 21, flags.age(146), (1e-6, 1000)),
-        "steepness": extra(
-            run, 29, flags.age(162), (0.201, 0.999), _steepness_prior(run, spawners)
-        ),
+        "steepness": extra(run, 29, flags.age(162), (0.201, 0.999), _steepness_prior(run, spawns)),
         "lag": flags.age(147),
         "yearly": yearly,
         "weight": weight if weight > 0 else 10.0**weight,

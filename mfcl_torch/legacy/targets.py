@@ -76,6 +76,10 @@ def _biomass_targets(run: Run, spans: _Spans) -> list[Settings]:
     if flags.parest(346) and flags.parest(347) and flags.parest(348):
         found.append(_profiled(run, spans) | {"spawning": flags.age(172) != 0})
     if flags.age(170) > 0 and flags.age(175) > 0 and flags.age(176):
+        cause = "MULTIFAN-CL 2.2.7.6 compares biomass with a run that it has not yet made"
+        run.depart(
+            f"the depletion target uses the run without fishing; {cause}", flags.place("age", 175)
+        )
         found.append(
             spans.of_target(1)
             | {"target": flags.age(175) / 1000, "relative_to": "unfished"}
@@ -87,6 +91,12 @@ def _biomass_targets(run: Run, spans: _Spans) -> list[Settings]:
             spans.between(steps, 1, ("age", 99))
             | {"target": flags.age(97) / 100, "relative_to": "start", "start_steps": steps}
             | {"weight": flags.age(98) if flags.age(98) > 0 else 1000}
+        )
+    if run.stocks > 1 and any(own.get("spawning") for own in found):
+        cause = "MULTIFAN-CL counts every stock, each with the first one's maturity"
+        run.depart(
+            f"the target is of each spawning stock's own mature fish; {cause}",
+            flags.place("age", 172),
         )
     return [{"form": "biomass_target", **own} for own in found]
 

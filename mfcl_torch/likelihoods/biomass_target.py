@@ -32,21 +32,26 @@ class BiomassTarget(SpanPenalty):
     def prepare(self, data: Data) -> dict[str, Any]:
         if self.start_steps > data.steps:
             raise ModelError(f"start_steps is {self.start_steps}, but the model has {data.steps}")
-        return {"steps": self.steps(data), "aim": np.array(self.target)}
+        return {
+            "steps": self.steps(data),
+            "aim": np.array(self.target),
+            "spawns": 1.0 * data.spawns,
+        }
 
-    def _series(self, state: State) -> Tensor:
+    def _series(self, p: Values, state: State) -> Tensor:
         """[step]"""
-        by_region = state.spawning_biomass_by_region if self.spawning else state.biomass_by_region
-        return by_region.sum((1, 2))
+        if self.spawning:
+            return state.spawning_biomass @ p.spawns
+        return state.biomass_by_region.sum((1, 2))
 
     def measure(self, p: Values, state: State) -> Tensor:
         """What it holds near the target."""
-        series = self._series(state)
+        series = self._series(p, state)
         mean = series[p.steps].mean()
         if self.relative_to == "start":
             return mean / series[: self.start_steps].mean()
         if self.relative_to == "unfished":
-            return mean / self._series(state.without_fishing())[p.steps].mean()
+            return mean / self._series(p, state.without_fishing())[p.steps].mean()
         return mean
 
     def value(self, p: Values, state: State) -> Tensor:

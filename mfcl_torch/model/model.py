@@ -1,6 +1,7 @@
 """A Spec bound to its data: all that is worked out once."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mfcl_torch.data.tables import Tables
 from mfcl_torch.dynamics import implicit
 from mfcl_torch.dynamics.sweeps import TorchSweeps
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
+from mfcl_torch.errors import within
 from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.model.binding import Binder
 from mfcl_torch.model.biology import GrowthMoments
@@ -78,6 +80,13 @@ class Model:
             for size, bins in binned.items()
             if bins.lower_edges
         }
+
+    @cached_property
+    def closure(self) -> tuple[np.ndarray, Fishing]:
+        """The fisheries that the run without fishing closes, and the fishing that is left."""
+        with within("advice: closed_fisheries"):
+            closed = self.data.find_fisheries(self.spec.advice.closed_fisheries)
+        return closed, Fishing(self.data, self.device, closed)
 
     def solve(self, schedule: Schedule, rates: Rates, order: int) -> Trajectory:
         return implicit.trajectory(schedule, rates, order, self.sweeps)

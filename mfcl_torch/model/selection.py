@@ -148,9 +148,9 @@ class _Batch:
             log_s = log_s - (log_s.exp() * share).sum(-1, keepdim=True).log()
         elif self.form.scale == "last":
             log_s = log_s - log_s[..., -1:]
-        for run in [curve, *shaped] if self.nondecreasing is not None else []:
-            falls = torch.relu(-run.diff())
-            terms.append({"selectivity_shape": (self.nondecreasing * falls**3).sum()})
+        if self.nondecreasing is not None:
+            for falls in (torch.relu(-run.diff()) for run in (curve, *shaped)):
+                terms.append({"selectivity_shape": (self.nondecreasing * falls**3).sum()})
         if (penalty := self.form.curve_penalty(p)) is not None:
             terms.append({"selectivity_coefficients": penalty})
         return log_s.masked_fill(none, LOG_NONE).flatten(0, -2)

@@ -62,7 +62,7 @@ class State:
             vars(self).pop(name, None)
 
     def without_fishing(self) -> "State":
-        return unfished(self)[1]
+        return unfished(self, self.model.kernels)[1]
 
     def forms_of(self, kind: type[_F]) -> list[tuple[_F, list[Values]]]:
         """The model's forms of one kind, each with its values by stock. Selectivities are apart."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics.equilibrium import survivorship
-from mfcl_torch.errors import ModelError, within
+from mfcl_torch.errors import ModelError
 from mfcl_torch.model.fishing import Fishing, merged_fishing
 from mfcl_torch.processes.stock_recruit import Anchors, FittedCurve
 from mfcl_torch.spec.form import State, Values
@@ -52,35 +52,42 @@ def _fish_given_back(state: State, closed: np.ndarray) -> Tensor:
     return stack_stocks(factors, 0, data.ages)[:, None]
 
 
-def unfished(state: State) -> tuple[State, State]:
+def _rounds(state: State, fishing: Fishing) -> tuple[Tensor, int]:
+    """The factors on recruitment, once settled, and the rounds that their derivatives need."""
+    settled, taped_rounds = torch.ones_like(state.spawning_biomass), 0
+    with torch.no_grad():
+        for _ in range(state.data.steps + 100):
+            settled, before = _recruit_scale(state.curves, state.variant(fishing, settled)), settled
+            change = float((settled / before - 1).abs().max())
+            taped_rounds += change > _DERIVATIVES_SETTLED
+            if not change > _SETTLED:
+                return settled, max(taped_rounds, 1)
+    raise ModelError("recruitment without fishing does not settle")
+
+
+def unfished(state: State, by_values: bool = True) -> tuple[State, State]:
     """The same recruitment anomalies and biology, with the advice's fisheries closed. The two
     differ only in a legacy run's derivatives: the first, as MULTIFAN-CL does, takes the
-    stock-recruit curve and its fitted values as known."""
+    stock-recruit curve and its fitted values as known. Without `by_values`, it is one fixed
+    program of operations, and slower."""
     data, advice = state.data, state.data.spec.advice
-    with within("advice: closed_fisheries"):
-        closed = data.find_fisheries(advice.closed_fisheries)
-    fishing = Fishing(data, state.model.device, closed)
+    closed, fishing = state.model.closure
     if data.spec.initial_population.holds_past_fishing and not data.oddities.multifan_advice:
+        fishing = copy.copy(fishing)
         fishing.initial_scale = _fish_given_back(state, closed)
     if data.spec.stock_recruit is None or advice.unfished_recruitment == "as_fitted":
         same = state.variant(fishing)
         return same, same
 
     # Recruits depend on earlier spawners alone, so this settles within as many rounds as steps.
-    curves, settled, taped_rounds = state.curves, torch.ones_like(state.spawning_biomass), 0
-    with torch.no_grad():
-        for _ in range(data.steps + 100):
-            settled, before = _recruit_scale(curves, state.variant(fishing, settled)), settled
-            change = float((settled / before - 1).abs().max())
-            taped_rounds += change > _DERIVATIVES_SETTLED
-            if not change > _SETTLED:
-                break
-        else:
-            raise ModelError("recruitment without fishing does not settle")
+    curves, settled, rounds = state.curves, torch.ones_like(state.spawning_biomass), data.steps
+    if by_values:
+        settled, rounds = _rounds(state, fishing)
+        rounds *= torch.is_grad_enabled()
 
     def taped(curves: dict[int, FittedCurve]) -> State:
         scale = settled
-        for _ in range(max(taped_rounds, 1) if torch.is_grad_enabled() else 0):
+        for _ in range(rounds):
             scale = _recruit_scale(curves, state.variant(fishing, scale))
         return state.variant(fishing, scale)
 

@@ -13,7 +13,7 @@ from mfcl_torch.processes.stock_recruit import Anchors
 from mfcl_torch.projection.batch import each_draw, with_noise
 from mfcl_torch.projection.settings import Noise, Scenario
 from mfcl_torch.spec.form import Values
-from mfcl_torch.tensors import to_tensor
+from mfcl_torch.tensors import autocorrelated, to_numpy, to_tensor
 
 
 class _Curve(NamedTuple):
@@ -63,9 +63,17 @@ class Recruits:
 
         self._draws = self._normal = None
         random = np.random.default_rng(seed)
+        correlation = np.zeros(len(data.stocks))
+        for stock, curve in fitted.curves.items() if has_curve else ():
+            correlation[stock] = to_numpy(curve.step_correlation)
+        if correlation.any() and shape[0] and noise.recruitment in ("resampled", "absolute"):
+            caution(
+                "past recruitment is drawn without the model's autocorrelation, which "
+                'recruitment = "lognormal" keeps'
+            )
         if noise.recruitment == "lognormal":
             normal = random.standard_normal((shape[1], shape[0], len(data.stocks)))
-            self._normal = to_tensor(normal, self._device)
+            self._normal = to_tensor(autocorrelated(normal, correlation), self._device)
         elif noise.recruitment != "none":
             self._draws = to_tensor(self._drawn_steps(random, shape), self._device)
 

@@ -12,7 +12,7 @@ from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model import Model
 from mfcl_torch.simulation.curve import about_the_curve, with_the_same_curve
 from mfcl_torch.spec.form import Deviation
-from mfcl_torch.tensors import to_numpy, to_tensor
+from mfcl_torch.tensors import autocorrelated, to_numpy, to_tensor
 
 PROCESSES = {
     "recruitment": ("recruitment", "regional recruitment"),
@@ -84,6 +84,20 @@ def _seasonal_pattern(model: Model, name: str) -> np.ndarray:
     return (pattern - pattern.mean(-1, keepdims=True))[block.estimated & block.leads]
 
 
+def _with_autocorrelation(model: Model, name: str, innovations: np.ndarray) -> np.ndarray:
+    """One for each estimated deviation, made into a series with the curve's autocorrelation."""
+    curve, block = model.spec.stock_recruit, model.layout.blocks[name]
+    if curve is None or curve.autocorrelation is None:
+        return innovations
+    curves, series = model.state(model.layout.start).curves, innovations.copy()
+    stocks = np.nonzero(block.estimated & block.leads)[0]
+    for stock in np.unique(stocks):
+        correlation = float(curves[model.data.spawner[stock]].step_correlation)
+        own = innovations[stocks == stock] / np.sqrt(1 - correlation**2)
+        series[stocks == stock] = autocorrelated(own, correlation)
+    return series
+
+
 def _recruitment_draw(
     model: Model, name: str, by_step: bool, random: np.random.Generator, sd: float | None
 ) -> np.ndarray:
@@ -93,7 +107,7 @@ def _recruitment_draw(
     if plain and sd is None and (weight := _plain_weight(model)) >= 0.5 / _LARGEST_SD**2:
         sd = (2 * weight) ** -0.5
     if by_step and sd is not None:
-        return sd * normal
+        return _with_autocorrelation(model, name, sd * normal)
     precision = _precision(model, name, False)
     about_curve = 2 * curve.weight if by_step and curve is not None else 0.0
     values, vectors = scipy.linalg.eigh(precision + about_curve * np.eye(len(normal)))
@@ -105,7 +119,8 @@ def _recruitment_draw(
         caution(f"{cause}, so they keep their values")
         return model.layout.start[places_of(model, name)]
     # the symmetric root, which does not depend on the eigenvectors that a library picks
-    return vectors @ (np.sqrt(variance) * (normal @ vectors))
+    drawn = vectors @ (np.sqrt(variance) * (normal @ vectors))
+    return _with_autocorrelation(model, name, drawn) if by_step else drawn
 
 
 def _placed(model: Model, x: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ class Prior(Section):
             raise ValueError("only a beta prior takes between")
         if self.form == "beta":
             low, high = self.ends()
-            if self.sd is None or np.any(self.sd**2 >= (self.mean - low) * (high - self.mean)):
+            if np.any((np.minimum(*self.shapes()) <= 0) & (self.weights() > 0)):
                 wanted = f"a mean from {low:g} to {high:g}, and an sd that such a mean can have"
                 raise ValueError(f"a beta prior needs {wanted}")
         return self

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import small
@@ -138,3 +139,28 @@ def test_each_movement_coefficient_has_a_prior_of_its_own():
 def test_settings_that_do_not_fit_the_model(settings, message):
     with pytest.raises(ModelError, match=rf"natural_mortality\.rate.*{re.escape(message)}"):
         with_rate(small.SEXES, **settings)
+
+
+def test_a_beta_prior_is_that_density_between_its_ends():
+    beta = scipy.stats.beta(13, 5, 0.2, 0.8)
+    prior = {"form": "beta", "mean": beta.mean(), "sd": beta.std(), "between": [0.2, 1.0]}
+    found = [
+        small.terms(small.state(stock_recruit={"steepness": {"value": h, "prior": prior}}))
+        for h in (0.6, 0.9)
+    ]
+    rise = found[0]["stock_recruit_priors"] - found[1]["stock_recruit_priors"]
+    assert rise == pytest.approx(beta.logpdf(0.9) - beta.logpdf(0.6))
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        ({"form": "beta", "mean": 0.8, "sd": 0.5}, "an sd that such a mean can have"),
+        ({"form": "beta", "mean": 1.2, "sd": 0.1}, "a mean from 0 to 1"),
+        ({"form": "beta", "mean": 0.8, "sd": 0.1, "between": [0.5, 1]}, "bounds inside 0.5 to 1"),
+        ({"mean": 0.8, "sd": 0.1, "between": [0.2, 1]}, "only a beta prior"),
+    ],
+)
+def test_a_beta_prior_that_cannot_be_is_refused(prior, message):
+    with pytest.raises((ValueError, ModelError), match=message):
+        small.model(stock_recruit={"steepness": {"prior": prior}})

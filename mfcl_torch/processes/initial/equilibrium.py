@@ -57,7 +57,8 @@ class Equilibrium(InitialPopulation):
         matrix = np.full((seasons, stretches), -1)
         matrix[timeline.step[first_year], stretch[first_year]] = data.movement_matrix[first_year]
         if self.next_movement:
-            matrix = np.where(matrix < 0, matrix, (matrix + 1) % len(timeline.movement_weeks))
+            following = (matrix + 1) % seasons % len(timeline.movement_weeks)
+            matrix = np.where(matrix < 0, matrix, following)
         exists = np.zeros((seasons, stretches))
         exists[timeline.step[first_year], stretch[first_year]] = 1
 

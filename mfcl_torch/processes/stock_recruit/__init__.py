@@ -152,6 +152,15 @@ class FittedCurve:
             self.residuals = departure - self._seasonal[p.season]
 
     @property
+    def step_correlation(self) -> Tensor:
+        """Of the residual of one step with that of the last."""
+        if self.form.autocorrelation is None:
+            return torch.zeros_like(self.residuals[0])
+        steps = self.p.span if self.p.by_weights else 1
+        given = self.p.autocorrelation
+        return given if steps == 1 else given.clamp(min=0) ** (1 / steps)
+
+    @property
     def observed(self) -> Tensor:
         """[point] the recruits, as the curve was fitted to them."""
         return self.p.summed @ self._recruits if self.p.by_weights else self.whole_points
