@@ -147,7 +147,7 @@ SECTIONS = (
     _model("diffusion", ("regions", LINES), "The diffusion coefficients"),
     _model("first_year", (), "First year in model", since=1066, whole=True),
     _model("compilation_version", (), "MULTIFAN-CL compilation version number", since=1067,
-           whole=True),
+           needs="optional", whole=True),  # FLR4MFCL leaves it out
     _model("catchability_is_grouped", (), "The grouped_catch_dev_coffs flag", whole=True),
     _model("grouped_catchability_deviations", ("catchability groups", LINES),
            "The grouped_catch_dev_coffs", needs="optional"),

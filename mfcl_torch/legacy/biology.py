@@ -112,12 +112,13 @@ def weight(run: Run) -> Settings:
 
 
 def maturity(run: Run) -> Settings:
-    form = run.flags.choose("age", 188, {0: "at_age", 2: "at_length"})
+    form = run.flags.choose("age", 188, {0: "at_age", 1: "at_length", 2: "at_length"})
     section = f"maturity_{form}"
     if not run.values[section].any():
         run.values[section][:] = 1.0
     found: Settings = {"form": form, "values": run.parameter(section, run.places(section))}
     if form == "at_length":
+        found["averaged"] = run.flags.age(188) == 2
         found["margin"] = run.version >= versions.MATURITY_MARGIN
     return found
 

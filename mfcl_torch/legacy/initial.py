@@ -13,11 +13,10 @@ def _mortality_multiplier(run: Run) -> float:
     flags = run.flags
     if run.version < versions.OWN_MULTIPLIER_FLAG:
         return flags.age(95) / 10 or 1.0
-    if run.version < versions.HUNDREDTHS:
-        if flags.age(128):
-            note = "age flag 128 is read in tenths, as before MULTIFAN-CL 2.2.7.5"
-            run.note(note, flags.place("age", 128))
-        return flags.age(128) / 10 or 1.0
+    if flags.age(128) and run.before(versions.HUNDREDTHS, "age flag 128"):
+        note = "age flag 128 is read in tenths, as before MULTIFAN-CL 2.2.7.5"
+        run.note(note, flags.place("age", 128))
+        return flags.age(128) / 10
     if 0 < flags.age(128) < 50:
         cause = (
             f"{flags.describe('age', 128)}, which is read in hundredths; "

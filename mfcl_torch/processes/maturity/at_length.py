@@ -23,6 +23,8 @@ class MaturityAtLength(Maturity):
     to a maximum of 1. It follows the growth curve as that is estimated."""
 
     values: Parameter = parameter(axes=("length_bin",), lower=0.0, upper=1.0)
+    averaged: bool = True
+    """With false, take the spline at each age's mean length."""
     margin: bool = True
     """Keep maturity smoothly 0.001 inside 0 and 1."""
 
@@ -34,10 +36,11 @@ class MaturityAtLength(Maturity):
     def prepare(self, data: Data) -> dict[str, Any]:
         assert data.spec.length_bins is not None
         middles = data.spec.length_bins.middles()
-        shares = np.exp(-(_POINTS**2) / 2)
+        points = _POINTS if self.averaged else np.zeros(1)
+        shares = np.exp(-(points**2) / 2)
         return {
             "pieces": spline_pieces(len(middles)),
-            "points": _POINTS,
+            "points": points,
             "shares": shares / shares.sum(),
             "shortest": float(middles[0]),
             "span": float(middles[-1] - middles[0]),
