@@ -128,8 +128,6 @@ def natural_mortality(run: Run) -> Settings:
     form = flags.choose("age", 109, {0: "at_age", 2: "spline", 3: "lorenzen"})
     estimated = flags.by_stock("age", 33).ravel() > 0
     count = flags.parest(121)
-    if form != "spline":
-        flags.forbid("parest", (122,), "it needs spline mortality (age flag 109 at 2)")
     if form != "at_age":
         flags.forbid("age", (73,), "it needs age flag 109 at 0")
         allowed = range(3) if form == "lorenzen" else range(2, run.ages + 1)
@@ -195,7 +193,7 @@ def takes_next_movement(run: Run) -> bool:
 def movement(run: Run) -> Settings | None:
     flags, frq = run.flags, run.frq
     if frq.regions == 1 or not frq.adjacency.any():
-        flags.forbid("age", (68, 88, 90), "this model has no movement")
+        flags.forbid("age", (68, 88, 90), "no regions of this model are linked")
         return None
     if flags.age(114):
         flags.forbid("age", (68, 88, 90), "movement is given as matrices (age flag 114)")
@@ -217,10 +215,7 @@ def movement(run: Run) -> Settings | None:
         ("age_slope", "movement_age_slope", 88, 89, 28, (-4, 4)),
         ("age_curvature", "movement_nonlinearity", 90, 91, 29, (-4, 4)),
     ):
-        if uses and not (flags.age(uses) and flags.age(89)):
-            flags.forbid(
-                "age", (estimates, uses), f"it needs age flag {89 if flags.age(uses) else uses}"
-            )
+        if uses and not flags.age(uses):
             continue
         own = section if section in run.values else f"{section}s"
         places = _rows_in_order(run, run.places(own).reshape(len(season), run.stocks, -1))

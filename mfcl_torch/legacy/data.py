@@ -9,8 +9,9 @@ import pyarrow as pa
 from mfcl_converters import InputError, read_age_length, read_labels
 from mfcl_converters.paths import in_any_case
 from mfcl_torch.data.tables import SOURCE
+from mfcl_torch.data.timeline import Timeline, weeks_since_year_zero
 from mfcl_torch.legacy.run import Run
-from mfcl_torch.spec.structure import Bins, Stock
+from mfcl_torch.spec.structure import Bins, Stock, Time
 
 
 def stocks_of(run: Run) -> list[Stock]:
@@ -58,6 +59,16 @@ def _bins(run: Run, size: str) -> Bins | None:
     return Bins(first=first, width=width * grouping, count=math.ceil(count / grouping))
 
 
+def _time(run: Run) -> dict[str, Any]:
+    frq = run.frq
+    return {
+        "steps_per_year": frq.recruitments_per_year,
+        "first_month": frq.recruitment_month or 1,
+        "movement_weeks": frq.movement_weeks.tolist() or [4 * (frq.recruitment_month or 1) - 3],
+        "as_multifan": True,
+    }
+
+
 def frame(run: Run) -> dict[str, Any]:
     """The parts of the Spec that the .frq settles."""
     frq, flags = run.frq, run.flags
@@ -72,12 +83,7 @@ def frame(run: Run) -> dict[str, Any]:
     flags.choose("age", 57, dict.fromkeys([0, frq.recruitments_per_year]))
     return {
         "ages": run.ages,
-        "time": {
-            "steps_per_year": frq.recruitments_per_year,
-            "first_month": frq.recruitment_month or 1,
-            "movement_weeks": frq.movement_weeks.tolist() or [4 * (frq.recruitment_month or 1) - 3],
-            "as_multifan": True,
-        },
+        "time": _time(run),
         "stocks": stocks_of(run),
         "regions": [
             {"name": str(n + 1), "area": area} for n, area in enumerate(frq.region_sizes.tolist())
@@ -91,6 +97,22 @@ def frame(run: Run) -> dict[str, Any]:
         "length_bins": _bins(run, "length"),
         "weight_bins": _bins(run, "weight"),
     }
+
+
+def timeline_of(run: Run) -> Timeline:
+    dates = weeks_since_year_zero(*(run.frq.column(name) for name in ("year", "month", "week")))
+    return Timeline(Time(**_time(run)), dates, 0 * dates, 1)
+
+
+def first_free_step(run: Run) -> int:
+    """From 0. Deviations are held before the year in parest flag 243, if it has any records."""
+    own = run.frq.column("year") == run.flags.parest(243)
+    if not own.any():
+        if run.flags.parest(243):
+            run.flags.refuse("parest", 243, f"{run.frq.path.name} has no record in that year")
+        return 0
+    dates = weeks_since_year_zero(*(run.frq.column(key)[own] for key in ("year", "month", "week")))
+    return int(timeline_of(run).step_of(dates.min()))
 
 
 class _FrqRecords:

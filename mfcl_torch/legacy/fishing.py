@@ -14,8 +14,7 @@ def catch_method(run: Run) -> Settings:
     if flags.choose("age", 92, {0: True, 2: False}):
         flags.forbid("fish", (92,), "an index needs the catch-conditioned method (age flag 92)")
         return {"method": "errors", "effort_groups": flags.groups(29)[0].tolist()}
-    flags.forbid("fish", (51, 53), "it needs the catch-errors method")
-    flags.forbid("age", (125, 156), "it needs the catch-errors method")
+    flags.forbid("age", (125,), "it needs the catch-errors method")
     ceiling = {
         "limit": flags.age(116) / 100 or 1.0,
         "penalty_from": flags.age(189) / 100 or 0.8,
@@ -102,6 +101,9 @@ def _effort_deviations(run: Run) -> Settings:
     run.values["effort_deviations"].flat[places[no_catch & estimated]] = 0
     rank = np.arange(len(fishery)) - (frq.incidents[0].cumsum() - frq.incidents[0])[fishery]
     groups = flags.groups(79)[:, fishery] * len(fishery) + rank
+    year = frq.column("year")[order][: len(fishery)]
+    has_year = np.isin(fishery, fishery[year == flags.parest(243)])
+    estimated = estimated & ~(has_year & (year < flags.parest(243)))
     bound = flags.age(35) or 1
     return {
         "form": "effort_deviations",
@@ -153,9 +155,6 @@ def catchability(run: Run, names: list[str]) -> list[Settings]:
     flags = run.flags
     if flags.age(92):
         return []
-    for estimates, uses in ((51, 156), (53, 125)):
-        if not flags.age(uses):
-            flags.forbid("fish", (estimates,), f"it needs age flag {uses}")
     places = run.places("catchability").reshape(run.stocks, -1)
     log_q = run.parameter(
         "catchability",

@@ -1,6 +1,7 @@
 """A run's flags, and the table that says which of them are supported."""
 
 import csv
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.resources import files
@@ -21,13 +22,18 @@ _OWNERS = {"fish": "fishery", "tag": "tag group", "region": "region"}
 class Flag(NamedTuple):
     status: str  # "supported", "no effect" (on the model), or "refused"
     meaning: str
+    needs: str = ""
+    """What it cannot act without, such as "parest 155", "age 92=0 and fish 10" or "tags"."""
 
 
 @cache
 def flag_table() -> dict[tuple[str, int], Flag]:
     lines = files(__package__).joinpath("flags.tsv").read_text(encoding="utf-8").splitlines()
     rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
-    return {(row["kind"], int(row["number"])): Flag(row["status"], row["meaning"]) for row in rows}
+    return {
+        (row["kind"], int(row["number"])): Flag(row["status"], row["meaning"], row["needs"] or "")
+        for row in rows
+    }
 
 
 def look_up(kind: str, number: int) -> Flag:
@@ -57,15 +63,48 @@ class Flags:
                 parest[0, [374 - 1, 376 - 1]] = self.parest(374) + self.parest(376), 0
         self.fitted = False
 
+    def _holds(self, condition: str) -> bool:
+        if condition == "tags":
+            return len(self.arrays["tag"]) > 0
+        if condition == "stocks":
+            return self.stocks > 1
+        if condition == "regions":
+            return len(self.arrays["region"]) > self.stocks
+        kind, number, *values = re.split("[ =,]", condition)
+        column = self.column(kind, int(number))
+        return bool(np.isin(column, np.array(values, int)).any() if values else column.any())
+
+    def can_act(self, kind: str, number: int) -> bool:
+        needs = look_up(kind, number).needs
+        return not needs or any(
+            all(map(self._holds, conditions.split(" and "))) for conditions in needs.split(" or ")
+        )
+
+    def column(self, kind: str, number: int) -> np.ndarray:
+        """[owner]; a flag that cannot act reads as 0."""
+        values = self.arrays[kind][:, number - 1]
+        return values if not values.any() or self.can_act(kind, number) else 0 * values
+
+    def _set_flags(self) -> list[tuple[str, int]]:
+        return [
+            (kind, number + 1)
+            for kind, array in self.arrays.items()
+            for number in np.flatnonzero(array.any(axis=0)).tolist()
+        ]
+
+    def idle(self) -> list[tuple[str, int]]:
+        """Those that are set, but cannot act."""
+        return [flag for flag in self._set_flags() if not self.can_act(*flag)]
+
     def parest(self, number: int) -> int:
-        return int(self.arrays["parest"][0, number - 1])
+        return int(self.column("parest", number)[0])
 
     def age(self, number: int) -> int:
-        return int(self.arrays["age"][0, number - 1])
+        return int(self.column("age", number)[0])
 
     def by_stock(self, kind: str, number: int) -> np.ndarray:
         """[stock, owner within the stock]"""
-        return self.arrays[kind][:, number - 1].reshape(self.stocks, -1)
+        return self.column(kind, number).reshape(self.stocks, -1)
 
     def fish(self, number: int) -> np.ndarray:
         """[fishery] a flag that must be the same for every stock."""
@@ -80,7 +119,7 @@ class Flags:
         return values if values.any() else np.arange(values.size).reshape(values.shape)
 
     def choose(self, kind: str, number: int, choices: Mapping[int, T], owner: int = 0) -> T:
-        value = int(self.arrays[kind][owner, number - 1])
+        value = int(self.column(kind, number)[owner])
         if value not in choices:
             self.refuse(kind, number, f"supported values are {', '.join(map(str, choices))}", owner)
         return choices[value]
@@ -101,14 +140,13 @@ class Flags:
     def forbid(self, kind: str, numbers: Iterable[int], why: str) -> None:
         """Refuse any of these flags that is set."""
         for number in numbers:
-            for owner in np.flatnonzero(self.arrays[kind][:, number - 1]):
+            for owner in np.flatnonzero(self.column(kind, number)):
                 self.refuse(kind, number, why, owner)
 
     def check(self) -> None:
-        for kind, array in self.arrays.items():
-            numbers = np.flatnonzero(array.any(axis=0)) + 1
-            refused = [n for n in numbers.tolist() if look_up(kind, n).status == "refused"]
-            self.forbid(kind, refused, "it is not supported")
+        for kind, number in self._set_flags():
+            if look_up(kind, number).status == "refused":
+                self.forbid(kind, [number], "it is not supported")
 
     def set(self, kind: str, values: Mapping[int, int]) -> None:
         """Set flags as the program itself does: fish flags for all, the others for stock 1."""
@@ -146,10 +184,9 @@ class Flags:
     def effective(self) -> list[tuple[str, int, list[int]]]:
         """The flags that can change the model, to compare two phases."""
         return [
-            (kind, number + 1, array[:, number].tolist())
-            for kind, array in self.arrays.items()
-            for number in np.flatnonzero(array.any(axis=0)).tolist()
-            if look_up(kind, number + 1).status != "no effect"
+            (kind, number, self.arrays[kind][:, number - 1].tolist())
+            for kind, number in self._set_flags()
+            if look_up(kind, number).status != "no effect"
         ]
 
 

@@ -61,8 +61,6 @@ def initial_population(run: Run) -> Settings:
     if stocks > 1 and not flags.age(92):
         for stock in range(stocks):
             flags.choose("age", 94, {2: None}, stock)
-    if mortality != "total" or not flags.age(92):
-        flags.forbid("parest", (374, 393), "it needs age flags 92 and 94 at 2")
     found: Settings = {
         "curvature_weight": flags.age(76) if flags.age(76) > 0 else 0.1,
         "as_multifan": True,

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mfcl_converters import FlagSetting
 from mfcl_torch.legacy.flags import Flags
+from mfcl_torch.legacy.idle import warn_of_idle_flags
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.legacy.startup import flatten_collapsed_splines, startup_steps, take_step
 from mfcl_torch.legacy.translate import Translation, translate
@@ -46,6 +47,7 @@ class LegacyPhases:
         """The last phase's model, at the starting values."""
         run = self.fresh_run()
         run.flags = copy.deepcopy(self._phases[-1])
+        warn_of_idle_flags(run)
         return translate(run)
 
     def translations(self, run: Run) -> Iterator[Translation]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.biology import Settings, extra
+from mfcl_torch.legacy.data import first_free_step
 from mfcl_torch.legacy.run import LOGGED, Run
 from mfcl_torch.spec.parameter import Prior
 
@@ -45,6 +46,7 @@ def deviations(run: Run) -> Settings:
     kin = flags.by_stock("species", 1)
     kin = kin if kin.any() else np.arange(stocks)[:, None]
     places = recruitment_places(run)[:, : run.steps - 1 - fixed]
+    free = np.arange(run.steps) >= first_free_step(run)
     found: Settings = {
         "log_mean": run.parameter(
             "population_scale",
@@ -54,7 +56,12 @@ def deviations(run: Run) -> Settings:
             groups=kin[:, 0],
         ),
         "deviations": run.parameter(
-            "relative_recruitment", places, flags.age(30), (-20, 20), scale=LOGGED, groups=kin
+            "relative_recruitment",
+            places,
+            flags.age(30) * free[1 : run.steps - fixed],
+            (-20, 20),
+            scale=LOGGED,
+            groups=kin,
         ),
         "fixed_last_steps": fixed,
         "fixed_at": "arithmetic_mean" if flags.parest(398) else "geometric_mean",
@@ -81,8 +88,6 @@ def deviations(run: Run) -> Settings:
         found["region_share"] = run.parameter(
             "region_parameters", share, flags.by_stock("region", 1), (1e-6, 1.5), groups=group
         )
-    if regions > 1 and not flags.age(71):
-        flags.forbid("age", (70,), "it needs age flag 71")
     if regions > 1 and flags.age(71):
         section, estimated = "regional_recruitment_deviations", flags.age(70) > 0
         places = run.places(section)[:-1].reshape(-1, stocks, regions).swapaxes(0, 1)
@@ -90,7 +95,7 @@ def deviations(run: Run) -> Settings:
             flags.forbid("age", (178,), "it is not supported with several stocks")
         found |= {
             "region_deviations": run.parameter(
-                section, places, estimated, (-3, 3), groups=group[:, None]
+                section, places, estimated * free[:-1, None], (-3, 3), groups=group[:, None]
             ),
             "region_deviations_keep": "total" if flags.age(178) else "log_mean",
             "region_deviation_weight": estimated * (flags.age(110) / 10 or 0.1),

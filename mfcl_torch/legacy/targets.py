@@ -4,10 +4,9 @@ import numpy as np
 
 from mfcl_converters import InputError
 from mfcl_converters.regional_scaling import read_regional_scaling
-from mfcl_torch.data.timeline import Timeline, weeks_since_year_zero
 from mfcl_torch.legacy.biology import Settings
+from mfcl_torch.legacy.data import timeline_of
 from mfcl_torch.legacy.run import Run
-from mfcl_torch.spec.structure import Time
 
 _START_STEPS, _END_STEPS = 5, 7  # that parest flag 346 at 1 compares, unless others are given
 
@@ -15,10 +14,8 @@ _START_STEPS, _END_STEPS = 5, 7  # that parest flag 346 at 1 compares, unless ot
 class _Spans:
     """Flags count steps back from the end, and a model.toml names them."""
 
-    def __init__(self, run: Run, time: Settings) -> None:
-        self._run, frq = run, run.frq
-        dates = weeks_since_year_zero(*(frq.column(name) for name in ("year", "month", "week")))
-        self._labels = Timeline(Time(**time), dates, 0 * dates, 1).step_labels()
+    def __init__(self, run: Run) -> None:
+        self._run, self._labels = run, timeline_of(run).step_labels()
 
     def between(self, start: int, end: int, flag: tuple[str, int]) -> Settings:
         """The last step is 1; `flag` takes the blame if these are no span."""
@@ -73,9 +70,9 @@ def _profiled(run: Run, spans: _Spans) -> Settings:
 
 def _biomass_targets(run: Run, spans: _Spans) -> list[Settings]:
     flags, found = run.flags, []
-    if flags.parest(346) and flags.parest(347) and flags.parest(348):
+    if flags.parest(346) and flags.parest(347):
         found.append(_profiled(run, spans) | {"spawning": flags.age(172) != 0})
-    if flags.age(170) > 0 and flags.age(175) > 0 and flags.age(176):
+    if flags.age(175) > 0:
         cause = "MULTIFAN-CL 2.2.7.6 compares biomass with a run that it has not yet made"
         run.depart(
             f"the depletion target uses the run without fishing; {cause}", flags.place("age", 175)
@@ -101,7 +98,7 @@ def _biomass_targets(run: Run, spans: _Spans) -> list[Settings]:
     return [{"form": "biomass_target", **own} for own in found]
 
 
-def likelihood(run: Run, time: Settings, names: list[str]) -> list[Settings]:
-    spans = _Spans(run, time)
+def likelihood(run: Run, names: list[str]) -> list[Settings]:
+    spans = _Spans(run)
     scaling = [_regional_scaling(run, spans, names)] if run.flags.parest(77) > 0 else []
     return scaling + _biomass_targets(run, spans)

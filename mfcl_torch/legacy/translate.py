@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from mfcl_converters import InputError
 from mfcl_torch.data.tables import Tables
 from mfcl_torch.legacy import biology, data, fishing, initial, recruitment, tags, targets, terms
+from mfcl_torch.legacy.idle import idle_parameters
 from mfcl_torch.legacy.polynomials import polynomials
 from mfcl_torch.legacy.regression import hold_all_else, regression
 from mfcl_torch.legacy.run import Origin, Run
@@ -58,7 +59,7 @@ def _log_recruits(run: Run) -> np.ndarray:
 
 def translate(run: Run) -> Translation:
     _check(run)
-    run.leftover, run.idle, run.origins = 0.0, 0, []
+    run.leftover, run.idle, run.origins = 0.0, idle_parameters(run), []
     try:
         parts, tables = data.frame(run), data.tables(run) | tags.tables(run)
         names = [fishery["name"] for fishery in parts["fisheries"]]
@@ -81,7 +82,7 @@ def translate(run: Run) -> Translation:
             "likelihood": terms.likelihood(run, tables, names)
             + effort_term
             + tags.likelihood(run)
-            + targets.likelihood(run, parts["time"], names)
+            + targets.likelihood(run, names)
             + terms.leftover(run),
             "advice": terms.advice(run, names),
         }
