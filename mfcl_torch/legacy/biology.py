@@ -37,7 +37,7 @@ def _bounded(run: Run, section: str, row: int, flag: int) -> Parameter:
 
 def growth(run: Run) -> Settings:
     flags = run.flags
-    old = run.version < versions.SD_ALONG_CURVE
+    old = run.before(versions.SD_ALONG_CURVE, "the sd of length")
     if old:
         run.note("as in its version of MULTIFAN-CL (before 2.2), the sd of length goes with age")
     if "mean_length_constraints" in run.values:
@@ -59,6 +59,13 @@ def growth(run: Run) -> Settings:
     else:
         power = run.parameter("richards", run.places("richards"), flags.parest(227), (-5, 5))
         found |= {"form": "richards", "log_power": power, "negative_power": richards}
+        if run.version < versions.RICHARDS_CATCH:
+            run.note(
+                "as in its version of MULTIFAN-CL (before 2.2.7.3), the fish that are caught have "
+                "von Bertalanffy lengths, and only biomass follows the Richards curve",
+                flags.place("parest", 226),
+            )
+            found["caught_as_von_bertalanffy"] = True
     if (last := flags.parest(173)) > 1:
         if last >= run.ages:
             flags.refuse("parest", 173, f"it must be below the {run.ages} age classes")
@@ -81,7 +88,7 @@ def growth(run: Run) -> Settings:
             "cohort_growth_deviations", places, True, (-5, 5), prior=prior
         )
     if flags.parest(157):
-        run.note(
+        run.depart(
             "density-dependent growth is applied; MULTIFAN-CL leaves it out of most models",
             flags.place("parest", 157),
         )
@@ -98,16 +105,22 @@ def weight(run: Run) -> Settings:
         "coefficient": extra(run, 27),
         "exponent": exponent,
         "as_multifan": bool((exponent.value != 3).any()),  # a cube's mean it takes exactly
-        "cubic_bins": run.version < versions.TRUE_WEIGHT_STRETCH,
+        "cubic_bins": run.before(versions.TRUE_WEIGHT_STRETCH, "the fit to weights")
+        if run.frq.weight_bins > 1
+        else False,
     }
 
 
 def maturity(run: Run) -> Settings:
-    form = run.flags.choose("age", 188, {0: "at_age", 2: "at_length"})
+    form = run.flags.choose("age", 188, {0: "at_age", 1: "at_length", 2: "at_length"})
     section = f"maturity_{form}"
     if not run.values[section].any():
         run.values[section][:] = 1.0
-    return {"form": form, "values": run.parameter(section, run.places(section))}
+    found: Settings = {"form": form, "values": run.parameter(section, run.places(section))}
+    if form == "at_length":
+        found["averaged"] = run.flags.age(188) == 2
+        found["margin"] = run.version >= versions.MATURITY_MARGIN
+    return found
 
 
 def natural_mortality(run: Run) -> Settings:
@@ -115,8 +128,6 @@ def natural_mortality(run: Run) -> Settings:
     form = flags.choose("age", 109, {0: "at_age", 2: "spline", 3: "lorenzen"})
     estimated = flags.by_stock("age", 33).ravel() > 0
     count = flags.parest(121)
-    if form != "spline":
-        flags.forbid("parest", (122,), "it needs spline mortality (age flag 109 at 2)")
     if form != "at_age":
         flags.forbid("age", (73,), "it needs age flag 109 at 0")
         allowed = range(3) if form == "lorenzen" else range(2, run.ages + 1)
@@ -173,10 +184,16 @@ def _rows_in_order(run: Run, rows: np.ndarray) -> np.ndarray:
     return np.roll(rows, int(run.version < versions.MOVEMENT_ORDER), axis=0)
 
 
+def takes_next_movement(run: Run) -> bool:
+    """Whether the first fish and newly released tags move by the following movement's matrix."""
+    old = run.flags.parest(357) > 0 or run.version < versions.MOVEMENT_ORDER
+    return old and run.frq.regions > 1
+
+
 def movement(run: Run) -> Settings | None:
     flags, frq = run.flags, run.frq
     if frq.regions == 1 or not frq.adjacency.any():
-        flags.forbid("age", (68, 88, 90), "this model has no movement")
+        flags.forbid("age", (68, 88, 90), "no regions of this model are linked")
         return None
     if flags.age(114):
         flags.forbid("age", (68, 88, 90), "movement is given as matrices (age flag 114)")
@@ -198,10 +215,7 @@ def movement(run: Run) -> Settings | None:
         ("age_slope", "movement_age_slope", 88, 89, 28, (-4, 4)),
         ("age_curvature", "movement_nonlinearity", 90, 91, 29, (-4, 4)),
     ):
-        if uses and not (flags.age(uses) and flags.age(89)):
-            flags.forbid(
-                "age", (estimates, uses), f"it needs age flag {89 if flags.age(uses) else uses}"
-            )
+        if uses and not flags.age(uses):
             continue
         own = section if section in run.values else f"{section}s"
         places = _rows_in_order(run, run.places(own).reshape(len(season), run.stocks, -1))
