@@ -108,7 +108,7 @@ def export_fit(
         with torch.no_grad():
             _check_objective(solution, fit)
             made = {out / path.name: path.read_bytes() for path in _write(solution, frq, par)}
-        if versions.version_of(read_par(par)) != solution.run.version:
+        if versions.versions_of(read_par(par))[0] != solution.run.version:
             caution(f"{PAR} records no version; read it with --mfcl-version {files.version}")
     for path, content in made.items():
         with atomic_path(path) as temporary:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcl_torch.data.blocks import ParameterBlock
-from mfcl_torch.dropin.variable_kinds import NOWHERE, UNBOUNDED, Kind, kinds
+from mfcl_torch.dropin.variable_kinds import NOWHERE, Kind, kinds
 from mfcl_torch.errors import caution
 from mfcl_torch.legacy.run import Origin, Run
 from mfcl_torch.model.layout import Layout
@@ -55,7 +55,7 @@ class _Catalogue:
         for number, kind in enumerate(self.kinds):
             width, owners = kind.places[0].size, np.arange(len(kind.places)) + 1
             groups = kind.groups if kind.groups is not None and kind.groups.any() else owners
-            estimated = np.broadcast_to(kind.estimated, kind.places.shape)
+            estimated = np.broadcast_to(kind.idle, kind.places.shape)
             for flat in np.flatnonzero(kind.places != NOWHERE).tolist():
                 slot = _Slot(number, int(groups[flat // width]), flat % width)
                 self._found[kind.section, int(kind.places.flat[flat])] = slot, flat
@@ -75,8 +75,8 @@ class _Catalogue:
     def idle(self, slot: _Slot, parameter: int) -> _Variable:
         kind, flat = self.kinds[slot.kind], self.estimated[slot]
         value = self.run.values[kind.section].flat[kind.places.flat[flat]]
-        bounds = kind.bounds or UNBOUNDED
-        return _Variable(slot, parameter, self.label(slot, flat), _estimate(kind, value), *bounds)
+        label = self.label(slot, flat)
+        return _Variable(slot, parameter, label, _estimate(kind, value), *kind.idle_bounds)
 
 
 def _estimate(kind: Kind, value: float) -> float:
