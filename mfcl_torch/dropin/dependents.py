@@ -149,7 +149,7 @@ class _Quantities:
 
 
 @dataclass(frozen=True)
-class Rows:
+class VarRows:
     """Those of a .var. The last `len(compared)` are differences from the run without fishing."""
 
     labels: list[str]
@@ -169,10 +169,10 @@ class Rows:
         return np.vstack([others, self.compared])
 
 
-def with_differences(fished: Rows, without: Rows) -> Rows:
+def with_differences(fished: VarRows, without: VarRows) -> VarRows:
     count = len(without.labels)
     labels = [f"{own} - {other}" for own, other in zip(fished.labels, without.labels, strict=False)]
-    return Rows(
+    return VarRows(
         fished.labels + labels,
         np.append(fished.values, fished.values[:count] - without.values),
         np.vstack([fished.jacobian, fished.jacobian[:count] - without.jacobian]),
@@ -199,9 +199,9 @@ class Dependents:
         self.values = to_numpy(self._taped)
 
     @torch.enable_grad()
-    def rows(self) -> Rows:
+    def rows(self) -> VarRows:
         slopes = jacobian(self._taped, self._x, self._model.cells)
-        return Rows(self.labels, self.values, self._variables.jacobian(slopes))
+        return VarRows(self.labels, self.values, self._variables.jacobian(slopes))
 
     def weighted_slopes(self, weights: np.ndarray) -> np.ndarray:
         """[variable] the gradient of a weighted sum of the quantities."""

@@ -16,7 +16,7 @@ from mfcl_converters import InputError, derivatives, write_var
 from mfcl_converters.formats import table_of_rows
 from mfcl_torch.dropin.arguments import Call
 from mfcl_torch.dropin.covariance_reports import eigen_reports, quantity_correlations
-from mfcl_torch.dropin.dependents import Dependents, Rows, is_short, with_differences
+from mfcl_torch.dropin.dependents import Dependents, VarRows, is_short, with_differences
 from mfcl_torch.dropin.printing import write_all
 from mfcl_torch.dropin.projection import draw
 from mfcl_torch.dropin.solution import Solution, rounded
@@ -130,13 +130,13 @@ class _Tasks:
         suffix, labels = (".dep", "deplabel.tmp") if fished else (".dp2", "deplabel_noeff.tmp")
         return self._call.named(suffix), Path(labels)
 
-    def _differentiated(self, fished: bool, short: bool) -> Rows:
+    def _differentiated(self, fished: bool, short: bool) -> VarRows:
         rows, (path, labels) = Dependents(self._solution, fished, short).rows(), self._paths(fished)
         self.files.append(derivatives.write_jacobian(rows.jacobian, path))
         self.files.append(derivatives.write_quantities(rows.labels, rows.values, labels))
         return rows
 
-    def _stored(self, fished: bool) -> Rows | None:
+    def _stored(self, fished: bool) -> VarRows | None:
         path, labels_path = self._paths(fished)
         try:
             found = derivatives.read_jacobian(path)
@@ -149,9 +149,9 @@ class _Tasks:
         if not _agrees(found, own.weighted_slopes, abs(found).max(axis=1)):
             return None
         self._note(f"using {path}")
-        return Rows(labels, own.values, found)
+        return VarRows(labels, own.values, found)
 
-    def _quantities(self) -> Rows:
+    def _quantities(self) -> VarRows:
         """The run that computed them decided, by its parest flag 37, which there are."""
         if (fished := self._stored(True)) is None:
             self._note_stale(self._paths(True)[0])

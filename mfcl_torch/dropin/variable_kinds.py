@@ -179,13 +179,20 @@ def _population(run: Run) -> Iterator[Kind]:
 def _tags(run: Run) -> Iterator[Kind]:
     largest = max(run.flags.parest(33), 0) / 100
     form: Form = "log_sine" if largest else "sine"
-    yield _of_row(run, _Row(3, 33, 34, 1000 if largest else 1, (0.001, largest or 1.01)), form)
+    rates = _Row(3, 33, 34, 1000 if largest else 1, (0.001, largest or 1.01))
+    yield _of_row(run, rates, form, always=not run.flags.age(198))
     if "reporting_rates" in run.values:
         places = _places(run, "reporting_rates", -1)
         groups = run.values["reporting_rate_groups"].astype(int).ravel()
         scale = _scale(run, 1000, 10_000) if largest else 1
         yield Kind("tag_fish_rep({group})", "reporting_rates", places, scale, groups, form)
-    yield _of_row(run, _Row(4, 43, 44, 10, (-5, 5) if run.flags.parest(305) else (-50, 50)))
+    likelihood, bounds = run.flags.parest(111), (-5, 5) if run.flags.parest(305) else (-50, 50)
+    if 5 <= likelihood <= 8:
+        yield _of_row(run, _Row(30, 43, 44, 10, (-5, 5)), always=True)
+    else:
+        yield _of_row(run, _Row(4, 43, 44, 10, bounds), always=likelihood == 4)
+    yield _of_row(run, _Row(5, 46, 44, 1, (0.001, 0.999)), always=True)
+    yield _of_row(run, _Row(6, 46, 44, 1, (0.001, 10)), always=True)
 
 
 def _regions(run: Run) -> Iterator[Kind]:
