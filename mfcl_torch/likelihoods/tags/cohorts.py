@@ -21,10 +21,14 @@ class Rules:
     mixing_periods: np.ndarray
     raised: np.ndarray  # whether its mixing periods' recaptures are raised for reporting
     excess_weight: np.ndarray
+    multifan_loss: np.ndarray
     fitted_with: np.ndarray  # the release whose recaptures stand for its own; mostly itself
     pool_after: int | None
     mixing_ceiling: float | None
     as_multifan: bool
+    release_matrix: int  # from 0; this and the floors are used only as MULTIFAN-CL
+    release_floor: float
+    mixing_floor: float
 
 
 def _last_periods(data: Data, first: np.ndarray, steps: int | None, late: bool) -> np.ndarray:
@@ -72,8 +76,8 @@ class Cohorts:
         self.number[self.release, self.stock] = np.arange(len(self.stock))
         self.fitted_from = np.append(releases.period[rules.fitted_with], 0)[self.release]
         self._mixing_periods = np.append(rules.mixing_periods, 0)[self.release]
-        counted = _counted_periods(data)
-        self._periods_before = counted.cumsum(axis=0) - counted
+        self.counted = _counted_periods(data)
+        self._periods_before = self.counted.cumsum(axis=0) - self.counted
 
         self.lags = int((last - first).max()) + 1
         self.oldest = data.stock_ages[stock] - 1  # [cohort proper]

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
 from mfcl_torch.likelihoods.tags.cohorts import incidents_at
+from mfcl_torch.likelihoods.tags.conditioned import spans
 from mfcl_torch.likelihoods.tags.expected import ExpectedRecaptures
 from mfcl_torch.likelihoods.tags.programme import Aged, Programme
 from mfcl_torch.tensors import sum_by, to_tensor
@@ -28,13 +29,23 @@ def _counted_together(programme: Programme) -> np.ndarray:
     return connected_components(links, directed=False)[1]
 
 
+def strata(programme: Programme, cohort: np.ndarray, incident: np.ndarray) -> np.ndarray:
+    """A label for the recaptures that are conditioned on one number."""
+    span = spans(programme.data, programme.rules.as_multifan)
+    period = programme.data.incidents.period[incident]
+    return _counted_together(programme)[cohort] * (span.max() + 1) + span[period]
+
+
 class Comparison:
     """A row is the recaptures of one release in one period and region by one group of fisheries.
     Stocks are apart, unless some recapture of that release pools them."""
 
-    def __init__(self, programme: Programme, groups: np.ndarray, every: bool) -> None:
+    def __init__(
+        self, programme: Programme, groups: np.ndarray, every: bool, conditioned: bool = False
+    ) -> None:
         """`groups` [stock, fishery] are numbered from 0. With `every`, there is a row wherever
-        there are tags and fishing; otherwise, just for the recaptures that are fitted."""
+        there are tags and fishing; otherwise, just for the recaptures that are fitted, and if
+        they are `conditioned`, for the rest of their strata."""
         data, cohorts, device = programme.data, programme.cohorts, programme.device
         incidents, legacy = data.incidents, programme.rules.as_multifan
         together = _counted_together(programme)
@@ -51,10 +62,17 @@ class Comparison:
         fitted = np.flatnonzero(programme.counted & (every | legacy | ~programme.unmixed))
         seen = key(programme.cohort[fitted], programme.incident[fitted])
         keys = key(cohort, incident)
-        distinct = np.unique(keys if every else seen)
+        wanted = keys if every else seen
+        if conditioned and not every:
+            filled = strata(programme, programme.cohort[fitted], programme.incident[fitted])
+            counts = legacy | ~cohorts.mixing(cohort, period[visit], region[visit])
+            wanted = keys[counts & np.isin(strata(programme, cohort, incident), filled)]
+        distinct = np.unique(wanted)
         kept = np.isin(keys, distinct)
         pairs = (cohort[kept], incident[kept], np.searchsorted(distinct, keys[kept]))
         self.pairs = pairs
+        first = np.unique(pairs[2], return_index=True)[1]
+        self.cohort, self.incident = pairs[0][first], pairs[1][first]  # [row], the first of each
         self.expected = ExpectedRecaptures(data, cohorts, programme.mixing, pairs, legacy, device)
         self.group = to_tensor(distinct % shape[-1], device)  # [row]
         self._shape = (len(distinct), data.ages)

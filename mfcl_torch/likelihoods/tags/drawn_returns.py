@@ -9,6 +9,7 @@ from mfcl_torch.data import Data
 from mfcl_torch.data.rows import locate, sample_keys
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods.counts import draw_counts
+from mfcl_torch.likelihoods.tags.comparison import strata
 from mfcl_torch.likelihoods.tags.expected_returns import expected_returns
 from mfcl_torch.likelihoods.tags.programme import Programme
 from mfcl_torch.spec.form import State, Values
@@ -33,6 +34,13 @@ def _check_pairs(programme: Programme) -> None:
             raise ModelError(f"tags cannot be simulated while {cause}; {cure}")
 
 
+def _check_loss(programme: Programme) -> None:
+    if programme.rules.multifan_loss.any() and programme.rules.pool_after is not None:
+        cause = "they stop shedding as they are pooled, as in MULTIFAN-CL"
+        cure = "write a model.toml with `init`, and replace multifan_loss with loss_rate"
+        raise ModelError(f"tags cannot be simulated while {cause}; {cure}")
+
+
 def _told_apart(programme: Programme) -> np.ndarray:
     """[release] whether it mixes stocks, and the design names the stock of each recapture."""
     releases, found = programme.releases, programme.recaptures
@@ -45,11 +53,13 @@ class TagReturns:
     """A cell is the recaptures of one stock and length of a release, at one incident.
 
     The model takes the number of recaptures in a mixing period as given, so those numbers stay as
-    the design has them, and only their lengths are drawn."""
+    the design has them, and only their lengths are drawn. Conditioned recaptures keep the design's
+    number in each stratum."""
 
     def __init__(self, term: "Tags", p: Values, state: State) -> None:
         self._data, self._programme = state.data, p.tags.programme
         _check_pairs(self._programme)
+        _check_loss(self._programme)
         parts = list(expected_returns(term, p, state))
         if not parts:
             raise ModelError("no fishery operates after the tags are released")
@@ -61,8 +71,11 @@ class TagReturns:
         self._release = self._programme.rules.fitted_with[releases.release[row]]
         self._length, self._apart = releases.length[row], _told_apart(self._programme)
         self._mixed, self._given = ~mixing, self._share_out(np.flatnonzero(mixing))
-        self._excess = None
-        if term.distribution != "poisson":
+        self._excess, self._concentration = None, None
+        if term.conditioned:
+            self._concentration = float(p.concentration)
+            self._strata = self._condition(np.flatnonzero(self._mixed), releases.release[row])
+        elif term.distribution != "poisson":
             fishery = self._data.incidents.fishery[self._incident]
             self._excess = term.overdispersion(p)[self._stock, fishery]
 
@@ -77,11 +90,34 @@ class TagReturns:
         records = np.unique(programme.record[programme.unmixed & programme.counted])
         stock = found.stocks[records].argmax(axis=1)
         keys = self._key(found.release[records], found.incident[records], stock)
-        keys, which = np.unique(keys, return_inverse=True)
         of_cell = self._key(self._release[cells], self._incident[cells], self._stock[cells])
+        return self._add_up(cells, of_cell, keys, found.count[records])
+
+    def _condition(self, cells: np.ndarray, release: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        """The same for the strata after mixing. `release` is [cell]."""
+        programme, cohorts = self._programme, self._programme.cohorts
+        parts = np.flatnonzero(~programme.unmixed & programme.counted)
+        records, first = np.unique(programme.record[parts], return_index=True)
+        if not len(records):
+            cause = "conditioned recaptures keep their number, but there are none after mixing"
+            raise ModelError(f"{cause}; simulate them with another distribution")
+        keys = strata(programme, programme.cohort[parts[first]], programme.incident[parts[first]])
+        stock, incident = self._stock[cells], self._incident[cells]
+        cohort = cohorts.number[release[cells], stock]
+        pooled = self._data.incidents.period[incident] > cohorts.last[cohort]
+        of_cell = strata(programme, np.where(pooled, cohorts.count + stock, cohort), incident)
+        return self._add_up(cells, of_cell, keys, programme.recaptures.count[records])
+
+    def _add_up(
+        self, cells: np.ndarray, of_cell: np.ndarray, keys: np.ndarray, count: np.ndarray
+    ) -> list[tuple[np.ndarray, float]]:
+        """Scales the means of the `cells` with each key to the `count` of the records with it."""
+        keys, which = np.unique(keys, return_inverse=True)
         weight, self._mean[cells], given = self._mean[cells], 0.0, []
-        for key, total in zip(keys, np.bincount(which, found.count[records]), strict=True):
-            if (own := of_cell == key).any():
+        order = np.argsort(of_cell, kind="stable")
+        starts, stops = (np.searchsorted(of_cell[order], keys, side) for side in ("left", "right"))
+        for start, stop, total in zip(starts, stops, np.bincount(which, count), strict=True):
+            if len(own := order[start:stop]):
                 self._mean[cells[own]] = total * weight[own] / weight[own].sum()
                 given.append((cells[own], total))
         return given
@@ -89,12 +125,22 @@ class TagReturns:
     def expected(self) -> pa.Table:
         return self._table(self._mean * (self._mean >= _WORTH_A_ROW))
 
+    def _after_mixing(self, random: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+        if self._excess is not None:
+            return random.poisson(random.gamma(mean / self._excess, self._excess))
+        if self._concentration is None:
+            return random.poisson(mean)
+        count = np.zeros(len(mean), dtype=int)
+        for cells, total in self._strata:
+            if len(possible := cells[mean[cells] > 0]):
+                sizes = self._concentration * mean[possible] / mean[possible].sum()
+                count[possible] = random.multinomial(round(total), random.dirichlet(sizes))
+        return count
+
     def drawn(self, random: np.random.Generator, catches: pa.Table) -> pa.Table:
         """No tag comes from a catch of zero in `catches`, nor more from a release than it had."""
         mean = self._mean * self._mixed * _caught(self._data, catches)[self._incident, self._stock]
-        if self._excess is not None:
-            mean = random.gamma(mean / self._excess, self._excess)
-        later, count = random.poisson(mean), np.zeros(len(mean))
+        later, count = self._after_mixing(random, mean), np.zeros(len(mean))
         for cells, total in self._given:
             size = np.array([total])
             count[cells] = draw_counts(random, self._mean[cells][None], size, np.array([np.inf]))[0]

@@ -12,6 +12,7 @@ from mfcl_torch.dynamics.operators import Links
 from mfcl_torch.likelihoods.tags.cohorts import Cohorts, incidents_at
 from mfcl_torch.likelihoods.tags.liberty import Reading
 from mfcl_torch.likelihoods.tags.mixing import Mixing
+from mfcl_torch.likelihoods.tags.multifan_loss import MultifanLoss
 from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, take, to_tensor
 
@@ -30,6 +31,13 @@ class Tagged:
     natural: Tensor  # [duration x stock, age], all loss but to fishing
     mixing_catches: Tensor  # [catch, age]
     penalty: Tensor
+    loss: MultifanLoss | None
+
+    def counted(self, reporting: Tensor) -> tuple[Tensor, Tensor]:
+        """The shares of the catch that count with those rates: of mixed fish, and of unmixed."""
+        if self.loss is None:
+            return reporting, reporting
+        return reporting * self.loss.mixed_scale, reporting * self.loss.unmixed_scale
 
     def unmixed_share(self, rows: Tensor) -> Tensor:
         return _MULTIFAN_UNMIXED * caught_share(self.natural, np.inf).index_select(0, rows)
@@ -93,16 +101,17 @@ class ExpectedRecaptures:
         selected = take(state.model.selection.table_rows, cell)
         caught = state.selectivity_table.index_select(0, selected) * mixed
         caught = caught * tagged.share.index_select(0, rows)
-        rate = take(tagged.level, cell) * take(tagged.reporting, reporting)
+        of_mixed, of_unmixed = tagged.counted(tagged.reporting)
+        rate = take(tagged.level, cell) * take(of_mixed, reporting)
         found = sum_by(target, rate[:, None] * caught, self._targets)
         if len(quiet):
             rows, reporting, target = self._quiet
             caught = quiet * tagged.unmixed_share(rows)
-            found = found.index_add(0, target, take(tagged.reporting, reporting)[:, None] * caught)
+            found = found.index_add(0, target, take(of_unmixed, reporting)[:, None] * caught)
         catch, reporting, target = self._solved
         if len(catch):
             caught = tagged.mixing_catches.index_select(0, catch)
-            found = found.index_add(0, target, take(tagged.reporting, reporting)[:, None] * caught)
+            found = found.index_add(0, target, take(of_unmixed, reporting)[:, None] * caught)
         return found
 
 
@@ -119,7 +128,7 @@ class TotalRecaptures:
         as_multifan: bool,
         device: torch.device,
     ) -> None:
-        """`alike` [release + 1] is the first release that has the same reporting rates."""
+        """`alike` [release + 1] is the first release with the same rates of reporting and loss."""
         visit, stocks = cohorts.visits(fitted=True), len(data.stocks)
         mixed, quiet = _kinds(data, cohorts, mixing, visit)
         rates = cohorts.stock[visit[0]] * len(alike) + alike[cohorts.release[visit[0]]]
@@ -151,17 +160,18 @@ class TotalRecaptures:
 
     def __call__(self, tagged: Tagged, numbers: Tensor, weight: Tensor) -> Tensor:
         """`numbers` are those of `reading`, and `weight` is [stock, fishery]."""
-        weighted, model = tagged.reporting * weight[:, None], tagged.state.model
+        of_mixed, of_unmixed = tagged.counted(tagged.reporting * weight[:, None])
+        model = tagged.state.model
         mixed, quiet = numbers.split(self._sizes)
         rate_rows, row, reporting, cell = self._parts[0]
         links = Links(take(model.selection.table_rows, cell), row, model.kernels)
         exposed = mixed * tagged.share.index_select(0, rate_rows)
-        rate = take(weighted, reporting) * take(tagged.level, cell)
+        rate = take(of_mixed, reporting) * take(tagged.level, cell)
         total = rate @ links.dots(tagged.state.selectivity_table, exposed)
         if self._solved is None:
             return total
         natural_rows, row, reporting, _ = self._parts[1]
         caught = (quiet * tagged.unmixed_share(natural_rows)).sum(1)
-        total = total + take(weighted, reporting) @ take(caught, row)
+        total = total + take(of_unmixed, reporting) @ take(caught, row)
         reporting, fitted = self._solved
-        return total + (take(weighted, reporting) * fitted) @ tagged.mixing_catches.sum(1)
+        return total + (take(of_unmixed, reporting) * fitted) @ tagged.mixing_catches.sum(1)

@@ -14,6 +14,7 @@ from mfcl_torch.likelihoods.tags.cohorts import Cohorts, Rules
 from mfcl_torch.likelihoods.tags.expected import Tagged, reporting_places
 from mfcl_torch.likelihoods.tags.liberty import Liberty, Reading
 from mfcl_torch.likelihoods.tags.mixing import Mixing, Removals
+from mfcl_torch.likelihoods.tags.multifan_loss import MultifanLoss
 from mfcl_torch.likelihoods.tags.records import Recaptures, Releases
 from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, take, to_tensor
@@ -46,6 +47,8 @@ class Programme:
         legacy, incidents, step = rules.as_multifan, data.incidents, data.timeline.step
         self.sizes = sizes = TagAgeing(data, releases, recaptures, rules, device)
         self.cohorts = cohorts = Cohorts(data, releases, rules)
+        rates = rules.multifan_loss
+        self._loss = MultifanLoss(cohorts, rates, device) if rates.any() else None
         self.record, stock = np.nonzero(recaptures.stocks)  # [part]
         release, self.incident = recaptures.release[self.record], recaptures.incident[self.record]
         period, cohort = incidents.period[self.incident], cohorts.number[release, stock]
@@ -78,12 +81,10 @@ class Programme:
 
     def liberty(self, reading: Reading | None = None) -> Liberty:
         """By default, it reads every place."""
-        rules, every = self.rules, np.arange(self.cohorts.size)
-        floors = ("apart" if rules.pool_after is None else "pooled") if rules.as_multifan else None
+        every = np.arange(self.cohorts.size)
         reading = reading or Reading(every, every, len(every))
-        return Liberty(
-            self.data, self.releases, self.cohorts, self.mixing, reading, floors, self.device
-        )
+        parts = (self.data, self.releases, self.cohorts, self.mixing)
+        return Liberty(*parts, reading, self.rules, self._loss, self.device)
 
     def follow(
         self,
@@ -129,4 +130,5 @@ class Programme:
             level = level + MULTIFAN_IDLE_LEVEL * state.model.fishing.idle
         rates = (share.flatten(0, 2), natural)
         catches = torch.cat(removals.catches)
-        return Tagged(state, numbers, reporting, level, *rates, catches, removals.penalty), aged
+        penalty = removals.penalty
+        return Tagged(state, numbers, reporting, level, *rates, catches, penalty, self._loss), aged

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mfcl_torch.likelihoods.tags.comparison import Comparison
+from mfcl_torch.likelihoods.tags.comparison import Comparison, strata
+from mfcl_torch.likelihoods.tags.conditioned import given_their_number
 from mfcl_torch.likelihoods.tags.expected import Tagged
 from mfcl_torch.likelihoods.tags.programme import Aged, Programme
 from mfcl_torch.likelihoods.tags.records import POOL
@@ -11,7 +12,9 @@ from mfcl_torch.tensors import to_numpy
 _WORTH_A_ROW = 1e-6  # expected recaptures
 
 
-def tables(programme: Programme, tagged: Tagged, aged: Aged) -> dict[str, dict[str, np.ndarray]]:
+def tables(
+    programme: Programme, tagged: Tagged, aged: Aged, conditioned: bool
+) -> dict[str, dict[str, np.ndarray]]:
     """Recaptures by release, fishery, date and age; and by steps at liberty, before pooling."""
     data, cohorts = programme.data, programme.cohorts
     incidents, step = data.incidents, data.timeline.step
@@ -21,10 +24,13 @@ def tables(programme: Programme, tagged: Tagged, aged: Aged) -> dict[str, dict[s
     cohort, incident, row = comparison.pairs
     stocks = np.zeros((len(observed), len(data.stocks)), dtype=bool)
     stocks[row, cohorts.stock[cohort]] = True
-    first = np.unique(row, return_index=True)[1]
-    cohort, incident = cohort[first], incident[first]
+    cohort, incident = comparison.cohort, comparison.incident
     period, region = incidents.period[incident], incidents.region[incident]
     mixing, own = cohorts.mixing(cohort, period, region), cohort < cohorts.count
+    if conditioned:
+        fitted = ~mixing | programme.rules.as_multifan
+        stratum = strata(programme, cohort[fitted], incident[fitted])
+        predicted[fitted] = given_their_number(observed[fitted], predicted[fitted], stratum)
 
     row, age = np.nonzero((observed > 0) | (predicted >= _WORTH_A_ROW))
     recaptures = {

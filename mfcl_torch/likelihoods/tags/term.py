@@ -9,46 +9,49 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.data.blocks import spread_parameter
 from mfcl_torch.dynamics.operators import log_gamma
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.tags import results
 from mfcl_torch.likelihoods.tags.cohorts import Rules
-from mfcl_torch.likelihoods.tags.comparison import Comparison
+from mfcl_torch.likelihoods.tags.conditioned import conditioned_misfit
 from mfcl_torch.likelihoods.tags.drawn_returns import TagReturns
-from mfcl_torch.likelihoods.tags.expected import Tagged, TotalRecaptures
-from mfcl_torch.likelihoods.tags.liberty import Liberty, Reading
-from mfcl_torch.likelihoods.tags.programme import Aged, Programme
-from mfcl_torch.likelihoods.tags.records import (
-    POOL,
-    Releases,
-    pack_recaptures,
-    pack_releases,
-    release_names,
-)
+from mfcl_torch.likelihoods.tags.expected import Tagged
+from mfcl_torch.likelihoods.tags.fitted import FittedCounts, FittedShares
+from mfcl_torch.likelihoods.tags.liberty import Liberty
+from mfcl_torch.likelihoods.tags.programme import Aged
+from mfcl_torch.likelihoods.tags.records import POOL, Releases, pack_releases, release_names
 from mfcl_torch.spec.base import Integers, Numbers, Switches, unknown
 from mfcl_torch.spec.form import State, Terms, Values, narrowed, register
 from mfcl_torch.spec.parameter import Parameter, parameter
-from mfcl_torch.tensors import take, to_numpy, to_tensor
+from mfcl_torch.tensors import take, to_numpy
 
 _ALL_STOCKS = ["species", "stock", "sex"]
-_BY_RELEASE = ("mixing_periods", "raise_mixing_catch", "excess_weight")
-_LEAST_EXPECTED, _LEAST_POOLED = 1e-11, 1e-10  # bound the cost of an impossible recapture
+_BY_RELEASE = ("mixing_periods", "raise_mixing_catch", "excess_weight", "multifan_loss")
+_FLOORS = (1e-12, 1e-5)  # of MULTIFAN-CL 2.2.7.6: at release, and after mixing
+_OWN_PARAMETERS = {
+    "log_overdispersion": "negative_binomial",
+    "concentration": "conditioned",
+}
+
+
+def _cells(observed: Tensor, kernels: bool) -> Tensor:
+    """Flat places that include every count above zero; with `kernels`, those alone."""
+    if kernels:
+        return torch.nonzero(observed.detach().flatten())[:, 0]
+    return torch.arange(observed.numel(), device=observed.device)
 
 
 @register("tags")
 class Tags(Likelihood):
     """Recaptures by release, period, region, group of fisheries and age are Poisson, or negative
-    binomial with a variance of mean * (1 + exp(log_overdispersion)).
-
-    A count of zero adds a multiple of its mean. So the term is a weighted sum of all expected
-    recaptures, and a further part for the few counts that are not zero.
+    binomial with a variance of mean * (1 + exp(log_overdispersion)). Or they are conditioned on
+    the number from their release in their step, and are Dirichlet-multinomial.
     """
 
     fits: ClassVar[str] = "tag_recaptures"
 
-    distribution: Literal["negative_binomial", "poisson"] = "negative_binomial"
+    distribution: Literal["negative_binomial", "poisson", "conditioned"] = "negative_binomial"
     log_overdispersion: Parameter | None = parameter(
         0.0,
         axes=("stock", "fishery"),
@@ -58,6 +61,12 @@ class Tags(Likelihood):
         share=[*_ALL_STOCKS, "fishery"],
     )
     """Of the negative binomial. A group of fisheries takes the value of its last."""
+    concentration: Parameter | None = parameter(
+        10.0, optional=True, estimate=False, lower=0.01, upper=1e4
+    )
+    """Of conditioned recaptures: n of them are as noisy as a sample of n (1 + c) / (n + c)."""
+    weight: float = Field(1.0, ge=0)
+    """Multiplies the likelihood."""
     reporting_rate: Parameter = parameter(
         0.5,
         axes=("stock", "release", "fishery"),
@@ -89,28 +98,53 @@ class Tags(Likelihood):
     multifan_ceiling: float | None = Field(None, gt=0)
     """Take too large a catch in a mixing period with this ceiling on mortality, and do not scale
     it down."""
+    multifan_loss: Numbers = 0.0
+    """Tags shed in each period, as MULTIFAN-CL sheds them. One value, or one for each release."""
+    multifan_release_matrix: int = Field(1, ge=1)
+    """Which of the year's movement matrices moves fish as they are released."""
+    multifan_release_floor: float = Field(_FLOORS[0], ge=0)
+    """Tags added to each age of a release."""
+    multifan_mixing_floor: float = Field(_FLOORS[1], ge=0)
+    """With a pool, tags added to each age as it leaves a mixing period."""
     multifan_pairs: list[tuple[str, str]] = Field([])
     """Pairs of releases that MULTIFAN-CL takes for the two stocks of one. They share out half of
     their fish, and are fitted to the recaptures of the first."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.distribution == "poisson" and self.log_overdispersion is not None:
-            raise ValueError("a Poisson distribution has no log_overdispersion")
-        if self.distribution != "poisson" and self.log_overdispersion is None:
-            declared = self.declarations()["log_overdispersion"]["declared"]
-            self.log_overdispersion = Parameter(**declared)
+        for name, owner in _OWN_PARAMETERS.items():
+            if self.distribution != owner and getattr(self, name) is not None:
+                raise ValueError(f"a {self.distribution} distribution has no {name}")
+            if self.distribution == owner and getattr(self, name) is None:
+                setattr(self, name, Parameter(**self.declarations()[name]["declared"]))
+        if self.concentration is not None and np.any(self.concentration.value <= 0):
+            raise ValueError("concentration must be above 0")
         if np.any(self.mixing_periods < 0) or np.any(self.excess_weight < 0):
             raise ValueError("mixing_periods and excess_weight must be at least 0")
-        if not self.as_multifan and (
-            self.multifan_rate or self.multifan_ceiling or self.multifan_pairs
-        ):
+        if np.any(self.multifan_loss < 0):
+            raise ValueError("multifan_loss must be at least 0")
+        if self.multifan_loss.any() and self.loss_rate is not None:
+            raise ValueError("give loss_rate or multifan_loss, but not both")
+        if not self.as_multifan and self._has_multifan_options():
             raise ValueError("the options that start with multifan_ need as_multifan = true")
         if np.any(self.reporting_rate.value < 0):
             raise ValueError("reporting_rate must be at least 0")
         if self.loss_rate is not None and np.any(self.loss_rate.value < 0):
             raise ValueError("loss_rate must be at least 0")
         return self
+
+    def _has_multifan_options(self) -> bool:
+        numbers = (
+            self.multifan_release_matrix,
+            self.multifan_release_floor,
+            self.multifan_mixing_floor,
+        )
+        others = self.multifan_rate or self.multifan_ceiling or self.multifan_pairs
+        return bool(others or self.multifan_loss.any() or numbers != (1, *_FLOORS))
+
+    @property
+    def conditioned(self) -> bool:
+        return self.distribution == "conditioned"
 
     def axes(self, data: Data) -> dict[str, list[str]]:
         return {"release": [*release_names(data.rows("tag_releases")), POOL]}
@@ -137,12 +171,23 @@ class Tags(Likelihood):
             for name in set(pair) - set(releases.names):
                 raise ModelError(unknown("release", name, releases.names))
             leader[releases.names.index(pair[1])] = releases.names.index(pair[0])
-        periods, raised, weight = options
-        limits = (self.pool_after, self.multifan_ceiling)
-        return Rules(periods, raised, weight, leader, *limits, self.as_multifan)
+        periods, raised, weight, loss = options
+        return Rules(
+            mixing_periods=periods,
+            raised=raised,
+            excess_weight=weight,
+            multifan_loss=loss,
+            fitted_with=leader,
+            pool_after=self.pool_after,
+            mixing_ceiling=self.multifan_ceiling,
+            as_multifan=self.as_multifan,
+            release_matrix=self.multifan_release_matrix - 1,
+            release_floor=self.multifan_release_floor,
+            mixing_floor=self.multifan_mixing_floor,
+        )
 
     def prepare(self, data: Data) -> dict[str, Any]:
-        return {"tags": _Fitted(self, data)}
+        return {"tags": (FittedShares if self.conditioned else FittedCounts)(self, data)}
 
     def follow(
         self, p: Values, state: State, liberty: Liberty | None = None
@@ -157,22 +202,30 @@ class Tags(Likelihood):
 
     def penalties(self, p: Values, state: State) -> Terms:
         tagged, aged = self.follow(p, state, p.tags.liberty)
-        return {"tags": self._misfit(p, tagged, aged), "tag_mixing": tagged.penalty}
+        misfit = (self._of_shares if self.conditioned else self._of_counts)(p, tagged, aged)
+        return {"tags": self.weight * misfit, "tag_mixing": tagged.penalty}
 
     def value(self, p: Values, state: State) -> Tensor:
         return self.penalties(p, state)["tags"]
 
-    def _misfit(self, p: Values, tagged: Tagged, aged: Aged) -> Tensor:
+    def _of_shares(self, p: Values, tagged: Tagged, aged: Aged) -> Tensor:
+        tags, kernels = p.tags, tagged.state.model.kernels
+        observed = tags.comparison.observed(aged)
+        expected = tags.comparison.expected(tagged, tagged.numbers)
+        cell = _cells(observed, kernels)
+        return conditioned_misfit(
+            observed, expected, tags.stratum, tags.strata, p.concentration, cell, kernels
+        )
+
+    def _of_counts(self, p: Values, tagged: Tagged, aged: Aged) -> Tensor:
+        """A count of zero adds a multiple of its mean. So the term is a weighted sum of all
+        expected recaptures, and a further part for the few counts that are not zero."""
         tags, kernels = p.tags, tagged.state.model.kernels
         summed, singly = tagged.numbers.split(tags.sizes)
         observed = tags.comparison.observed(aged)
         expected = tags.comparison.expected(tagged, singly)
-        rows, ages = observed.shape
-        if kernels:
-            cell = torch.nonzero(observed.detach().flatten())[:, 0]
-        else:
-            cell = torch.arange(rows * ages, device=observed.device)
-        row = cell // ages
+        cell = _cells(observed, kernels)
+        row = cell // observed.shape[1]
         observed, expected = take(observed, cell), take(expected, cell) + tags.least[row]
         arrangements = log_gamma(observed + 1, kernels).sum()
         if self.distribution == "poisson":
@@ -195,7 +248,7 @@ class Tags(Likelihood):
 
     def tables(self, p: Values, state: State) -> dict[str, dict[str, np.ndarray]]:
         with torch.no_grad():
-            return results.tables(p.tags.programme, *self.follow(p, state))
+            return results.tables(p.tags.programme, *self.follow(p, state), self.conditioned)
 
     def over_other_years(self, old: Data, new: Data) -> Self | None:
         if "tag_releases" not in new.tables:
@@ -210,47 +263,3 @@ class Tags(Likelihood):
     ) -> tuple[pa.Table, pa.Table]:
         returns = TagReturns(self, p, state)
         return returns.expected(), returns.drawn(random, catches)
-
-
-class _Fitted:
-    """The term's constants, which are made when the device is known."""
-
-    def __init__(self, form: Tags, data: Data) -> None:
-        self._form, self._data = form, data
-        self._releases = pack_releases(data.rows("tag_releases"), data)
-        self._rules = form.rules(self._releases)
-        self._recaptures = pack_recaptures(
-            data.rows("tag_recaptures"), data, self._releases, not form.as_multifan
-        )
-        shape = (len(data.stocks), len(data.fisheries))
-        given = np.arange(shape[1]) if form.groups is None else form.groups
-        if given.shape not in {shape, shape[1:]}:
-            raise ModelError(f"groups has {given.size} values for {shape[1]} fisheries")
-        numbers = np.unique(np.broadcast_to(given, shape), return_inverse=True)[1]
-        self._groups = numbers.reshape(shape)
-
-    def _alike(self) -> np.ndarray:
-        """[release + 1] the first release whose reporting rates are always the same as its own."""
-        rates = spread_parameter("reporting_rate", self._form, "reporting_rate", self._data, None)
-        marks = np.where(rates.estimated, -1 - rates.leader, rates.value).swapaxes(0, 1)[:-1]
-        _, first, which = np.unique(marks, axis=0, return_index=True, return_inverse=True)
-        return np.append(first[which.ravel()], len(marks))
-
-    def to(self, device: torch.device) -> Self:
-        data, groups, legacy = self._data, self._groups, self._form.as_multifan
-        self.programme = made = Programme(
-            data, self._releases, self._recaptures, self._rules, device
-        )
-        self.comparison = Comparison(made, groups, every=False)
-        self.total = TotalRecaptures(data, made.cohorts, made.mixing, self._alike(), legacy, device)
-        (places, rows, size), singly = self.total.reading, self.comparison.expected.places
-        self.sizes, rows = [size, len(singly)], np.append(rows, size + np.arange(len(singly)))
-        self.liberty = made.liberty(Reading(np.append(places, singly), rows, sum(self.sizes)))
-        last_fishery = np.zeros(groups.max() + 1, dtype=int)
-        np.maximum.at(last_fishery, groups.ravel(), np.arange(groups.size))
-        self.groups, self.last_fishery = to_tensor(groups, device), to_tensor(last_fishery, device)
-        cohort, _, row = self.comparison.pairs
-        least = np.full(len(self.comparison.group), _LEAST_EXPECTED)
-        least[row[cohort >= made.cohorts.count]] = _LEAST_POOLED
-        self.least = to_tensor(least, device)  # [row]
-        return self

@@ -11,12 +11,22 @@ from dynamics.test_devices import META, NoHostTensors
 from mfcl_torch.likelihoods.tags import mixing
 from mfcl_torch.likelihoods.tags.levels import Visits, fishing_levels
 
+pytestmark = pytest.mark.filterwarnings("ignore:the regions are fished on different dates")
+
 ONE_EACH = {"as_multifan": True, "stocks": ("female", "marlin", "male")}
 CASES = {
     "pooled stocks": {"mixing_periods": 2, "pool_after": 3, "loss_rate": {}},
     "by effort": {"method": "errors", "distribution": "poisson", "mixing_periods": [0, 1, 3]},
     "multifan pool": {**ONE_EACH, "mixing_periods": 2, "pool_after": 2},
     "multifan ceiling": {**ONE_EACH, "multifan_ceiling": 0.7, "multifan_pairs": [("a", "c")]},
+    "conditioned": {
+        "distribution": "conditioned",
+        "concentration": {"estimate": True},
+        "pool_after": 4,
+        "loss_rate": {},
+    },
+    "multifan loss": {**ONE_EACH, "multifan_loss": [0.1, 0.0, 0.3], "pool_after": 2},
+    "multifan conditioned": {**ONE_EACH, "distribution": "conditioned", "multifan_loss": 0.1},
 }
 
 
@@ -41,7 +51,7 @@ def test_kernels_torch_and_finite_differences_agree(name):
         assert_agree(found, expected, 1e-10)
 
 
-@pytest.mark.parametrize("name", ["pooled stocks", "multifan ceiling"])
+@pytest.mark.parametrize("name", ["pooled stocks", "multifan ceiling", "multifan conditioned"])
 def test_every_tensor_stays_on_the_device(name, monkeypatch):
     monkeypatch.setattr(mixing, "_STEPS", 1)  # with no values, one shows as much as many
     model = tagged.mixed(device=META, **CASES[name] | {"method": "errors"})

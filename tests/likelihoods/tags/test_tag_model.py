@@ -106,6 +106,68 @@ def test_the_likelihood_and_the_table(distribution, mixing_periods, pool_after, 
         assert found["observed"][row] == pytest.approx(observed[key][found["age"][row] - 1])
 
 
+@pytest.mark.parametrize(
+    ("mixing_periods", "pool_after", "loss"), [(0, None, 0), (1, None, 0.1), (1, 3, 0)]
+)
+def test_recaptures_conditioned_on_their_number(mixing_periods, pool_after, loss):
+    built = tagged.model(
+        distribution="conditioned",
+        concentration=4.0,
+        mixing_periods=mixing_periods,
+        pool_after=pool_after,
+        loss_rate=loss or None,
+        reporting_rate=RATES,
+    )
+    state, log_density, fitted = built.state(built.layout.start), 0.0, {}
+    observed, expected = by_hand(state, mixing_periods, pool_after, loss)
+    for name, year in {key[:2] for key in observed}:
+        x, mean = (np.array([own[name, year, r] for r in (0, 1)]) for own in (observed, expected))
+        fitted[name, year] = x.sum() * mean / mean.sum()
+        x, size = x[mean > 0], 4 * mean[mean > 0] / mean.sum()
+        log_density += gammaln(x.sum() + 1) + gammaln(4) - gammaln(x.sum() + 4)
+        log_density += np.sum(gammaln(x + size) - gammaln(x + 1) - gammaln(size))
+    assert small.terms(state)["tags"] == pytest.approx(-log_density, abs=1e-8)
+
+    found = tagged.results(built)["tag_recaptures"]
+    year = built.data.incidents.year[found["incident"]]
+    for row in np.flatnonzero(~found["mixing"]):
+        at_age = fitted[found["release"][row], year[row]][REGION[found["region"][row]]]
+        assert found["predicted"][row] == pytest.approx(at_age[found["age"][row] - 1])
+
+
+def test_conditioned_recaptures_say_nothing_of_how_many_tags_survive():
+    def misfit(scale):
+        options = {"distribution": "conditioned", "mixing_periods": 0}
+        fewer = [(*row[:-1], scale * row[-1]) for row in tagged.RELEASES]
+        built = tagged.model(tagged.tables(fewer), reporting_rate=scale * RATES, **options)
+        return small.terms(built.state(built.layout.start))["tags"]
+
+    assert misfit(0.5) == pytest.approx(misfit(1.0), rel=1e-12)
+
+
+def test_with_no_recapture_after_mixing_there_is_nothing_to_condition():
+    built = tagged.model(distribution="conditioned", mixing_periods=9)
+    assert small.terms(built.state(built.layout.start))["tags"] == 0
+    assert np.isfinite(small.gradient(built, built.layout.start)[1]).all()
+
+
+def test_multifans_loss_thins_each_release_and_scales_all_by_the_first():
+    def predicted(**options):
+        found = tagged.results(tagged.model(as_multifan=True, mixing_periods=0, **options))
+        own = found["tag_recaptures"]["release"] == "b"
+        incident = found["tag_recaptures"]["incident"][own]
+        return np.bincount(incident % 6, found["tag_recaptures"]["predicted"][own])[2:]
+
+    kept = np.exp(-0.3 * np.arange(4) - 2 * 0.1)
+    assert predicted(multifan_loss=[0.1, 0.3]) == pytest.approx(kept * predicted(), rel=1e-4)
+
+
+def test_the_weight_multiplies_the_likelihood_alone():
+    plain, light = (tagged.model(reporting_rate=0.01, weight=weight) for weight in (1, 0.25))
+    plain, light = (small.terms(built.state(built.layout.start)) for built in (plain, light))
+    assert light == pytest.approx(plain | {"tags": plain["tags"] / 4})
+
+
 def test_attrition_and_that_a_mixing_period_takes_its_recaptures():
     found = tagged.results(tagged.model())["tag_attrition"]
     assert found["steps_at_liberty"].tolist() == [0, 1, 2, 3, 4, 5]
@@ -184,8 +246,15 @@ def test_impossible_records_are_refused(releases, recaptures, message):
 def test_bad_options_are_refused():
     with pytest.raises(ModelError, match="mixing_periods has 3 values for 2 releases"):
         tagged.model(mixing_periods=[1, 1, 1])
-    with pytest.raises(ValueError, match="need as_multifan"):
-        tagged.model(multifan_ceiling=0.7)
+    for option in ("ceiling", "loss", "release_floor"):
+        with pytest.raises(ValueError, match="need as_multifan"):
+            tagged.model(**{f"multifan_{option}": 0.7})
+    with pytest.raises(ValueError, match="loss_rate or multifan_loss, but not both"):
+        tagged.model(as_multifan=True, multifan_loss=0.1, loss_rate=0.1)
+    with pytest.raises(ValueError, match="a conditioned distribution has no log_overdispersion"):
+        tagged.model(distribution="conditioned", log_overdispersion=0.0)
+    with pytest.raises(ValueError, match="a negative_binomial distribution has no concentration"):
+        tagged.model(concentration=5.0)
     with pytest.raises(ModelError, match="tag_releases table is missing"):
         tagged.model({"tag_recaptures": tagged.tables()["tag_recaptures"]})
     with pytest.raises(ModelError, match="tag_recaptures table is missing"):
