@@ -1,4 +1,4 @@
-"""A run's .tag file as data tables, and the tag model from flags and .par values."""
+"""A run's .tag file as data tables, and the term that fits them."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -12,14 +12,9 @@ from mfcl_torch.data.tables import SOURCE
 from mfcl_torch.data.timeline import weeks_since_year_zero
 from mfcl_torch.legacy.biology import Settings
 from mfcl_torch.legacy.data import fishery_names, stocks_of
-from mfcl_torch.legacy.fishing import by_fishery
-from mfcl_torch.legacy.run import AS_IS, Run, Scale
-from mfcl_torch.spec.parameter import Parameter, Prior
-
-_EXCESS_WEIGHT = 0.01
-_UNPENALISED = (21, 72, 112)  # MULTIFAN-CL leaves these releases out of that penalty, in any run
-_OFFSET = 50.0001  # the older parameter is the mean over the extra variance, less this
-_OLDER: Scale = (lambda value: -np.log(value + _OFFSET), lambda log: np.exp(-log) - _OFFSET)
+from mfcl_torch.legacy.reporting_rates import leave_rates_over, reporting_rates
+from mfcl_torch.legacy.run import Run
+from mfcl_torch.legacy.tag_options import count_idle, tag_options
 
 
 @lru_cache(maxsize=1)
@@ -121,97 +116,23 @@ def tables(run: Run) -> dict[str, pa.Table]:
     return {"tag_releases": releases, "tag_recaptures": _recaptures(run, tag, middles)}
 
 
-def _one_prior_each(
-    run: Run, rate: Parameter, group: np.ndarray, weight: np.ndarray, target: np.ndarray
-) -> Parameter:
-    """A group of rates has the prior of its first member that has one. The arrays are shaped like
-    the rates, but "first" counts as MULTIFAN-CL does, with the stocks side by side."""
-    order = np.arange(group.size).reshape(group.shape).swapaxes(0, 1).ravel()
-    order = order[weight.flat[order] > 0]
-    first = order[np.unique(group.flat[order], return_index=True)[1]]
-    free = np.broadcast_to(rate.estimate, group.shape)
-    fixed, first = first[~free.flat[first]], first[free.flat[first]]
-    distance = rate.value.flat[fixed] - target.flat[fixed] / 100
-    run.leftover += np.sum(weight.flat[fixed] * distance**2)
-    if len(first):
-        own = first[np.searchsorted(group.flat[first], group).clip(max=len(first) - 1)]
-        counts = free & (group.flat[own] == group)
-        rate.prior = Prior(mean=counts * target.flat[own] / 100, weight=counts * weight.flat[own])
-    return rate
-
-
-def _bounds(run: Run) -> tuple[float, float]:
-    return 0.001, run.flags.parest(33) / 100 if run.flags.parest(33) > 0 else 1.01
-
-
-def _rates_by_fishery(run: Run, tag: Tag) -> Parameter:
-    flags, shape = run.flags, (run.stocks, tag.pooled.sum() + 1, run.frq.fisheries)
-    by_fishery = [run.places("fishery_parameters")[2], flags.groups(34)]
-    by_fishery += [flags.by_stock("fish", number) for number in (33, 35, 36)]
-    places, group, estimated, weight, target = (
-        np.broadcast_to(values.reshape(run.stocks, 1, -1), shape) for values in by_fishery
-    )
-    rate = run.parameter("fishery_parameters", places, estimated, _bounds(run), groups=group)
-    return _one_prior_each(run, rate, group, weight, target)
-
-
-def _rates_by_release(run: Run, tag: Tag) -> Parameter:
-    places = run.places("reporting_rates").reshape(tag.groups + 1, run.stocks, -1).swapaxes(0, 1)
-    group, estimated, target, weight = (
-        run.values[f"reporting_rate_{name}"].flat[places]
-        for name in ("groups", "estimated", "targets", "penalties")
-    )
-    group = group.astype(int) if group.any() else places
-    rate = run.parameter("reporting_rates", places, estimated, _bounds(run), groups=group)
-    return _one_prior_each(run, rate, group, weight, target)
-
-
-def _overdispersion(run: Run) -> Parameter:
-    flags = run.flags
-    if not flags.parest(305):
-        return by_fishery(run, 4, 43, 44, np.sort(_OLDER[0](np.array([-50, 50]))), scale=_OLDER)
-    bounds = (-5.0, 5.0)
-    if least := flags.parest(306) / 100:
-        if least <= 1:
-            flags.refuse("parest", 306, "it must be above 100")
-        bounds = (np.log(least - 1), np.log(50 * least - 1))
-    return by_fishery(run, 4, 43, 44, bounds, scale=AS_IS)
+def _check_mixed_releases(run: Run) -> None:
+    flags, why = run.flags, "MULTIFAN-CL does not apply it to releases of several stocks"
+    flags.forbid("age", (96, 198), why)
+    flags.forbid("parest", (249, 305), why)
+    flags.choose("parest", 111, {4: None})
+    if not flags.by_stock("fish", 32).any():
+        flags.refuse("fish", 32, "releases of several stocks need it")
 
 
 def likelihood(run: Run) -> list[Settings]:
-    flags = run.flags
+    count_idle(run)
     if not run.frq.tag_groups:
-        flags.forbid("fish", (33, 35, 43), "this run has no tags")
+        leave_rates_over(run)
         return []
     tag = _read(run.companion(".tag"), run.frq)
-    pooled, mixed = flags.age(96) > 0, (tag.pooled.sum(axis=1) > 1).any()
+    group, mixed = _releases(run, tag)[0], (tag.pooled.sum(axis=1) > 1).any()
     if mixed:
-        why = "MULTIFAN-CL does not apply it to releases of several stocks"
-        flags.forbid("age", (96, 198), why)
-        flags.forbid("parest", (305,), why)
-        flags.choose("parest", 111, {4: None})
-        if not flags.by_stock("fish", 32).any():
-            flags.refuse("fish", 32, "releases of several stocks need it")
-    periods, ignored = flags.arrays["tag"][_releases(run, tag)[0], :2].T
-    spared = np.isin(np.arange(len(periods)) + 1, _UNPENALISED)
-    found: Settings = {
-        "form": "tags",
-        "distribution": flags.choose("parest", 111, {2: "poisson", 4: "negative_binomial"}),
-        "mixing_periods": periods,
-        "raise_mixing_catch": (ignored == 0) | (not pooled),
-        "excess_weight": _EXCESS_WEIGHT * ~spared,
-        "multifan_pairs": _pairs(run, tag) if mixed else [],
-        "pool_after": flags.age(96) if pooled else None,
-        "groups": flags.groups(32),
-        "multifan_ceiling": None if pooled else flags.age(116) / 100 or 0.7,
-        "as_multifan": True,
-    }
-    if found["distribution"] != "poisson":
-        found["log_overdispersion"] = _overdispersion(run)
-    else:
-        flags.forbid("fish", (43,), "a Poisson distribution has no overdispersion")
-    if not flags.age(198):
-        return [found | {"reporting_rate": _rates_by_fishery(run, tag)}]
-    places = run.places("fishery_parameters")[2].reshape(run.stocks, -1)
-    older = run.parameter("fishery_parameters", places)
-    return [found | {"reporting_rate": _rates_by_release(run, tag), "multifan_rate": older}]
+        _check_mixed_releases(run)
+    found = {"form": "tags", "multifan_pairs": _pairs(run, tag) if mixed else []}
+    return [found | tag_options(run, group) | reporting_rates(run, len(group))]

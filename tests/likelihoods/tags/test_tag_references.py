@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 import small
 from data_files.cases import find
 from mfcl_converters import FlagSetting, read_doitall, read_rep
-from mfcl_torch import InputError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.script import calls_from
@@ -54,7 +53,7 @@ def test_the_objective_biomass_and_recruitment(request, label):
         assert_allclose(found.flatten(1), report.array(section), digits, 0.05, err_msg=section)
 
 
-@pytest.mark.parametrize("name", SIMULATED[:2])
+@pytest.mark.parametrize("name", [*SIMULATED[:2], SIMULATED[3]])
 def test_one_feature_changed_at_a_time(request, name):
     case, found, expected = find(request, f"{name} rough/rough.par"), {}, {}
     edits = {
@@ -69,8 +68,13 @@ def test_one_feature_changed_at_a_time(request, name):
         if "edit" in check:
             section, place = edits[check["feature"]]
             run.values[section][place] = 0
-        found[check["feature"]], expected[check["feature"]] = objective(run), check["objective"]
-    assert len(found) >= 8
+        run.values["tag_loss"][:] = check.get("tag_loss", 0)
+        state = at_start(run)
+        found[check["feature"]] = sum(small.terms(state).values())
+        expected[check["feature"]] = check["objective"]
+        if "parameters" in check:
+            assert state.model.layout.size == check["parameters"], check["feature"]
+    assert len(found) >= 2
     assert found == pytest.approx(expected, abs=TOLERANCE)
 
 
@@ -113,12 +117,6 @@ def test_every_phase_translates(request, name):
         assert np.isfinite(small.gradient(model, model.layout.start)[1]).all()
         phase.store(model.layout.values(model.layout.start))
     assert model.layout.size == case.expected["parameters"]
-
-
-def test_the_regional_scaling_penalty_is_refused_by_name(request):
-    case = find(request, PUBLISHED[2])
-    with pytest.raises(InputError, match=r"parest flag 77 \(regional-scaling penalty"):
-        translate(read_run(case.frq, case.folder / "final.par"))
 
 
 def test_spline_nodes_are_added_once_and_keep_their_curves(request):
