@@ -61,13 +61,12 @@ def reporting_rates(run: Run, releases: int) -> Settings:
     return {"reporting_rate": _by_release(run), "multifan_rate": older}
 
 
-def leave_rates_over(run: Run) -> None:
-    """With no tags, MULTIFAN-CL still counts the rates by fishery, and adds their priors."""
+def leave_priors_over(run: Run) -> None:
+    """With no tags, MULTIFAN-CL still adds the priors of the rates by fishery."""
     flags = run.flags
     if flags.age(198):
         return
     group, weight = flags.groups(34).ravel(), flags.by_stock("fish", 35).ravel()
-    run.idle += len(np.unique(group[flags.by_stock("fish", 33).ravel() != 0]))
     first = np.flatnonzero(weight)[np.unique(group[weight != 0], return_index=True)[1]]
     distance = run.values["fishery_parameters"][2] - flags.by_stock("fish", 36).ravel() / 100
     run.leftover += weight[first] @ distance[first] ** 2

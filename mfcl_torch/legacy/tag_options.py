@@ -10,15 +10,9 @@ from mfcl_torch.spec.parameter import Parameter
 
 _EXCESS_WEIGHT = 0.01
 _UNPENALISED = (21, 72, 112)  # MULTIFAN-CL leaves these releases out of that penalty, in any run
-_BINNED = (5, 6, 7, 8)  # the values of parest flag 111 for gamma and lognormal likelihoods
 _OFFSET = 50.0001  # the older parameter is the mean over the extra variance, less this
 _OLDER: Scale = (lambda value: -np.log(value + _OFFSET), lambda log: np.exp(-log) - _OFFSET)
 _OLD_RELEASE_FLOOR = 1e-5
-
-
-def _groups_estimated(run: Run, number: int) -> int:
-    """Of those that fish flag 44 makes."""
-    return len(np.unique(run.flags.groups(44)[run.flags.by_stock("fish", number) != 0]))
 
 
 def _overdispersion(run: Run) -> Parameter:
@@ -26,11 +20,11 @@ def _overdispersion(run: Run) -> Parameter:
     if not flags.parest(305):
         return by_fishery(run, 4, 43, 44, np.sort(_OLDER[0](np.array([-50, 50]))), scale=_OLDER)
     lower, upper = -5.0, 5.0
-    if (least := flags.parest(306) / 100) and _groups_estimated(run, 43):
+    if least := flags.parest(306) / 100:
         if least <= 1:
             flags.refuse("parest", 306, "it must be above 100")
         lower, upper = np.log(least - 1), np.log(50 * least - 1)
-    if flags.parest(358) and _groups_estimated(run, 43):
+    if flags.parest(358):
         if flags.parest(358) / 100 <= np.exp(lower):
             flags.refuse("parest", 358, f"it must be above {100 * np.exp(lower):.4g}")
         upper = np.log(flags.parest(358) / 100)
@@ -51,7 +45,7 @@ def _distribution(run: Run) -> Settings:
 
 def _excess_weights(run: Run, releases: int) -> np.ndarray:
     """[release]"""
-    given = run.flags.age(117) if run.flags.age(96) else 0
+    given = run.flags.age(117)
     multiplier = max(given, 0) / 1e8 if given else 1.0
     return multiplier * _EXCESS_WEIGHT * ~np.isin(np.arange(releases) + 1, _UNPENALISED)
 
@@ -75,44 +69,12 @@ def _loss(run: Run, group: np.ndarray) -> Settings:
     return {"multifan_loss": rates}
 
 
-def _mixes_and_pools(run: Run) -> bool:
-    return run.flags.age(96) > 0 and bool(run.flags.arrays["tag"][:, :1].any())
-
-
-def dormant_flags(run: Run) -> set[tuple[str, int]]:
-    """Flags that are not supported, but cannot act in this run."""
-    flags, tagged = run.flags, bool(run.frq.tag_groups)
-    counts = tagged and not flags.parest(249)
-    acts = {
-        ("parest", 101): tagged,
-        ("parest", 325): counts and flags.parest(111) in _BINNED,
-        ("parest", 326): counts and flags.parest(111) in _BINNED,
-        ("parest", 372): counts and flags.parest(111) == 4 and flags.by_stock("fish", 32).any(),
-        ("age", 100): tagged or run.values["fishery_parameters"][4].any(),
-        ("age", 105): tagged,
-        ("age", 118): _mixes_and_pools(run),
-        ("age", 119): _mixes_and_pools(run),
-        ("age", 121): tagged,
-        ("age", 122): tagged,
-        ("fish", 46): flags.age(100),
-    }
-    return {flag for flag, able in acts.items() if not able}
-
-
-def count_idle(run: Run) -> None:
-    """MULTIFAN-CL estimates the variances, and two values for extra zeros, even if unused."""
-    flags = run.flags
-    unused = flags.parest(249) or not run.frq.tag_groups
-    if unused and flags.parest(111) in (4, *_BINNED):
-        run.idle += _groups_estimated(run, 43)
-    run.idle += 2 * _groups_estimated(run, 46)
-
-
 def _older_ways(run: Run) -> Settings:
     found: Settings = {"multifan_release_matrix": 2 if takes_next_movement(run) else 1}
     if run.before(versions.RELEASE_FLOOR, "the fewest tags of an age at release"):
         found["multifan_release_floor"] = _OLD_RELEASE_FLOOR
-    if _mixes_and_pools(run) and run.before(versions.MIXING_FLOOR, "the fewest tags after mixing"):
+    has_floor = run.flags.age(96) > 0 and run.flags.column("tag", 1).any()
+    if has_floor and run.before(versions.MIXING_FLOOR, "the fewest tags after mixing"):
         found["multifan_mixing_floor"] = 0.0
     return found
 

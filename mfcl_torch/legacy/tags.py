@@ -12,9 +12,9 @@ from mfcl_torch.data.tables import SOURCE
 from mfcl_torch.data.timeline import weeks_since_year_zero
 from mfcl_torch.legacy.biology import Settings
 from mfcl_torch.legacy.data import fishery_names, stocks_of
-from mfcl_torch.legacy.reporting_rates import leave_rates_over, reporting_rates
+from mfcl_torch.legacy.reporting_rates import leave_priors_over, reporting_rates
 from mfcl_torch.legacy.run import Run
-from mfcl_torch.legacy.tag_options import count_idle, tag_options
+from mfcl_torch.legacy.tag_options import tag_options
 
 
 @lru_cache(maxsize=1)
@@ -126,9 +126,8 @@ def _check_mixed_releases(run: Run) -> None:
 
 
 def likelihood(run: Run) -> list[Settings]:
-    count_idle(run)
     if not run.frq.tag_groups:
-        leave_rates_over(run)
+        leave_priors_over(run)
         return []
     tag = _read(run.companion(".tag"), run.frq)
     group, mixed = _releases(run, tag)[0], (tag.pooled.sum(axis=1) > 1).any()
