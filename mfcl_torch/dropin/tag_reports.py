@@ -150,7 +150,7 @@ class TagReports:
 
     def likelihoods(self) -> Iterator[tuple[str, np.ndarray | None]]:
         """By release, then group of fisheries; a value for each period in which it fishes."""
-        if self._form.multifan_pairs:  # MULTIFAN-CL does not report these
+        if self._form.multifan_pairs or self._form.conditioned:  # MULTIFAN-CL does not report these
             return
         rows, cohorts, data = self._rows(self._groups), self._cohorts, self._solution.data
         numbers = np.arange(1, self._groups.max() + 1)

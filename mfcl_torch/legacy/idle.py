@@ -9,13 +9,14 @@ from mfcl_torch.legacy.run import Run
 
 # MULTIFAN-CL still counts the parameters that such a flag would estimate.
 # A fish flag has one for each group, by this other flag:
-_GROUPED_BY = {33: 34, 43: 44, 51: 52, 53: 54, 69: 68, 81: 29, 87: 77, 88: 77, 89: 68, 93: 29}
+_GROUPED_BY = {33: 34, 51: 52, 53: 54, 69: 68, 81: 29, 87: 77, 88: 77, 89: 68, 93: 29}
 # and these have one for each value of a section:
 _SECTIONS = {
     ("age", 68): "movement_coefficients",
     ("age", 88): "movement_age_slopes",
     ("age", 90): "movement_nonlinearity",
 }
+_WITH_VARIANCE = (4, 5, 6, 7, 8)  # the tag likelihoods for which fish flag 43 estimates one
 
 
 def in_words(needs: str) -> str:
@@ -31,12 +32,20 @@ def warn_of_idle_flags(run: Run) -> None:
         run.note(cause, run.flags.place(kind, number, owner))
 
 
+def _groups(run: Run, estimates: int, groups: int) -> int:
+    estimated = run.flags.arrays["fish"][:, estimates - 1] != 0
+    return len(np.unique(run.flags.groups(groups).ravel()[estimated]))
+
+
 def idle_parameters(run: Run) -> int:
     flags, count = run.flags, 0
     for kind, number in flags.idle():
         if kind == "fish" and number in _GROUPED_BY:
-            estimated = flags.arrays["fish"][:, number - 1] != 0
-            count += len(np.unique(flags.groups(_GROUPED_BY[number]).ravel()[estimated]))
+            count += _groups(run, number, _GROUPED_BY[number])
+        elif (kind, number) == ("fish", 43) and flags.parest(111) in _WITH_VARIANCE:
+            count += _groups(run, 43, 44)
+        elif (kind, number) == ("fish", 46):
+            count += 2 * _groups(run, 46, 44)
         elif (kind, number) in _SECTIONS:
             count += run.values[_SECTIONS[kind, number]].size
         elif (kind, number) == ("age", 70) and run.frq.regions > 1:

@@ -20,7 +20,7 @@ SETTINGS = {
     "likelihood largest_fishing_mortality": {"limit": 0.1},
     "likelihood biomass_target": {"target": 0.4, "weight": 10.0, "relative_to": "unfished"},
     "likelihood regional_scaling": {"fisheries": [1, 2], "abundance": [3, 1], "sd": 0.1},
-    "likelihood tags": {"pool_after": 3, "multifan_rate": None},
+    "likelihood tags": {"pool_after": 3, "multifan_rate": None, "concentration": None},
 }
 MODELS = {"likelihood effort": {"catch": {}, "initial_population": {}}}
 RELEASE = {"release": "first", "length": 50.0}
