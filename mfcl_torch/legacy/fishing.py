@@ -15,6 +15,8 @@ def catch_method(run: Run) -> Settings:
         flags.forbid("fish", (92,), "an index needs the catch-conditioned method (age flag 92)")
         return {"method": "errors", "effort_groups": flags.groups(29)[0].tolist()}
     flags.forbid("age", (125,), "it needs the catch-errors method")
+    if run.stocks > 1:
+        run.departures += ("each stock has its own M, and a pooled catch is solved jointly",)
     ceiling = {
         "limit": flags.age(116) / 100 or 1.0,
         "penalty_from": flags.age(189) / 100 or 0.8,

@@ -50,6 +50,7 @@ class Run:
     edited: list[str] = field(default_factory=list)
     """The flags that were changed in the .par after it was written."""
     departures: tuple[str, ...] = ()
+    """Why its objective may not be MULTIFAN-CL's."""
     leftover: float = 0.0
     idle: int = 0
     origins: list[tuple[Parameter, Origin]] = field(default_factory=list)
@@ -76,7 +77,7 @@ class Run:
 
     def depart(self, cause: str, place: Place | None = None) -> None:
         """Warn that the objective is not MULTIFAN-CL's, on purpose."""
-        self.departures = (*self.departures, cause)
+        self.departures += (cause,)
         self.note(cause, place)
 
     def before(self, version: versions.Version, meaning: str) -> bool:

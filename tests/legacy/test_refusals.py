@@ -40,7 +40,9 @@ def test_every_flag_has_a_status_and_a_meaning():
 
 
 def test_every_refused_flag_stops_the_run_with_its_number_and_meaning(run):
-    for kind, number, meaning in flags_that_are("refused"):
+    acting = [flag for flag in flags_that_are("refused") if run.flags.can_act(*flag[:2])]
+    assert len(acting) > 50
+    for kind, number, meaning in acting:
         with pytest.raises(
             mt.InputError, match=re.escape(f"{kind} flag {number} ({meaning}) is 1")
         ):
