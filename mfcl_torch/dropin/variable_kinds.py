@@ -189,8 +189,8 @@ def _tags(run: Run) -> Iterator[Kind]:
     likelihood, bounds = run.flags.parest(111), (-5, 5) if run.flags.parest(305) else (-50, 50)
     if 5 <= likelihood <= 8:
         yield _of_row(run, _Row(30, 43, 44, 10, (-5, 5)), always=True)
-    else:
-        yield _of_row(run, _Row(4, 43, 44, 10, bounds), always=likelihood == 4)
+    if likelihood == 4:
+        yield _of_row(run, _Row(4, 43, 44, 10, bounds), always=True)
     yield _of_row(run, _Row(5, 46, 44, 1, (0.001, 0.999)), always=True)
     yield _of_row(run, _Row(6, 46, 44, 1, (0.001, 10)), always=True)
 
