@@ -13,10 +13,11 @@ from mfcl_converters.errors import StrPath
 from mfcl_torch.data.columns import without_remarks
 from mfcl_torch.data.tables import COLUMNS, Tables, as_table
 from mfcl_torch.errors import ModelError
+from mfcl_torch.legacy.kept import KeptRun, RunFiles
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
 from mfcl_torch.legacy.recorded import compare_with_record
-from mfcl_torch.legacy.run import read_run
+from mfcl_torch.legacy.run import Run, read_run
 from mfcl_torch.legacy.script import calls_from
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model
@@ -32,6 +33,21 @@ class LegacyRecord:
     fingerprint: str = ""
     """Of the model as it was read; the phases do not describe one that was edited since."""
     future: Future | None = None
+    kept: KeptRun | RunFiles | None = None
+    """The run at the model's values; a saved fit has only its files."""
+
+    def fitted(self, run: Run | None) -> "LegacyRecord":
+        """That of a fit. `run` has its estimates, unless the model was edited."""
+        if run is None or not isinstance(self.kept, KeptRun):
+            return LegacyRecord(future=self.future)
+        return LegacyRecord(future=self.future, kept=self.kept.at(run))
+
+    def evaluated(self, assessment: "Assessment") -> "LegacyRecord":
+        unedited = self.kept is not None and self.fingerprint == fingerprint_of(assessment)
+        return LegacyRecord(future=self.future, kept=self.kept if unedited else None)
+
+    def files(self) -> RunFiles | None:
+        return self.kept.files() if isinstance(self.kept, KeptRun) else self.kept
 
     @property
     def has_several_phases(self) -> bool:
@@ -79,11 +95,13 @@ def load(
         run = read_run(path, start, mfcl_version)
         compare_with_record(run)
         calls = [] if doitall is None else calls_from(read_doitall(doitall), path, start)
-        history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
+        settings = [call.flags for call in calls] or [()]
+        history, flags, future = set_aside(run, settings)
         phases = LegacyPhases(history, flags)
         last = phases.last()
         assessment = Assessment(last.spec, last.tables)
-        assessment.legacy = LegacyRecord(phases, fingerprint_of(assessment), future)
+        kept = KeptRun.of(run, settings, future, last.run)
+        assessment.legacy = LegacyRecord(phases, fingerprint_of(assessment), future, kept)
         return assessment
     if path.suffix.lower() in (".frq", ".par", ".ini"):
         raise InputError(path, None, "a legacy model is two files: the .frq, then a .par or .ini")

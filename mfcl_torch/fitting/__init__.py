@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch import checks
-from mfcl_torch.assessment import Assessment, LegacyRecord
+from mfcl_torch.assessment import Assessment
 from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Progress, Search, goal_of
@@ -29,7 +29,7 @@ def evaluate(
         model = Model(assessment.spec, assessment.tables, chosen)
         checks.announce(checks.of_data(model.data), model.spec)
         result = build_fit(as_given(model), hessian)
-    result.assessment.legacy = LegacyRecord(future=assessment.legacy.future)
+    result.assessment.legacy = assessment.legacy.evaluated(assessment)
     return result
 
 
@@ -66,7 +66,7 @@ def fit(
             checkpoint.save()
             raise
         result = build_fit(estimate, hessian, search.tell)
-    result.assessment.legacy = LegacyRecord(future=assessment.legacy.future)
+    result.assessment.legacy = assessment.legacy.fitted(phases.run)
     if folder is not None:
         result.save(folder, overwrite=overwrite)
         checkpoint.discard()

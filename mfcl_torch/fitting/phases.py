@@ -23,6 +23,8 @@ class Phases:
     models: Iterator[tuple[Model, Keep]]
     fingerprint: str = ""
     """Tells the checkpoint of this fit from another's."""
+    run: Run | None = None
+    """A legacy run, which takes each phase's estimates."""
 
 
 def legacy_models(
@@ -46,9 +48,9 @@ def _numbered_models(
 def phases_of(assessment: Assessment, device: torch.device) -> Phases:
     fingerprint, legacy = fingerprint_of(assessment), assessment.legacy
     if legacy.phases is not None and legacy.fingerprint == fingerprint:
-        models = legacy_models(legacy.phases, legacy.phases.fresh_run(), device)
-        described = fingerprint + legacy.phases.describe()
-        return Phases(len(legacy.phases), models, hashlib.sha256(described.encode()).hexdigest())
+        run = legacy.phases.fresh_run()
+        described = hashlib.sha256((fingerprint + legacy.phases.describe()).encode()).hexdigest()
+        return Phases(len(legacy.phases), legacy_models(legacy.phases, run, device), described, run)
     if legacy.has_several_phases:
         caution("the model was edited, so it is fitted without its legacy phases")
     estimated = (found for _, found in assessment.spec.parameters() if found.estimate.any())

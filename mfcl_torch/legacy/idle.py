@@ -47,7 +47,8 @@ def idle_parameters(run: Run) -> int:
         elif (kind, number) == ("fish", 46):
             count += 2 * _groups(run, 46, 44)
         elif (kind, number) in _SECTIONS:
-            count += run.values[_SECTIONS[kind, number]].size
+            seasons, values = run.values["movement_map"], run.values[_SECTIONS[kind, number]]
+            count += len(np.unique(seasons)) * values[0].size if seasons.any() else values.size
         elif (kind, number) == ("age", 70) and run.frq.regions > 1:
             count += run.values["regional_recruitment_deviations"][:-1].size
         elif (kind, number) == ("parest", 393):

@@ -78,6 +78,9 @@ class ProjectedPopulation:
         )
         self.wanted, self.caught = opening.new_zeros(2, count, len(plan.fishery))
         """[simulation, record] in the fishery's unit."""
+        self._factors = opening.new_zeros(at_age, len(plan.fishery), opening.shape[1])
+        self.periods: list[tuple[Tensor, Tensor]] = []
+        """Each future one's numbers and total mortality, [kept simulation, stock, region, age]."""
         self._biomass = ending.last_biomass
 
     def spawners(self, lag: int) -> Tensor:
@@ -85,6 +88,14 @@ class ProjectedPopulation:
         if lag:
             return self.totals["spawning_biomass"][:, self.step - lag]
         return (self.numbers * self._mature).sum((2, 3))
+
+    def record_fishing(self, simulation: int) -> tuple[Tensor, Tensor]:
+        """The levels [record, stock] and selectivities [record, stock, age] of a kept one."""
+        level, selectivity = (
+            part.expand(len(self.numbers), *part.shape[1:])[simulation]
+            for part in (self._rates.level, self._rates.selectivity)
+        )
+        return self._factors[simulation] * level, selectivity[self._plan.kind]
 
     def advance(self, recruits: Tensor, control: Tensor, deviations: EffortNoise) -> None:
         """Pass one step. `control` [simulation, fishery] multiplies catch and effort."""
@@ -99,6 +110,8 @@ class ProjectedPopulation:
             passage = self._pass(period, control, deviations)
             fishing = (passage.total - self._natural(period)).expand_as(self.numbers)
             self.f_at_age[:, future] += fishing[:kept]
+            total = passage.total.expand_as(self.numbers)
+            self.periods.append((passage.numbers[:kept].clone(), total[:kept].clone()))
             self.numbers = passage.survivors
         for name, values in self.regional.items():
             self.totals[name][:, self.step] = values[:, future].sum(-1)
@@ -169,4 +182,5 @@ class ProjectedPopulation:
             for unit in self._units(own)
         )
         self.caught[:, own] = counted.sum(2)
+        self._factors[:, own] = factor.expand_as(counted)[: len(self._factors)]
         self.regional["catch"][:, self.step - self._first, :, region] += weighed.sum(1)
