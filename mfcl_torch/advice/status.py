@@ -147,6 +147,21 @@ class Status:
                 single["sb_sb0"] = single["sb_recent"] / single["sb0"]
         return figures
 
+    def by_region(self, unit: Unit, multiplier: Tensor | None = None) -> dict[str, Tensor]:
+        """[multiplier, region] on the consistent yield curve; by default, at its peak if any."""
+        curve = self.consistent.curve
+        assert isinstance(curve, YieldCurve)
+        if multiplier is None:
+            if (peak := self.consistent.peak(unit.kin)) is None:
+                return {}
+            multiplier = peak[0]
+        catch, biomass, spawners = curve.by_region(multiplier)
+        return {
+            "yield": catch[:, unit.stocks].sum(1),
+            "biomass": biomass[:, unit.stocks].sum(1),
+            "spawning_biomass": spawners[:, unit.spawner],
+        }
+
     def joint(self) -> Figures:
         """The peak of the yield of all stocks together."""
         every = list(range(len(self.data.stocks)))

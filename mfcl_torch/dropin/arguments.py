@@ -1,8 +1,8 @@
 """mfclo64's command line."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mfcl_converters import FlagSetting, InputError
@@ -10,7 +10,9 @@ from mfcl_converters.switches import parse_settings, parse_switch, read_flag_fil
 from mfcl_torch.errors import caution
 
 _OPTION = re.compile(r"--?[A-Za-z]")
-_KNOWN = ("-makepar", "-switch", "-file", "-maxfn")
+_SEEDS = {"length": 8001, "weight": 8003, "effort": 14003, "catch": 16003, "cpue": 19003}
+_SEED_OPTIONS = tuple(f"-{name}_seed" for name in _SEEDS)
+_KNOWN = ("-makepar", "-switch", "-file", "-maxfn", *_SEED_OPTIONS)
 _STANDARD_INPUT = Path("standard input")
 
 
@@ -21,6 +23,11 @@ class Call:
     output: Path
     makepar: bool
     settings: tuple[FlagSetting, ...]
+    seeds: Mapping[str, int] = field(default_factory=dict)
+
+    def seed(self, name: str, simulation: int) -> int:
+        """Of one kind of pseudo-observation, as MULTIFAN-CL numbers them."""
+        return self.seeds.get(name, _SEEDS[name]) + 2 * simulation
 
     def named(self, suffix: str) -> Path:
         """A file in the working folder that is named after the .frq."""
@@ -41,13 +48,15 @@ def _options(words: Sequence[str]) -> dict[str, list[str]]:
             raise _refusal(f"{word} is given twice")
         if word in _KNOWN:
             options[word] = following = []
+        elif word == "-tag_seed":
+            raise _refusal("-tag_seed is not supported; `mfcl-torch simulate` draws tag recaptures")
         elif _OPTION.match(word):
             raise _refusal(f"the option {word} is not supported; these are: {', '.join(_KNOWN)}")
         elif not options or list(options)[-1] == "-makepar":
             raise _refusal(f"expected an option such as -switch, found {word!r}")
         else:
             following.append(word)
-    for option in options.keys() & {"-file", "-maxfn"}:
+    for option in options.keys() & {"-file", "-maxfn", *_SEED_OPTIONS}:
         if len(options[option]) != 1:
             raise _refusal(f"{option} must be followed by one value")
     return options
@@ -69,6 +78,14 @@ def _settings(options: dict[str, list[str]], read_input: Callable[[], str]) -> l
     return settings
 
 
+def _seeds(options: dict[str, list[str]]) -> dict[str, int]:
+    given = {name: options[f"-{name}_seed"][0] for name in _SEEDS if f"-{name}_seed" in options}
+    for name, word in given.items():
+        if not word.isdecimal() or not int(word):
+            raise _refusal(f"-{name}_seed is {word!r}, but must be a whole number above 0")
+    return {name: int(word) for name, word in given.items()}
+
+
 def parse_call(arguments: Sequence[str], read_input: Callable[[], str]) -> Call:
     """`read_input` gives the text of standard input, for `-file -`."""
     words = [word.strip() for word in arguments if word.strip()]  # a script may have CRLF ends
@@ -88,4 +105,4 @@ def parse_call(arguments: Sequence[str], read_input: Callable[[], str]) -> Call:
         raise InputError(output, None, "the third file is the .par to write; this is an input")
     if output.is_dir():
         raise InputError(output, None, "the third file is the .par to write; this is a folder")
-    return Call(frq, start, output, makepar, tuple(_settings(options, read_input)))
+    return Call(frq, start, output, makepar, tuple(_settings(options, read_input)), _seeds(options))

@@ -16,6 +16,7 @@ from mfcl_torch.dropin.projection import simulation_count
 from mfcl_torch.dropin.reports import write_reports
 from mfcl_torch.fitting.search import Progress
 from mfcl_torch.legacy import versions
+from mfcl_torch.legacy.recorded import compare_with_record
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.writing.first_par import first_sections
 from mfcl_torch.legacy.writing.par import save_par
@@ -34,6 +35,7 @@ def execute(
     if call.makepar:
         return {"notes": [], "files": [make_par(call, mfcl_version)]}
     run = read_run(call.frq, call.start, mfcl_version)
+    compare_with_record(run)
     for setting in call.settings:
         run.flags.apply(setting)
     task = run.flags.choose("parest", 145, TASKS)

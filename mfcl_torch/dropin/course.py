@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.special
 import torch
 from torch import Tensor
 
 from mfcl_converters import Frq
+from mfcl_torch.advice.recent import like_incidents
 from mfcl_torch.data.timeline import Timeline, weeks_since_year_zero
-from mfcl_torch.dynamics.catch_equation import caught_share
 from mfcl_torch.legacy.projection_records import is_future, par_order
 from mfcl_torch.likelihoods.composition import MULTIFAN_IDLE_LEVEL
+from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.projection.plan import FishingPlan
 from mfcl_torch.projection.population import ProjectedPopulation
@@ -49,12 +51,23 @@ class IncidentAges(NamedTuple):
     selectivity: np.ndarray
     present: np.ndarray  # the fish in its region at the start of its period
     caught: np.ndarray
+    mortality: np.ndarray  # of all kinds, in its region and period
 
     @classmethod
     def of(cls, state: State) -> "IncidentAges":
         incidents = state.data.incidents
-        present = to_numpy(state.trajectory.numbers)[incidents.period, :, incidents.region]
-        return cls(to_numpy(state.selectivity()), present, to_numpy(state.catch_at_age()))
+        present, mortality = (
+            to_numpy(cells)[incidents.period, :, incidents.region]
+            for cells in (state.trajectory.numbers, state.trajectory.mortality)
+        )
+        return cls(
+            to_numpy(state.selectivity()), present, to_numpy(state.catch_at_age()), mortality
+        )
+
+    @property
+    def exposed(self) -> np.ndarray:
+        """The catch per unit of the fishing level."""
+        return self.selectivity * self.present * scipy.special.exprel(-self.mortality)
 
 
 @dataclass(frozen=True)
@@ -122,6 +135,13 @@ class Course:
         date = (recorded(self.frq, name)[:, 0] for name in ("year", "month", "week"))
         return self.timeline.period_of(weeks_since_year_zero(*date))
 
+    def like(self, model: Model) -> np.ndarray:
+        """[incident] a fitted one with its sizes at age: itself, or the nearest in season."""
+        names = ("fishery", "year", "month", "week")
+        fishery, *date = (recorded(self.frq, name)[self.future, 0] for name in names)
+        later = like_incidents(model, fishery - 1, weeks_since_year_zero(*date))
+        return self.padded(np.arange(len(model.data.incidents)), later).astype(int)
+
     @property
     def step(self) -> np.ndarray:
         """[incident]"""
@@ -171,8 +191,9 @@ class Course:
 
         def at_age() -> IncidentAges:
             selectivity = to_numpy(future.record_fishing(simulation)[1])[record]
-            present, exposed = _future_fish(whole, future, simulation)
-            later = selectivity, present, level[..., None] * selectivity * exposed
+            present, mortality = _future_fish(whole, future, simulation)
+            later = IncidentAges(selectivity, present, present, mortality)
+            later = later._replace(caught=level[..., None] * later.exposed)
             return IncidentAges(*map(whole.padded, self.at_age(), later))
 
         catch, levels = whole.padded(self.catch, caught), whole.padded(self.level, level)
@@ -182,13 +203,13 @@ class Course:
 def _future_fish(
     course: Course, future: ProjectedPopulation, simulation: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[future incident, stock, age] the fish present, and their catch per unit of mortality."""
+    """[future incident, stock, age] the fish present, and their total mortality."""
     period = course.period[course.future] - course.timeline.first_period[course.fitted_steps]
     numbers, total = (
         torch.stack([own[simulation] for own in part]) for part in zip(*future.periods, strict=True)
     )
     place = period, slice(None), course.region[course.future]
-    return to_numpy(numbers)[place], to_numpy(numbers * caught_share(total, np.inf))[place]
+    return to_numpy(numbers)[place], to_numpy(total)[place]
 
 
 def _future_records(frq: Frq, future: np.ndarray, plan: FishingPlan) -> np.ndarray:

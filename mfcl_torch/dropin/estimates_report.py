@@ -37,7 +37,7 @@ class _Report:
     def __init__(self, solution: Solution, course: Course) -> None:
         self.solution, self.state = solution, solution.state
         self.course, self.frq = course, course.frq
-        self.selectivity, self.present, self.caught = course.at_age()
+        self.selectivity, self.present, self.caught, _ = course.at_age()
         self.mortality = course.nonzero_level[..., None] * self.selectivity
         self.numbers = _by_region(course.numbers)
         self.catchability = list(catchabilities(solution, course).values())

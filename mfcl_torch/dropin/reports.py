@@ -20,12 +20,16 @@ from mfcl_torch.dropin.mortality_reports import mortality_reports
 from mfcl_torch.dropin.printing import table, write_all
 from mfcl_torch.dropin.projection import courses, simulation_count, simulation_reports
 from mfcl_torch.dropin.simulated_fishing import simulated_fishing
+from mfcl_torch.dropin.simulated_samples import simulated_samples
 from mfcl_torch.dropin.size_fits import Size, size_fit
 from mfcl_torch.dropin.solution import Solution
 from mfcl_torch.dropin.tag_reports import TagReports
 from mfcl_torch.dropin.yield_report import yields
 from mfcl_torch.errors import caution
+from mfcl_torch.legacy import versions
+from mfcl_torch.legacy.targets import profiled
 from mfcl_torch.legacy.writing.par import Sections
+from mfcl_torch.likelihoods.biomass_target import BiomassTarget
 
 _NO_TAGS = -30.0  # the logarithm that MULTIFAN-CL gives an empty pool
 
@@ -49,7 +53,7 @@ def _sections(
 def _write_rep(call: Call, solution: Solution, sections: Sections, path: Path) -> Path:
     files = zip(FILE_HEADINGS.values(), (call.frq, call.start, call.output), strict=True)
     comments = [Comment(0, f"{heading} = {name}", 0, True) for heading, name in files]
-    number = ".".join(map(str, solution.run.version))
+    number = versions.spelt(solution.run.version)
     header = {
         "program_version": f"{number} (mfcl-torch {version('mfcl-torch')})",
         "stocks": solution.frq.stocks,
@@ -123,17 +127,32 @@ def _with_the_plot(call: Call, solution: Solution, runs: list[tuple[Course, Cour
     return written + (_size_fits(solution) if flags.parest(189) else [])
 
 
+def _profiled_quantity(solution: Solution) -> dict[str, list[str]]:
+    """With no target, the present value of what parest flag 346 profiles."""
+    form = BiomassTarget(**profiled(solution.run) | {"target": 1.0})
+    (p,) = solution.model.binder.bind("likelihood", form).values([])
+    name = "avg_bio" if form.relative_to == "nothing" else "relative_depletion"
+    return {name: [f"{float(form.measure(p, solution.state)):.8g}"]}
+
+
 def write_reports(call: Call, solution: Solution) -> list[Path]:
     flags, written = solution.flags, list[Path]()
     if "ages" in solution.data.tables:
         written += write_all({"agelengthresids.dat": age_residuals(solution)})
+    if flags.parest(346) and not flags.parest(347):
+        written += write_all(_profiled_quantity(solution))
+    if call.seeds and not flags.parest(241):
+        caution("the seeds are used only for pseudo-observations (parest flag 241)")
     if not flags.parest(190) and not flags.parest(241):
         if solution.whole.flags.age(20) > 0:
             caution("simulations are run only for the reports; set parest flag 190")
         return written
     runs = courses(solution, simulation_count(solution))
     if flags.parest(241):
-        written += write_all(simulated_fishing(solution, [fished for fished, _ in runs]))
+        first = min(simulation_count(solution), 1)
+        numbered = dict(enumerate((fished for fished, _ in runs), first))
+        for simulated in (simulated_fishing, simulated_samples):
+            written += write_all(simulated(call, solution, numbered))
     if flags.parest(190):
         written += _with_the_plot(call, solution, runs) + simulation_reports(solution, runs)
     if flags.parest(190) and flags.parest(191):

@@ -1,9 +1,12 @@
 """catch_sim and effort_sim: each simulation's catches and efforts, as they might be reported."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mfcl_torch.advice.recent import MeanYear
 from mfcl_torch.data.timeline import weeks_since_year_zero
+from mfcl_torch.dropin.arguments import Call
 from mfcl_torch.dropin.course import Course, by_fishery, recorded
 from mfcl_torch.dropin.fishery_report import log_catchability
 from mfcl_torch.dropin.printing import row
@@ -11,7 +14,6 @@ from mfcl_torch.dropin.solution import Solution
 from mfcl_torch.projection.past import Past
 from mfcl_torch.tensors import to_numpy
 
-_EFFORT_SEED, _CATCH_SEED = 14003, 16003  # MULTIFAN-CL's; a simulation adds twice its number
 _MISSING = -1.0  # as in a .frq
 
 
@@ -39,7 +41,7 @@ class _Efforts:
         return course.padded(self._fitted, later)
 
 
-def _with_error(values: np.ndarray, sd: float, seed: int) -> np.ndarray:
+def with_error(values: np.ndarray, sd: float, seed: int | np.random.Generator) -> np.ndarray:
     """Lognormal, with the same mean."""
     return values * np.exp(sd * np.random.default_rng(seed).normal(size=values.shape) - sd**2 / 2)
 
@@ -67,17 +69,20 @@ def _catch_rows(solution: Solution, course: Course, reported: np.ndarray) -> lis
     return text
 
 
-def simulated_fishing(solution: Solution, runs: list[Course]) -> dict[str, list[str]]:
+def simulated_fishing(
+    call: Call, solution: Solution, runs: Mapping[int, Course]
+) -> dict[str, list[str]]:
+    """`runs` are by the number of the simulation."""
     flags, texts = solution.flags, dict[str, list[str]]()
     if solution.future is not None and flags.age(125):
         flags.refuse("parest", 241, "future effort is not worked out with age flag 125")
     effort_sd, catch_sd = (max(flags.age(number), 0) / 100 for number in (186, 187))
-    efforts = _Efforts(solution, runs[0])
-    for number, course in enumerate(runs, int(solution.whole.flags.age(20) > 0)):
-        effort, effort_seed = efforts.of(course), _EFFORT_SEED + 2 * number
-        catch_seed = _CATCH_SEED + 2 * number
-        reported_effort = _with_error(effort, effort_sd, effort_seed)
-        reported_catch = _with_error(course.catch, catch_sd, catch_seed)
+    efforts = _Efforts(solution, runs[min(runs)])
+    for number, course in runs.items():
+        effort, effort_seed = efforts.of(course), call.seed("effort", number)
+        catch_seed = call.seed("catch", number)
+        reported_effort = with_error(effort, effort_sd, effort_seed)
+        reported_catch = with_error(course.catch, catch_sd, catch_seed)
         parts = {
             "effort_sim": (effort_seed, _effort_rows(solution, course, reported_effort)),
             "catch_sim": (catch_seed, _catch_rows(solution, course, reported_catch)),

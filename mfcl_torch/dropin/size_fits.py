@@ -29,13 +29,12 @@ def recorded_samples(solution: Solution, size: Size) -> np.ndarray:
     return recorded(frq, found) * fitted
 
 
-def _by_age(
-    solution: Solution, size: Size, incident: np.ndarray, stock: np.ndarray, middles: np.ndarray
+def size_spread(
+    solution: Solution, size: Size, incident: np.ndarray, stock: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[sample, age, bin] the predicted proportions, and [sample, age] the mean sizes."""
-    state, selection, slot = solution.state, solution.model.selection, solution.data.slots[1]
-    caught = to_numpy(state.sampled_at_age(to_tensor(incident, solution.model.device)))
-    caught, slot = caught[np.arange(len(stock)), stock], slot[incident]
+    """[sample, age, bin] how the fish caught of each age spread, and [sample, age] their means."""
+    state, selection = solution.state, solution.model.selection
+    slot = solution.data.slots[1][incident]
     spread = to_numpy(state.size_key(f"{size}s"))[slot, stock]
     means = [own.slot_mean if size == "length" else 1000 * own.slot_weight for own in state.biology]
     mean = np.array([to_numpy(own) for own in means])[stock, slot]
@@ -44,7 +43,17 @@ def _by_age(
         own = np.array([isinstance(c.form, LengthSelectivity) for c in selection.curves])[curve]
         kept = spread * to_numpy(selection.at_length(state, f"{size}s"))[curve, stock, None]
         spread[own] = (kept / (kept.sum(-1, keepdims=True) + 1e-100))[own]
-        mean[own] = spread[own] @ middles
+        mean[own] = spread[own] @ getattr(solution.data.spec, f"{size}_bins").middles()
+    return spread, mean
+
+
+def _by_age(
+    solution: Solution, size: Size, incident: np.ndarray, stock: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """[sample, age, bin] the predicted proportions, and [sample, age] the mean sizes."""
+    caught = solution.state.sampled_at_age(to_tensor(incident, solution.model.device))
+    caught = to_numpy(caught)[np.arange(len(stock)), stock]
+    spread, mean = size_spread(solution, size, incident, stock)
     shares = caught[..., None] * spread
     return shares / (shares.sum(axis=(1, 2), keepdims=True) + 1e-100), mean
 
@@ -68,7 +77,7 @@ def size_fit(solution: Solution, size: Size) -> dict[str, pa.Table]:
     stock, incident = np.nonzero(counts.any(axis=2).T)
     counts, fishery = counts[incident, stock], solution.data.incidents.fishery[incident]
     fishery, total = fishery + stock * frq.fisheries, counts.sum(axis=1)
-    by_age, mean = _by_age(solution, size, incident, stock, bins.middles())
+    by_age, mean = _by_age(solution, size, incident, stock)
     pooled = recorded(frq, frq.pooled(size))[incident, stock]
     samples = {
         "sample": np.arange(len(total)) + 1,

@@ -19,6 +19,7 @@ from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _PER_RECRUIT_MULTIPLIERS = np.arange(2001) / 10
+_REGIONAL_STEPS = 200
 
 
 def spawning_units(status: Status) -> list[Unit]:
@@ -54,7 +55,7 @@ def _stock_recruit(curve: FittedCurve) -> dict[str, Tensor | float]:
     line = curve_line(curve)
     return {
         "autocorrelation_moment": correlation,
-        "autocorrelation": 0.0,
+        "autocorrelation": getattr(curve.p, "autocorrelation", 0.0),
         "beverton_holt_alpha": alpha,
         "beverton_holt_beta": (far - near) * alpha * spawners,
         "steepness": curve.p.steepness,
@@ -75,9 +76,11 @@ def reference_points(
     recent = slice(steps - (advice.fishing_steps or 1), steps - (advice.fishing_steps_omitted or 0))
     if steps > course.fitted_steps:
         solution.flags.forbid("fish", (70,), "it is not supported with future records")
+        solution.flags.forbid("age", (140,), "it is not supported with future records")
         projected = course.merged_mortality[recent].mean(0, keepdims=True)
         status = Status(solution.state, to_tensor(projected, solution.model.device))
-    single = status.fished(unit).single
+    by_region = solution.flags.age(140) > 0
+    single = status.consistent.at_msy(unit) if by_region else status.fished(unit).single
     msy, multiplier, f_msy, b_msy, sb_msy = (
         float(single.get(name, np.nan))
         for name in ("msy", "f_multiplier", "f_msy", "b_msy", "sb_msy")
@@ -100,6 +103,27 @@ def reference_points(
         "total_biomass_over_msy": biomass / b_msy,
         "f_over_msy": fishing / f_msy,
         "aggregate_f": fishing,
+        **(_by_region(solution, unit) if by_region else {}),
+    }
+
+
+def _by_region(solution: Solution, unit: Unit) -> dict[str, Tensor]:
+    """These are of the model's own dynamics, and replace the merged regions' yield curve."""
+    flags, status = solution.flags, solution.status
+    steps = np.arange((flags.age(141) or _REGIONAL_STEPS) + 1)
+    multipliers = to_tensor(steps * flags.age(140) / 100, solution.model.device)
+    curve, peak = status.by_region(unit, multipliers), status.by_region(unit)
+    names = {
+        "yield": ("equilibrium_yield", "regional_msy"),
+        "biomass": ("equilibrium_total_biomass", "regional_total_biomass_at_msy"),
+        "spawning_biomass": ("equilibrium_adult_biomass", "regional_adult_biomass_at_msy"),
+    }
+    return {
+        "yield_effort_multipliers": multipliers,
+        "regional_yield_multipliers": multipliers,
+        "regional_equilibrium_yield": curve["yield"].T,
+        **{names[name][0]: part.sum(1) for name, part in curve.items()},
+        **{names[name][1]: part[0] for name, part in peak.items()},
     }
 
 

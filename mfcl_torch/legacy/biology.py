@@ -210,8 +210,9 @@ def movement(run: Run) -> Settings | None:
     found: Settings = {"links": links.tolist(), "as_multifan": True}
     season = _rows_in_order(run, run.values["movement_map"])
     season = season if season.any() else np.arange(len(season))
+    fastest = 3 if run.version < versions.FASTER_MOVEMENT else 4
     for name, section, estimates, uses, weighs, bounds in (
-        ("rate", "movement_coefficient", 68, None, 27, (0, 3)),
+        ("rate", "movement_coefficient", 68, None, 27, (0, fastest)),
         ("age_slope", "movement_age_slope", 88, 89, 28, (-4, 4)),
         ("age_curvature", "movement_nonlinearity", 90, 91, 29, (-4, 4)),
     ):

@@ -13,6 +13,7 @@ from mfcl_converters import FlagSetting, InputError, read_ini, read_par
 from mfcl_converters.paths import in_any_case
 from mfcl_converters.writing.source import Source
 from mfcl_torch.errors import ModelError
+from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.projection import Future, set_aside
 from mfcl_torch.legacy.run import Run
 from mfcl_torch.legacy.writing.first_par import first_sections
@@ -42,7 +43,7 @@ class RunFiles:
                 contents[path.name] = path.read_bytes()
             except OSError as error:
                 raise InputError(path, None, f"cannot be read: {error.strerror}") from None
-        return cls(contents, ".".join(map(str, run.version)))
+        return cls(contents, versions.spelt(run.version))
 
     @classmethod
     def from_table(cls, table: pa.Table) -> "RunFiles":

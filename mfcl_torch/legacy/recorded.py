@@ -30,7 +30,7 @@ def _objective(model: Model) -> float:
     return float(model.objective(torch.as_tensor(model.layout.start), 0))
 
 
-class _Reading:
+class _VersionReading:
     """The .par, with its own flags, as one version meant it."""
 
     def __init__(self, run: Run, version: versions.Version) -> None:
@@ -48,14 +48,14 @@ def _minimised(recorded: float, objective: float, version: versions.Version) -> 
     return recorded if abs(objective - recorded) < _LARGEST_GAP else -recorded
 
 
-def _readings(run: Run) -> list[_Reading]:
+def _readings(run: Run) -> list[_VersionReading]:
     """By each version that can read it, up to the first that gives the recorded objective."""
-    found: list[_Reading] = []
+    found: list[_VersionReading] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the run itself is translated later
         for version in (run.version, *run.other_versions):
             try:
-                found.append(_Reading(run, version))
+                found.append(_VersionReading(run, version))
             except (InputError, ModelError):
                 continue  # later flags may mend it, or else it is refused then
             if found[-1].gap <= _LARGEST_GAP:
@@ -63,7 +63,7 @@ def _readings(run: Run) -> list[_Reading]:
     return found
 
 
-def _likely_cause(reading: _Reading) -> str:
+def _likely_cause(reading: _VersionReading) -> str:
     run, spelt = reading.run, versions.spelt(reading.run.version)
     if run.edited:
         return f"{', '.join(run.edited)} changed after it was written"

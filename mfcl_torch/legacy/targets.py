@@ -11,7 +11,7 @@ from mfcl_torch.legacy.run import Run
 _START_STEPS, _END_STEPS = 5, 7  # that parest flag 346 at 1 compares, unless others are given
 
 
-class _Spans:
+class _StepsFromEnd:
     """Flags count steps back from the end, and a model.toml names them."""
 
     def __init__(self, run: Run) -> None:
@@ -29,7 +29,7 @@ class _Spans:
         return self.between(flags.age(173) or usual_start, flags.age(174) or 1, ("age", 173))
 
 
-def _regional_scaling(run: Run, spans: _Spans, names: list[str]) -> Settings:
+def _regional_scaling(run: Run, spans: _StepsFromEnd, names: list[str]) -> Settings:
     flags, path = run.flags, run.companion(".reg_scaling")
     for number in (78, 81):
         if flags.parest(number) != 1:
@@ -58,20 +58,21 @@ def _regional_scaling(run: Run, spans: _Spans, names: list[str]) -> Settings:
     }
 
 
-def _profiled(run: Run, spans: _Spans) -> Settings:
-    flags = run.flags
+def profiled(run: Run) -> Settings:
+    flags, spans = run.flags, _StepsFromEnd(run)
     as_ratio = flags.choose("parest", 346, {1: True, 2: False})
     found = {"weight": flags.parest(348), "target": flags.parest(347)}
+    found["spawning"] = flags.age(172) != 0
     if not as_ratio:
         return found | spans.of_target(run.steps)
     ratio = {"target": flags.parest(347) / 1000, "relative_to": "start"}
     return found | ratio | {"start_steps": _START_STEPS} | spans.of_target(_END_STEPS)
 
 
-def _biomass_targets(run: Run, spans: _Spans) -> list[Settings]:
+def _biomass_targets(run: Run, spans: _StepsFromEnd) -> list[Settings]:
     flags, found = run.flags, []
     if flags.parest(346) and flags.parest(347):
-        found.append(_profiled(run, spans) | {"spawning": flags.age(172) != 0})
+        found.append(profiled(run))
     if flags.age(175) > 0:
         cause = "MULTIFAN-CL 2.2.7.6 compares biomass with a run that it has not yet made"
         run.depart(
@@ -99,6 +100,6 @@ def _biomass_targets(run: Run, spans: _Spans) -> list[Settings]:
 
 
 def likelihood(run: Run, names: list[str]) -> list[Settings]:
-    spans = _Spans(run)
+    spans = _StepsFromEnd(run)
     scaling = [_regional_scaling(run, spans, names)] if run.flags.parest(77) > 0 else []
     return scaling + _biomass_targets(run, spans)

@@ -71,6 +71,9 @@ def leftover(run: Run) -> list[Settings]:
 def advice(run: Run, names: list[str]) -> Settings:
     flags = run.flags
     steps = flags.age(148) or run.frq.recruitments_per_year
+    if flags.age(140) > 0:
+        note = "yield by region is of the model's own dynamics; MULTIFAN-CL miscounts its catch"
+        run.note(note, flags.place("age", 140))
     closed = [names[fishery] for fishery in np.flatnonzero(flags.fish(55))]
     return {
         "fishing_steps": steps,
@@ -79,5 +82,6 @@ def advice(run: Run, names: list[str]) -> Settings:
         "unfished_years": flags.parest(60) or 10,
         "closed_fisheries": closed if 0 < len(closed) < len(names) else None,
         "unfished_recruitment": "adjusted" if flags.age(171) else "as_fitted",
+        "by_region": flags.age(140) > 0,
         "yield_multipliers": (flags.fish(70) / 100).tolist() if flags.fish(70).any() else None,
     }

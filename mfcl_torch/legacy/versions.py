@@ -29,6 +29,7 @@ RICHARDS_CATCH: Version = (
     3,
 )  # caught fish had von Bertalanffy lengths, whatever the curve
 HUNDREDTHS: Version = (2, 2, 7, 5)  # age flag 128 was in tenths
+FASTER_MOVEMENT: Version = (2, 2, 7, 9)  # a movement coefficient was at most 3, not 4
 
 EARLY_WINDOW: Version = (2, 2, 7, 0)  # in it, age flags 199 and 200 mark a span one step earlier
 

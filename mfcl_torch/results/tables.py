@@ -200,9 +200,20 @@ def _yield(status: Status) -> Named:
         yield "yield_by_fishery", pa.concat_tables(shares)
 
 
+def _regional_yield(status: Status) -> Iterator[tuple[str, pa.Table]]:
+    regions, parts = status.data.regions, []
+    for unit in status.units if status.data.spec.advice.by_region else ():
+        if found := status.by_region(unit):
+            columns = {f"{name}_at_msy": to_numpy(part[0]) for name, part in found.items()}
+            labels = {"stock": unit.name, "region": regions}
+            parts.append(long_table((len(regions),), {**labels, **columns}))
+    if parts:
+        yield "yield_by_region", pa.concat_tables(parts)
+
+
 def plain_tables(status: Status) -> dict[str, pa.Table]:
     state = status.state
     parts = [_population(state), _selectivity(state), _catches(state), _fits(state), _yield(status)]
     if state.data.spec.stock_recruit is not None:
-        parts.append(_stock_recruit(state))
+        parts += [_stock_recruit(state), _regional_yield(status)]
     return {name: table for part in parts for name, table in part}

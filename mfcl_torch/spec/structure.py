@@ -153,6 +153,8 @@ class Advice(Section):
     """Whether recruits of that run rise along the stock-recruit curve."""
     age_groups: list[tuple[int, int]] | None = None
     """First and last age class of each exploitation rate; by default 2-5, and 6 and over."""
+    by_region: bool = False
+    """Also give each region's part of MSY, and of the biomass at it."""
     yield_multipliers: list[Annotated[float, Field(ge=0)]] | None = None
     """By fishery, a factor on its share of the yield curve's fishing pattern."""
     target_spr: float = Field(0.4, gt=0, lt=1)
