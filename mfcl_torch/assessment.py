@@ -1,6 +1,7 @@
 """A model with its data, from whichever files describe it."""
 
 import hashlib
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
 from mfcl_torch.legacy.run import read_run
-from mfcl_torch.legacy.script import calls_from
+from mfcl_torch.legacy.script import calls_from, starting_file
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model
 from mfcl_torch.spec.base import checked
@@ -75,8 +76,10 @@ def load(
         start = Path(start)
         if start.suffix.lower() == ".frq":
             raise InputError(start, None, "the .frq comes first, and the .par or .ini second")
+        script = None if doitall is None else read_doitall(doitall, os.environ)
+        start = start if script is None else starting_file(script, start)
         run = read_run(path, start, mfcl_version)
-        calls = [] if doitall is None else calls_from(read_doitall(doitall), path, start)
+        calls = [] if script is None else calls_from(script, path, start)
         history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
         phases = LegacyPhases(history, flags)
         last = phases.last()

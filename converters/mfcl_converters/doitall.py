@@ -1,46 +1,20 @@
 """Read a doitall script as data: its calls of MULTIFAN-CL, and whatever else it would do."""
 
-import os
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import dropwhile
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError, StrPath, warn
-from .shell import Command, UnknownValueError, expand, split_commands, substitute
-from .switches import FlagSetting, Word, parse_settings, parse_switch, read_flag_file, words_of
+from .calls import CallFinder, Phase
+from .errors import InputError, InputWarning, StrPath, warn
+from .shell.flow import Jump
+from .shell.parser import parse
+from .shell.state import State
+from .shell.syntax import Block
+from .shell.values import brief
 from .text import read_text
 
-_ASSIGNMENT = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)
-_OPTION = re.compile(r"--?[A-Za-z]")
-_GUARD = re.compile(
-    r"(?:\[\[? ! -[fes] (\S+) \]\]?|! \[\[? -[fes] (\S+) \]\]?|test ! -[fes] (\S+))"
-)
-_PROGRAM = re.compile("mfcl|multifan", re.IGNORECASE)
-_PROGRAM_FROM_ENVIRONMENT = "$MFCL"
-_WRAPPERS = {"nice", "nohup", "time", "env", "exec"}
-_HARMLESS = {":", "true", "echo", "printf", "date", "pwd", "ls", "hostname", "sleep", "ulimit"}
-_HARMLESS |= {"chmod", "tee", "wait"}
-_OPENERS = {"if", "for", "while", "until", "case", "select", "{"}
-_CLOSERS = {"fi", "done", "esac", "}"}
-_SUBSTITUTION = re.compile(r"\$\(|`")
-_PLAIN_SUBSTITUTION = re.compile(r"(?:\$\(|`)(?:date|pwd|hostname)[\w +%:-]*[)`]")
-_LOG = re.compile(r"[0-9-]|/dev/(null|stderr|stdout)|.*\.(log|out|err)|log(file|\.txt)?")
-
-
-@dataclass(frozen=True)
-class Phase:
-    """One call of MULTIFAN-CL. File names are as written, relative to the script's folder."""
-
-    line: int
-    frq: str
-    input: str  # a .par, or the .ini if `makepar`
-    output: str
-    makepar: bool
-    flags: tuple[FlagSetting, ...]
-    options: tuple[str, ...]  # every other argument, for the caller to honour or refuse
-    unless_exists: str | None = None  # the file in `if [ ! -f 01.par ]; then` around the call
+__all__ = ["Doitall", "Phase", "ShellCommand", "read_doitall"]
 
 
 @dataclass(frozen=True)
@@ -49,221 +23,144 @@ class ShellCommand:
 
     line: int
     text: str
+    path: Path | None = None
+    after: int = 0  # how many phases come before it
+    followed: bool = False  # whether the phases' `flags`, `start` and `data` allow for it
+    call: Phase | None = None  # if it is a call that may or may not be made
+    depends_on: int | None = None  # the line of a test whose outcome is not known
 
 
 @dataclass(frozen=True)
 class Doitall:
-    """A script. Calls inside a loop, a function or a test are in `commands`, not `phases`."""
+    """A script. `phases` are the calls that it is sure to make, in their order."""
 
     path: Path
     phases: tuple[Phase, ...]
     commands: tuple[ShellCommand, ...]
 
 
-def read_doitall(path: StrPath) -> Doitall:
-    """Read a script without running it. The environment is not consulted."""
-    script = _Script(Path(path))
-    commands = split_commands(path, read_text(path))
-    for command in commands:
-        if not script.read(command):
-            if any(".frq" in later.text for later in commands):
-                warn(path, command.line, "the script exits here, so later calls are left out")
-            break
-    if script.blocks:
-        raise InputError(path, script.blocks[-1].line, "this block is never closed")
-    if not script.phases and not any(".frq" in command.text for command in script.commands):
-        raise InputError(path, None, "no call of the form `mfclo64 FRQ INPUT OUTPUT ...` found")
-    return Doitall(script.path, tuple(script.phases), tuple(script.commands))
+def read_doitall(path: StrPath, environment: Mapping[str, str] | None = None) -> Doitall:
+    """Work out what a script would do in its own folder, without running anything.
+
+    `environment` has the variables that it starts with, such as `os.environ`; by default there
+    are none. A warning gives those that make a difference.
+    """
+    path, environment = Path(path), dict(environment or {})
+    try:
+        script = parse(path, read_text(path))
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            trial = _from_the_start(path, script, environment)
+            used = _environment_used(trial)
+        if used:
+            values = ", ".join(f"{name}={environment[name]}" for name in used)
+            warn(path, None, f"it takes {values} from the environment")
+        return _Reading(path, script, environment, trial.hidden).result()
+    except RecursionError:
+        raise InputError(path, None, "its blocks or functions are nested too deeply") from None
 
 
-def _is_prefix(word: str) -> bool:
-    """Whether a word may come before the program's name, as in `nice -n 19 mfclo64`."""
-    name = word.rpartition("/")[2]
-    return name in _WRAPPERS or bool(_ASSIGNMENT.fullmatch(word) or re.fullmatch(r"-\w+|\d+", word))
+class _Reading:
+    """One pass through a script. `hidden` are files on disk that are taken to be absent."""
 
-
-@dataclass
-class _ShellBlock:
-    line: int
-    guard: str | None  # None for a block whose condition is not understood
-
-
-class _Script:
-    """The state of the shell as far as it can be known: variables and open blocks."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.variables: dict[str, str | None] = {}
-        self.blocks: list[_ShellBlock] = []
-        self.phases: list[Phase] = []
-        self.commands: list[ShellCommand] = []
-
-    def read(self, command: Command) -> bool:
-        """Take in one command. Return False if the script would end there."""
-        whole = command
-        while command.words and command.words[0][0] in ("then", "do", "else", "{"):
-            if command.words[0][0] == "{":
-                self.blocks.append(_ShellBlock(command.line, None))
-            elif command.words[0][0] == "else" and self.blocks:
-                self.blocks[-1].guard = None
-            command = replace(command, words=command.words[1:])
-        words = [word for word, _ in command.words]
-        first = words[0] if words else ""
-        certain = all(block.guard for block in self.blocks) and command.before not in ("||", "|")
-        certain &= command.before != "&&" or self._follows_phase(command)
-        if first in _CLOSERS:
-            if not self.blocks:
-                raise InputError(self.path, command.line, f"{first} closes no block")
-            self.blocks.pop()
-        elif first in _OPENERS or (first == "function" and words[-1] == "{"):
-            guard = self._guard(command) if first == "if" else None
-            self.blocks.append(_ShellBlock(command.line, guard))
-            # A plain test changes nothing; what it controls is surfaced in its turn.
-            is_test = first == "if" and {"[", "[[", "test"} & set(words[1:3])
-            if not is_test or _SUBSTITUTION.search(command.text):
-                self._surface(whole)
-        elif first == "elif" and self.blocks:
-            self.blocks[-1].guard = None
-            self._surface(whole)
-        elif first == "exit" and certain and not self.blocks and not command.before:
-            return False
-        elif first == "exit" and (command.before == "||" or words[1:] not in ([], ["0"])):
-            pass  # an exit on failure, which is what a fit does anyway
-        elif not (
-            self._is_harmless(command, words)
-            or (not command.redirects and self._assign(words, certain and not self.blocks))
-            or (certain and self._call(command))
-        ):
-            self._surface(whole)
-        return True
-
-    def _follows_phase(self, command: Command) -> bool:
-        last = self.commands[-1].line if self.commands else 0
-        return bool(self.phases) and last < self.phases[-1].line <= command.line
-
-    def _surface(self, command: Command) -> None:
-        self.commands.append(ShellCommand(command.line, command.text))
-
-    def _guard(self, command: Command) -> str | None:
-        match = _GUARD.fullmatch(" ".join(word for word, _ in command.words[1:]))
-        if match is None or command.after in ("&&", "||"):
-            return None
+    def __init__(
+        self, path: Path, script: Block, environment: Mapping[str, str], hidden: frozenset[Path]
+    ) -> None:
+        self.path, self.script, self.hidden = path, script, hidden
+        self.shell = CallFinder(path, script, environment, hidden)
+        self.error: InputError | None = None
+        self.restarts = 0
         try:
-            return "".join(expand(match[1] or match[2] or match[3], self.variables))
-        except UnknownValueError:
-            return None
+            while self._run():
+                self.restarts += 1
+        except InputError as error:
+            self.error = error
 
-    def _is_harmless(self, command: Command, words: Sequence[str]) -> bool:
-        """Whether a command can only print, or write to a log."""
-        written = [target for operator, target in command.redirects if ">" in operator]
-        if words[:1] == ["tee"]:
-            written += [word for word in words[1:] if not word.startswith("-")]
-        if not all(_LOG.fullmatch(target.strip("\"'")) for target in written):
+    @property
+    def phases(self) -> tuple[Phase, ...]:
+        events = self.shell.state.events
+        return tuple(event.call for event in events if event.call and not event.depends_on)
+
+    def _run(self) -> bool:
+        """Whether the script then has to be started again."""
+        shell, done = self.shell, len(self.phases)
+        try:
+            shell.run(self.script)
+        except Jump as jump:
+            if jump.kind != "exit":
+                shell.refuse(f"`{jump.kind}` is outside a loop or function", jump.place)
+            if shell.state.status:
+                cause = f"the script fails here. {brief(shell.said)}"
+                shell.refuse(cause.strip(". "), jump.place)
+            if self._is_one_phase_a_run(jump, done):
+                if not self.restarts:
+                    cause = "the script exits after each phase; it is followed as if run again"
+                    warn(jump.place.path, jump.place.line, f"{cause} until it has done them all")
+                state = shell.state
+                state.files.folder = shell.home
+                shell.state = State(
+                    state.files, events=state.events, may_have_left=state.may_have_left
+                )
+                return True
+            if self._calls_follow(jump):
+                cause = "the script exits here, so later calls are left out"
+                warn(jump.place.path, jump.place.line, cause)
+        return False
+
+    def _is_one_phase_a_run(self, jump: Jump, done: int) -> bool:
+        """As in `if [ ! -f 01.par ]; then CALL; exit; fi`, for a scheduler to start again."""
+        phases = self.phases[done:]
+        if not jump.guard or not any(phase.output == jump.guard for phase in phases):
             return False
-        if _SUBSTITUTION.search(_PLAIN_SUBSTITUTION.sub("", command.text)):
+        if not self.shell.state.files.find(jump.guard).exists:
             return False
-        if words[:1] == ["set"]:
-            return all(word[0] in "-+" or word.isalpha() for word in words[1:])
-        return not words or words[0] in _HARMLESS
+        return all(phase.makepar or phase.unless_exists == jump.guard for phase in phases)
 
-    def _assign(self, words: Sequence[str], certain: bool) -> bool:
-        """Record `NAME=value` words. Return whether that was all, and ran no command."""
-        exported = words[:1] in (["export"], ["readonly"])
-        matches = [_ASSIGNMENT.fullmatch(word) for word in words[exported:]]
-        if not words or not (exported or all(matches)):
-            return False
-        for match in filter(None, matches):
-            try:
-                value = "".join(expand(match[2], self.variables, split=False))
-                self.variables[match[1]] = value if certain else None
-            except UnknownValueError:
-                self.variables[match[1]] = None
-        return not _SUBSTITUTION.search(_PLAIN_SUBSTITUTION.sub("", " ".join(words)))
+    def _calls_follow(self, jump: Jump) -> bool:
+        later = read_text(self.path).split("\n")[jump.place.line :]
+        return any("frq" in line.partition("#")[0].lower() for line in later)
 
-    def _arguments(self, command: Command) -> list[Word] | None:
-        """The arguments of a call of MULTIFAN-CL, or None if this is another command."""
-        words: list[Word] = []
-        unknown: list[InputError] = []
-        for word, line in command.words:
-            started = any(not _is_prefix(earlier) for earlier, _ in words)
-            try:
-                parts = expand(word, self.variables)
-            except UnknownValueError as error:
-                parts = [word] if started or _ASSIGNMENT.fullmatch(word) else []
-                unknown += [self._unknown(line, error)] if started else []
-            if not parts and not started and "$" in word:
-                parts = [_PROGRAM_FROM_ENVIRONMENT]
-            words += [(part, line) for part in parts]
-        program, *arguments = list(dropwhile(lambda word: _is_prefix(word[0]), words)) or [("", 0)]
-        if not arguments or not _PROGRAM.search(re.split(r"[/\\]", program[0])[-1]):
-            return None
-        if unknown and (program[0] != _PROGRAM_FROM_ENVIRONMENT or ".frq" in command.text):
-            raise unknown[0]
-        return arguments if arguments[0][0].lower().endswith(".frq") else None
-
-    def _unknown(self, line: int, unknown: UnknownValueError) -> InputError:
-        cause = f"the value of {unknown} is not known without running the script; set it plainly"
-        return InputError(self.path, line, cause)
-
-    def _call(self, command: Command) -> bool:
-        arguments = self._arguments(command)
-        if arguments is None:
-            return False
-        names = [word for word, _ in arguments[:3]]
-        if len(names) < 3 or any(map(_OPTION.match, names)):
-            cause = "a call needs three files: the .frq, the input .par or .ini, and the output"
-            raise InputError(self.path, command.line, cause)
-        groups: list[list[Word]] = [[]]
-        for word in arguments[3:]:
-            if _OPTION.match(word[0]):
-                groups.append([])
-            groups[-1].append(word)
-        # Given -file, MULTIFAN-CL does not look at -switch.
-        given = [group[0][0] for group in groups[1:]]
-        source = "-file" if "-file" in given else "-switch"
-        flags: tuple[FlagSetting, ...] = ()
-        if source in given:
-            rest = groups.pop(given.index(source) + 1)[1:]
-            if source == "-file":
-                flags = self._file_flags(command, rest)
+    def result(self) -> Doitall:
+        if self.error:
+            raise self.error
+        commands, count = [], 0
+        for event in self.shell.state.events:
+            path, line, text = event.place
+            test = event.depends_on.line if event.depends_on else None
+            if event.call and not test:
+                count += 1
             else:
-                flags = parse_switch(self.path, command.line, rest)
-        options = tuple(word for group in groups for word, _ in group if word != "-makepar")
-        guard = self.blocks[-1].guard if self.blocks else None
-        frq, start, output = names
-        self.phases.append(
-            Phase(command.line, frq, start, output, "-makepar" in given, flags, options, guard)
-        )
-        return True
+                followed = event.followed and not event.call
+                commands.append(ShellCommand(line, text, path, count, followed, event.call, test))
+        if not count and not any(found.call or ".frq" in found.text for found in commands):
+            cause = "no call of the form `mfclo64 FRQ INPUT OUTPUT ...` found"
+            for found in [found for found in commands if not found.followed][-1:]:
+                cause += f"; line {found.line}, `{brief(found.text)}`, cannot be followed"
+            raise InputError(self.path, None, cause)
+        for path, line, text in self.shell.unmade_checks[:1]:
+            cause = "needs the script to be run; it and any other such check are taken to pass"
+            warn(path, line, f"the check `{brief(text)}` {cause}")
+        return Doitall(self.path, self.phases, tuple(commands))
 
-    def _file_flags(self, command: Command, names: Sequence[Word]) -> tuple[FlagSetting, ...]:
-        if len(names) != 1:
-            raise InputError(self.path, command.line, "-file must be followed by one name, or -")
-        name = names[0][0]
-        try:
-            if name == "-" and command.document is not None:
-                lines = [(text.partition("#")[0], line) for text, line in command.document]
-                return parse_settings(self.path, words_of(self._filled(command, lines)))
-            if name == "-":
-                inputs = [target for operator, target in command.redirects if operator == "<"]
-                if not inputs:
-                    raise InputError(self.path, command.line, "-file - needs a here-document")
-                name = "".join(expand(inputs[-1], self.variables))
-        except UnknownValueError as unknown:
-            raise self._unknown(command.line, unknown) from None
-        flag_file = self.path.parent / name
-        if not os.path.isfile(flag_file):  # noqa: PTH113 - pathlib raises on a very long name
-            cause = f"the flag file {name} is not beside the script"
-            raise InputError(self.path, command.line, cause)
-        return read_flag_file(flag_file)
 
-    def _filled(self, command: Command, lines: list[tuple[str, int]]) -> list[tuple[str, int]]:
-        if command.literal_document:
-            return lines
-        filled = []
-        for text, line in lines:
-            try:
-                filled.append((substitute(text, self.variables), line))
-            except UnknownValueError as unknown:
-                raise self._unknown(line, unknown) from None
-        return filled
+def _from_the_start(path: Path, script: Block, environment: Mapping[str, str]) -> _Reading:
+    """With no call left out just because an earlier run has left its output on disk."""
+    reading = _Reading(path, script, environment, frozenset())
+    tried: set[Path] = set()
+    while files := [file for file in reading.shell.tested if file not in tried]:
+        tried.add(files[0])
+        if files[0] not in reading.shell.outputs:
+            without = _Reading(path, script, environment, reading.hidden | {files[0]})
+            reading = without if files[0] in without.shell.outputs else reading
+    return reading
+
+
+def _environment_used(reading: _Reading) -> list[str]:
+    """The variables without which the calls would differ."""
+    environment, names = reading.shell.environment, sorted(reading.shell.consulted)
+
+    def differs(*left_out: str) -> bool:
+        rest = {name: value for name, value in environment.items() if name not in left_out}
+        other = _Reading(reading.path, reading.script, rest, reading.hidden)
+        return (other.phases, str(other.error)) != (reading.phases, str(reading.error))
+
+    return [name for name in names if differs(name)] or (names if differs(*names) else [])
