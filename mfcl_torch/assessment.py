@@ -16,6 +16,7 @@ from mfcl_torch.data.tables import COLUMNS, Tables, as_table
 from mfcl_torch.errors import ModelError
 from mfcl_torch.legacy.phases import LegacyPhases
 from mfcl_torch.legacy.projection import Future, set_aside
+from mfcl_torch.legacy.recorded import compare_with_record
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.script import calls_from, starting_file
 from mfcl_torch.model.spec import Spec
@@ -79,6 +80,7 @@ def load(
         script = None if doitall is None else read_doitall(doitall, os.environ)
         start = start if script is None else starting_file(script, start)
         run = read_run(path, start, mfcl_version)
+        compare_with_record(run)
         calls = [] if script is None else calls_from(script, path, start)
         history, flags, future = set_aside(run, [call.flags for call in calls] or [()])
         phases = LegacyPhases(history, flags)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mfcl_torch.legacy import versions
 from mfcl_torch.legacy.biology import Settings, extra
+from mfcl_torch.legacy.data import first_free_step
 from mfcl_torch.legacy.run import LOGGED, Run
 from mfcl_torch.spec.parameter import Prior
 
@@ -33,7 +34,7 @@ def roughness_weights(run: Run) -> Settings:
 
 
 def recruitment_places(run: Run) -> np.ndarray:
-    """[stock, step from the second]; a .par before 1051 also has a first value, which is unused."""
+    """[stock, step from the second]; a .par before 1051 also has a value for the first."""
     return run.places("relative_recruitment")[:, 1 - run.steps :]
 
 
@@ -45,6 +46,7 @@ def deviations(run: Run) -> Settings:
     kin = flags.by_stock("species", 1)
     kin = kin if kin.any() else np.arange(stocks)[:, None]
     places = recruitment_places(run)[:, : run.steps - 1 - fixed]
+    free = np.arange(run.steps) >= first_free_step(run)
     found: Settings = {
         "log_mean": run.parameter(
             "population_scale",
@@ -54,7 +56,12 @@ def deviations(run: Run) -> Settings:
             groups=kin[:, 0],
         ),
         "deviations": run.parameter(
-            "relative_recruitment", places, flags.age(30), (-20, 20), scale=LOGGED, groups=kin
+            "relative_recruitment",
+            places,
+            flags.age(30) * free[1 : run.steps - fixed],
+            (-20, 20),
+            scale=LOGGED,
+            groups=kin,
         ),
         "fixed_last_steps": fixed,
         "fixed_at": "arithmetic_mean" if flags.parest(398) else "geometric_mean",
@@ -64,6 +71,16 @@ def deviations(run: Run) -> Settings:
         "as_multifan": True,
         **roughness_weights(run),
     }
+    every = run.places("relative_recruitment")
+    if every.shape[1] == run.steps:
+        found["spare_deviation"] = run.parameter(
+            "relative_recruitment",
+            every[:, 0],
+            flags.age(30),
+            (-20, 20),
+            scale=LOGGED,
+            groups=kin[:, 0],
+        )
     group = flags.by_stock("region", 3)
     group = group if group.any() else np.arange(group.size).reshape(group.shape)
     share = run.places("region_parameters")[0].reshape(stocks, regions)
@@ -71,8 +88,6 @@ def deviations(run: Run) -> Settings:
         found["region_share"] = run.parameter(
             "region_parameters", share, flags.by_stock("region", 1), (1e-6, 1.5), groups=group
         )
-    if regions > 1 and not flags.age(71):
-        flags.forbid("age", (70,), "it needs age flag 71")
     if regions > 1 and flags.age(71):
         section, estimated = "regional_recruitment_deviations", flags.age(70) > 0
         places = run.places(section)[:-1].reshape(-1, stocks, regions).swapaxes(0, 1)
@@ -80,7 +95,7 @@ def deviations(run: Run) -> Settings:
             flags.forbid("age", (178,), "it is not supported with several stocks")
         found |= {
             "region_deviations": run.parameter(
-                section, places, estimated, (-3, 3), groups=group[:, None]
+                section, places, estimated * free[:-1, None], (-3, 3), groups=group[:, None]
             ),
             "region_deviations_keep": "total" if flags.age(178) else "log_mean",
             "region_deviation_weight": estimated * (flags.age(110) / 10 or 0.1),
@@ -89,7 +104,7 @@ def deviations(run: Run) -> Settings:
     return found
 
 
-def _steepness_prior(run: Run, spawners: int) -> Prior | None:
+def _steepness_prior(run: Run, spawns: np.ndarray) -> Prior | None:
     flags = run.flags
     if flags.age(153) <= 0:
         return None
@@ -98,15 +113,17 @@ def _steepness_prior(run: Run, spawners: int) -> Prior | None:
         flags.refuse("age", 153 if a < 1 else 154, "a beta prior needs both flags at 10 or more")
     grid = np.linspace(0, 1, 101)  # MULTIFAN-CL sums the density on it, in place of the integral
     area = np.sum(grid ** (a - 1) * (1 - grid) ** (b - 1))
-    run.leftover += spawners * (np.log(area) + (a + b - 1) * np.log(high - low))
+    run.leftover += spawns.sum() * (np.log(area) + (a + b - 1) * np.log(high - low))
     mean = low + (high - low) * a / (a + b)
-    sd = np.sqrt((mean - low) * (high - mean) / (a + b + 1))
-    return Prior(form="beta", mean=mean, sd=sd, between=[low, high])
+    variance = (mean - low) * (high - mean) / (a + b + 1)
+    return Prior(form="beta", mean=mean, weight=spawns * 0.5 / variance, between=[low, high])
 
 
 def stock_recruit(run: Run) -> Settings | None:
     flags = run.flags
-    spawners = 1 if flags.by_stock("species", 2).any() else run.stocks
+    female = flags.by_stock("species", 2).ravel() != 0
+    spawns = female if female.any() else ~female
+    spawners = int(spawns.sum())
     run.idle += run.stocks * ((flags.age(153) > 0) + (flags.age(134) > 0))
     if not (weight := flags.age(145)):
         run.idle += spawners * ((flags.age(146) > 0) + (flags.age(162) > 0))
@@ -115,9 +132,7 @@ def stock_recruit(run: Run) -> Settings | None:
     yearly = flags.age(182) > 0 and run.frq.recruitments_per_year > 1
     found: Settings = {
         "scale": extra(run, 21, flags.age(146), (1e-6, 1000)),
-        "steepness": extra(
-            run, 29, flags.age(162), (0.201, 0.999), _steepness_prior(run, spawners)
-        ),
+        "steepness": extra(run, 29, flags.age(162), (0.201, 0.999), _steepness_prior(run, spawns)),
         "lag": flags.age(147),
         "yearly": yearly,
         "weight": weight if weight > 0 else 10.0**weight,
