@@ -105,8 +105,8 @@ class CallFinder(Interpreter):
 
     def call(self, arguments: Arguments) -> bool:
         words = self._after_program(arguments)
-        if words is None:
-            return False
+        if not words:
+            return words is not None
         names = [word for word, _ in words[:3]]
         if len(names) < 3 or any(map(_OPTION.match, names)):
             self.refuse(
@@ -151,22 +151,21 @@ class CallFinder(Interpreter):
 
     def _after_program(self, arguments: Arguments) -> list[Word] | None:
         """The arguments of a call of MULTIFAN-CL, or None if this is another command."""
-        texts = arguments.texts
+        texts, vanished = arguments.texts, [index for index, _, _ in arguments.vanished]
         first = next((n for n, text in enumerate(texts) if not _is_prefix(text)), len(texts))
-        program = _base_name("".join(texts[first : first + 1]))
-        named = bool(_PROGRAM.search(program)) and not program.lower().endswith(".frq")
-        if named or not plain(program):
-            first += 1
-        elif first not in [index for index, _, _ in arguments.vanished]:
+        program = re.sub(r"\.(sh|bat|cmd)$", "", "".join(texts[first : first + 1]))
+        is_named = self.is_program(program) or (first < len(texts) and not plain(program))
+        if not is_named and first not in vanished:
             return None
+        first += is_named
         words = arguments.words[first:]
-        if not words or not (words[0][0].lower().endswith(".frq") or first_gap(words[0][0])):
-            is_call = named and any(index == first for index, _, _ in arguments.vanished)
-            if not is_call:
-                return None
-        lost = [
-            (gap, line) for index, gap, line in arguments.vanished if index >= first + (not named)
-        ]
+        if is_named and texts[first:] in (["--version"], ["--help"]):
+            return []
+        has_frq = bool(words) and bool(re.search(r"\.frq$|\0", words[0][0], re.IGNORECASE))
+        if not has_frq and not (is_named and first in vanished):
+            return None
+        after = first if is_named else first + 1  # else the first gap stands for the program
+        lost = [(gap, line) for index, gap, line in arguments.vanished if index >= after]
         for text, line in lost + words:
             self._require(text, self.place.path, line)
         return list(words)

@@ -63,6 +63,8 @@ def test_flag_file(write, source):
         "$MFCL",
         '"$program"',
         "./mfclo64.exe",
+        "mfclo64 --version\n/opt/$VERSION/mfclo64_2.2.7.6",
+        "$(dirname $0)/run_mfcl.sh",
         "ADTMP=$TMP time ../mfcl",
         'p=${PROGRAM_PATH:-}\nif [ -z "$p" ]; then\n echo "not set"\n exit 1\nfi\n$p',
     ],
@@ -95,6 +97,7 @@ def test_ways_to_name_the_program(write, start):
         "sed -n 'w a.ini' b",
         "sort -o a.tag b",
         "ln -sf b.frq a.frq",
+        "./edit_mfcl.R a.frq 01.par 00.par",
     ],
 )
 def test_commands_that_could_change_the_model_are_surfaced(write, command):

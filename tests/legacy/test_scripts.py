@@ -21,7 +21,8 @@ FIRST, SECOND = "mfclo64 a.frq 00.par 01.par", "mfclo64 a.frq 01.par 02.par"
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("other").mkdir()
-    for name in ("a.frq", "a.ini", "00.par", "01.par", "other/a.frq", "other/01.par", "other/a.tag"):
+    others = ("other/a.frq", "other/01.par", "other/a.tag")
+    for name in ("a.frq", "a.ini", "00.par", "01.par", *others):
         Path(name).write_text(name)
 
 
@@ -88,7 +89,11 @@ def test_a_par_copied_from_another_folder_is_the_start():
         (f"{FIRST}\ncp 01.par other\nmfclo64 a.frq other/01.par 02.par", "00.par", [1, 3]),
         (f"cp other/01.par .\n{SECOND}", "other/01.par", [2]),
         (f"mkdir run\ncp a.* 00.par run\ncd run\n{FIRST}\ncp 01.par ..", "00.par", [4]),
-        (f"mfclo64 a.frq a.ini 00.par -makepar\nsed -i 1d 00.par\n{FIRST}\n{SECOND}", "01.par", [4]),
+        (
+            f"mfclo64 a.frq a.ini 00.par -makepar\nsed -i 1d 00.par\n{FIRST}\n{SECOND}",
+            "01.par",
+            [4],
+        ),
         (f"{FIRST}\ngrep Objective 01.par > a.txt\n{SECOND}\nrm -f *.par", "00.par", [1, 3]),
     ],
 )
