@@ -1,10 +1,13 @@
 """The catch-conditioned method's regression of fishing mortality on effort, from flags."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mfcl_converters import InputError
 from mfcl_torch.legacy.biology import Settings
 from mfcl_torch.legacy.run import Run
+from mfcl_torch.likelihoods.penalties import Leftover
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.processes.catchability.polynomial import orthonormal_terms
 from mfcl_torch.spec.parameter import Prior
@@ -68,12 +71,11 @@ def _likelihood(run: Run, chosen: np.ndarray) -> Settings:
         found["beta_unlogged"] = True
     if distribution == "normal_mixture" and flags.parest(362) > 0:
         found["sd"] = 1 / flags.parest(362)
-    name, row, flag, other, bounds = (
-        ("log_degrees", 32, 93, 81, (0.8, 5))
+    name, row, flag, bounds = (
+        ("log_degrees", 32, 93, (0.8, 5))
         if distribution == "student"
-        else ("log_scale", 31, 81, 93, (-2, 2))
+        else ("log_scale", 31, 81, (-2, 2))
     )
-    flags.forbid("fish", (other,), "it belongs to another value of parest flag 378")
     group, estimated = flags.groups(29)[0], flags.fish(flag) != 0
     run.idle += len(np.setdiff1d(group[estimated], group[chosen]))
     places = run.places("fishery_parameters")[row - 1, chosen]
@@ -91,22 +93,18 @@ def regression(run: Run, names: list[str]) -> tuple[list[Settings], list[Setting
     known, missing = _records(run)
     if not flags.parest(377) or not flags.parest(378):
         flags.forbid("parest", (377, 378, 392), "it needs both parest flags 377 and 378")
-        flags.forbid("fish", (81, 93), "it needs parest flags 377 and 378")
         for line in frq.column("line")[missing & (flags.age(92) > 0)]:
             cause = "in a catch-conditioned model, a missing catch needs parest flags 377 and 378"
             raise InputError(frq.path, line, cause)
         return [], []
     if run.stocks > 1 or not known.any():
         flags.refuse("parest", 377, "it needs one stock, and records with both catch and effort")
-    run.note(
-        "the regression on effort follows MULTIFAN-CL's equations, but has not been checked "
-        "against a run of it; compare the objective with that of your .par",
-        flags.place("parest", 377),
-    )
     group, fishery = flags.groups(29)[0], frq.column("fishery") - 1
     for line in frq.column("line")[missing & ~np.isin(group[fishery], group[fishery[known]])]:
         cause = "this catch is missing, and its fishery has no record with both catch and effort"
         raise InputError(frq.path, line, cause)
+    if missing.any() and not flags.parest(392):  # it estimates a catchability that it never uses
+        run.idle += len(np.unique(flags.groups(60)[0, flags.fish(1) != 0]))
     fitted, predicted = np.unique(fishery[known]), np.unique(fishery[known | missing])
 
     def of(chosen: np.ndarray) -> Settings:
@@ -116,8 +114,18 @@ def regression(run: Run, names: list[str]) -> tuple[list[Settings], list[Setting
     return [catchability], [_likelihood(run, fitted) | of(fitted)]
 
 
-def hold_all_else(spec: Spec) -> None:
-    """What parest flag 392 asks for."""
+def hold_all_else(spec: Spec, run: Run) -> None:
+    """What parest flag 392 asks for. Of the parameters with no effect, the regression's remain."""
+    alone = replace(run, idle=0, origins=[])
+    regression(alone, [fishery.name for fishery in spec.fisheries])
+    for kind, number in {("fish", 81), ("fish", 93)} & set(run.flags.idle()):
+        estimated = run.flags.arrays[kind][:, number - 1] != 0
+        alone.idle += len(np.unique(run.flags.groups(29)[0, estimated]))
+    kept = ["catchability[polynomial]", "likelihood[effort]"]
+    for term in spec.likelihood:
+        if isinstance(term, Leftover) and alone.idle:
+            term.idle_count = alone.idle
+            kept.append("likelihood[leftover]")
     for name, parameter in spec.parameters():
-        if not name.startswith(("catchability[polynomial]", "likelihood[effort]")):
+        if not name.startswith(tuple(kept)):
             parameter.estimate = np.array(False)

@@ -61,8 +61,8 @@ class Effort(Likelihood):
     as_multifan: bool = False
     """Count records with no catch too, and add 1e-5 to each fishing level."""
     beta_unlogged: bool = False
-    """The t density's constant has B(1/2, degrees / 2) for its logarithm, as in MULTIFAN-CL. This
-    pulls an estimate of the degrees upwards."""
+    """The t density's constant has B(1/2, degrees / 2) for its logarithm, as in MULTIFAN-CL. An
+    estimate of the degrees is then biased."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
