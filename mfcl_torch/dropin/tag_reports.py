@@ -8,9 +8,9 @@ import pyarrow as pa
 from scipy.special import gammaln, xlogy
 
 from mfcl_converters.formats import table_of_rows
-from mfcl_torch.dropin.par_file import Sections
 from mfcl_torch.dropin.report_sections import arrays, whole
 from mfcl_torch.dropin.solution import Solution, rounded
+from mfcl_torch.legacy.writing.par import Sections
 from mfcl_torch.likelihoods.tags.comparison import Comparison
 from mfcl_torch.likelihoods.tags.term import Tags
 from mfcl_torch.tensors import to_numpy
@@ -102,16 +102,28 @@ class TagReports:
             )
         )
 
+    def pooled_numbers(self) -> np.ndarray:
+        """[stock x region x period, age], from the first period that has a pool."""
+        cohorts, data = self._cohorts, self._solution.data
+        if not cohorts.pools:
+            return np.zeros((0, data.ages))
+        numbers, found = to_numpy(self._tagged.numbers), []
+        for stock, region in np.ndindex(len(data.stocks), len(data.regions)):
+            pool = cohorts.count + stock
+            periods = np.flatnonzero(data.timeline.duration[:, region] > 0)
+            periods = periods[periods >= cohorts.first[pool]]
+            found.append(numbers[cohorts.places(np.array(pool), periods, np.array(region))])
+        return np.concatenate(found)
+
     def tables(self) -> dict[str, pa.Table]:
-        """Those of temporary_tag_report."""
+        """Those of temporary_tag_report: years count from 1, and ages from the youngest left."""
         sizes, state, frq = self._programme.sizes, self._solution.state, self._solution.frq
         released = rounded(sizes.released(sizes.classes(state), sizes.stock_shares(state)))
         cohorts, rows, incidents = self._cohorts, self._apart, self._incidents
-        group = [int(name.split()[0]) for name in self._programme.releases.names]
 
         def whose(cohort: int) -> tuple[int, int | None]:
             stock = cohorts.stock[cohort] + 1 if frq.stocks > 1 else None
-            return group[cohorts.release[cohort]], stock
+            return cohorts.release[cohort] + 1, stock
 
         releases = [
             (*whose(cohort), None, released[cohorts.stock[cohort], cohorts.release[cohort]])
@@ -121,10 +133,14 @@ class TagReports:
         places = np.column_stack([
             stock * frq.regions + incidents.region[incident] + 1,
             stock * frq.fisheries + incidents.fishery[incident] + 1,
-            incidents.year[incident],
+            incidents.year[incident] - frq.first_year + 1,
             incidents.month[incident],
         ])  # fmt: skip
-        counts = rows.predicted.round(8), rows.observed.round(8)
+        live = cohorts.live(rows.cohort, incidents.period[incident])
+        counts = (
+            [own[ages] for own, ages in zip(rounded(numbers), live, strict=True)]
+            for numbers in (rows.predicted, rows.observed)
+        )
         recaptures = [
             (*whose(cohort), None, *rest, predicted, observed)
             for cohort, rest, predicted, observed in zip(
@@ -150,7 +166,7 @@ class TagReports:
 
     def likelihoods(self) -> Iterator[tuple[str, np.ndarray | None]]:
         """By release, then group of fisheries; a value for each period in which it fishes."""
-        if self._form.multifan_pairs:  # MULTIFAN-CL does not report these
+        if self._form.multifan_pairs or self._form.conditioned:  # MULTIFAN-CL does not report these
             return
         rows, cohorts, data = self._rows(self._groups), self._cohorts, self._solution.data
         numbers = np.arange(1, self._groups.max() + 1)
