@@ -7,12 +7,12 @@ from itertools import groupby
 from pathlib import Path
 
 from .errors import InputError
-from .shell.expansion import Arguments
+from .shell.expansion import ExpandedWords
 from .shell.files import File, Files, content_of
 from .shell.interpreter import Interpreter
 from .shell.parser import ASSIGNMENT
-from .shell.state import State
-from .shell.syntax import Block, Simple, Variable
+from .shell.state import ShellState
+from .shell.syntax import Block, ShellVariable, Simple
 from .shell.syntax import Word as ShellWord
 from .shell.values import Content, first_gap, is_known, plain, whole_lines
 from .switches import FlagSetting, Word, parse_settings, parse_switch, words_of
@@ -57,7 +57,7 @@ def _simple_commands(node: object) -> Iterator[Simple]:
 
 
 def _names_in(word: ShellWord) -> set[str]:
-    return {part.name for part in word.parts if isinstance(part, Variable)}
+    return {part.name for part in word.parts if isinstance(part, ShellVariable)}
 
 
 def _program_variables(script: Block) -> set[str]:
@@ -89,11 +89,11 @@ class CallFinder(Interpreter):
         self, path: Path, script: Block, environment: Mapping[str, str], hidden: frozenset[Path]
     ) -> None:
         self.home = path.parent.resolve()
-        super().__init__(self.home / path.name, State(Files(self.home, hidden)), environment)
+        super().__init__(self.home / path.name, ShellState(Files(self.home, hidden)), environment)
         self.outputs: set[Path] = set()
         self._programs = _program_variables(script)
 
-    def stand_in(self, variable: Variable) -> str | None:
+    def stand_in(self, variable: ShellVariable) -> str | None:
         if variable.operand and not variable.operator.endswith("?"):
             return None
         if variable.name in _JOB_FOLDERS:
@@ -103,7 +103,7 @@ class CallFinder(Interpreter):
     def is_program(self, name: str) -> bool:
         return bool(_PROGRAM.search(_base_name(name)) and _EXECUTABLE.fullmatch(_base_name(name)))
 
-    def call(self, arguments: Arguments) -> bool:
+    def call(self, arguments: ExpandedWords) -> bool:
         words = self._after_program(arguments)
         if not words:
             return words is not None
@@ -149,7 +149,7 @@ class CallFinder(Interpreter):
         files.doubted = re.compile(_REPORTS)
         return True
 
-    def _after_program(self, arguments: Arguments) -> list[Word] | None:
+    def _after_program(self, arguments: ExpandedWords) -> list[Word] | None:
         """The arguments of a call of MULTIFAN-CL, or None if this is another command."""
         texts, vanished = arguments.texts, [index for index, _, _ in arguments.vanished]
         first = next((n for n, text in enumerate(texts) if not _is_prefix(text)), len(texts))

@@ -9,7 +9,7 @@ from .calls import CallFinder, Phase
 from .errors import InputError, InputWarning, StrPath, warn
 from .shell.flow import Jump
 from .shell.parser import parse
-from .shell.state import State
+from .shell.state import ShellState
 from .shell.syntax import Block
 from .shell.values import brief
 from .text import read_text
@@ -54,12 +54,12 @@ def read_doitall(path: StrPath, environment: Mapping[str, str] | None = None) ->
         if used:
             values = ", ".join(f"{name}={environment[name]}" for name in used)
             warn(path, None, f"it takes {values} from the environment")
-        return _Reading(path, script, environment, trial.hidden).result()
+        return _ScriptPass(path, script, environment, trial.hidden).result()
     except RecursionError:
         raise InputError(path, None, "its blocks or functions are nested too deeply") from None
 
 
-class _Reading:
+class _ScriptPass:
     """One pass through a script. `hidden` are files on disk that are taken to be absent."""
 
     def __init__(
@@ -97,7 +97,7 @@ class _Reading:
                     warn(jump.place.path, jump.place.line, f"{cause} until it has done them all")
                 state = shell.state
                 state.files.folder = shell.home
-                shell.state = State(
+                shell.state = ShellState(
                     state.files, events=state.events, may_have_left=state.may_have_left
                 )
                 return True
@@ -142,25 +142,25 @@ class _Reading:
         return Doitall(self.path, self.phases, tuple(commands))
 
 
-def _from_the_start(path: Path, script: Block, environment: Mapping[str, str]) -> _Reading:
+def _from_the_start(path: Path, script: Block, environment: Mapping[str, str]) -> _ScriptPass:
     """With no call left out just because an earlier run has left its output on disk."""
-    reading = _Reading(path, script, environment, frozenset())
+    reading = _ScriptPass(path, script, environment, frozenset())
     tried: set[Path] = set()
     while files := [file for file in reading.shell.tested if file not in tried]:
         tried.add(files[0])
         if files[0] not in reading.shell.outputs:
-            without = _Reading(path, script, environment, reading.hidden | {files[0]})
+            without = _ScriptPass(path, script, environment, reading.hidden | {files[0]})
             reading = without if files[0] in without.shell.outputs else reading
     return reading
 
 
-def _environment_used(reading: _Reading) -> list[str]:
+def _environment_used(reading: _ScriptPass) -> list[str]:
     """The variables without which the calls would differ."""
     environment, names = reading.shell.environment, sorted(reading.shell.consulted)
 
     def differs(*left_out: str) -> bool:
         rest = {name: value for name, value in environment.items() if name not in left_out}
-        other = _Reading(reading.path, reading.script, rest, reading.hidden)
+        other = _ScriptPass(reading.path, reading.script, rest, reading.hidden)
         return (other.phases, str(other.error)) != (reading.phases, str(reading.error))
 
     return [name for name in names if differs(name)] or (names if differs(*names) else [])

@@ -10,8 +10,8 @@ from pathlib import Path
 from ..errors import InputError
 from .arithmetic import calculate
 from .patterns import file_names, is_pattern, trimmed
-from .state import State
-from .syntax import Arithmetic, Block, Literal, Part, Place, Substitution, Variable, Word
+from .state import ShellState
+from .syntax import Arithmetic, Block, Literal, Part, Place, ShellVariable, Substitution, Word
 from .values import is_known, plain, shown, unknown, unset
 
 _LONGEST_VALUE, _LONGEST_TRIMMED = 100_000, 2000
@@ -23,7 +23,7 @@ Piece = tuple[str, bool] | None
 
 
 @dataclass
-class Arguments:
+class ExpandedWords:
     words: list[tuple[str, int]] = field(default_factory=list)  # each with its line
     vanished: list[tuple[int, str, int]] = field(default_factory=list)
     """The index, gap and line of each word that was only a variable that is not set."""
@@ -68,7 +68,7 @@ def _pattern(pieces: Iterable[Piece]) -> str:
 
 
 class Expander(ABC):
-    def __init__(self, path: Path, state: State, environment: Mapping[str, str]) -> None:
+    def __init__(self, path: Path, state: ShellState, environment: Mapping[str, str]) -> None:
         self.path, self.state, self.environment = path, state, environment
         self.place = Place(path, 1, "")  # the command in hand
         self.consulted: set[str] = set()  # the names whose value came from the environment
@@ -79,7 +79,7 @@ class Expander(ABC):
     @abstractmethod
     def count_step(self) -> None: ...
 
-    def stand_in(self, variable: Variable) -> str | None:
+    def stand_in(self, variable: ShellVariable) -> str | None:
         """A value for a variable that is not set."""
         return None
 
@@ -116,8 +116,8 @@ class Expander(ABC):
     def pattern(self, parts: Sequence[Part]) -> str:
         return _pattern(self._pieces(parts, split=False))
 
-    def arguments(self, words: Iterable[Word]) -> Arguments:
-        found = Arguments()
+    def arguments(self, words: Iterable[Word]) -> ExpandedWords:
+        found = ExpandedWords()
         for word in words:
             for parts in _alternatives(word.parts):
                 self.count_step()
@@ -131,7 +131,7 @@ class Expander(ABC):
             self.assign(name, unknown(f"${name}") if number is None else str(number))
         return unknown(source) if value is None else str(value)
 
-    def _add(self, found: Arguments, pieces: list[tuple[str, bool]], line: int) -> None:
+    def _add(self, found: ExpandedWords, pieces: list[tuple[str, bool]], line: int) -> None:
         text = "".join(text for text, _ in pieces)
         bare = "".join(text for text, quoted in pieces if not quoted)
         found.countable &= is_known(bare)
@@ -167,7 +167,7 @@ class Expander(ABC):
             for index, text in enumerate(re.split("[ \t\n]+", value)):
                 yield from [None, (text, False)][not index :]
 
-    def _variable(self, variable: Variable, split: bool) -> Iterator[Piece]:
+    def _variable(self, variable: ShellVariable, split: bool) -> Iterator[Piece]:
         name, operator = variable.name, variable.operator
         if name == "@" and variable.quoted and not operator:
             for index, text in enumerate(self.state.arguments):
@@ -195,7 +195,7 @@ class Expander(ABC):
             value = self._edited(value, variable)
         yield from self._words(unset(f"${name}") if value is None else value, variable, split)
 
-    def _edited(self, value: str, variable: Variable) -> str:
+    def _edited(self, value: str, variable: ShellVariable) -> str:
         pattern = self.pattern(variable.operand)
         if "\0" in value + pattern or len(value) > _LONGEST_TRIMMED:
             return unknown(variable.text)

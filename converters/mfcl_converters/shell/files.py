@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..text import read_text
 from .syntax import Place
-from .values import Content, Line, unknown
+from .values import Content, TextLine, unknown
 
 
 def _is_folder(path: Path) -> bool:
@@ -72,6 +72,6 @@ def content_of(file: File, place: Place) -> Content:
         return file.content
     if file.original is not None and file.original.is_file():
         lines = re.findall(r"[^\n]*\n|[^\n]+", read_text(file.original))
-        return tuple(Line(text, file.original, number) for number, text in enumerate(lines, 1))
+        return tuple(TextLine(text, file.original, number) for number, text in enumerate(lines, 1))
     cause = file.changed_by or place
-    return (Line(unknown(f"{file.path.name}, after `{cause.text}`,"), cause.path, cause.line),)
+    return (TextLine(unknown(f"{file.path.name}, after `{cause.text}`,"), cause.path, cause.line),)

@@ -17,13 +17,12 @@ from ..errors import InputError
 from .expansion import Expander
 from .files import File, content_of
 from .patterns import matches
-from .state import Event, State, merged
+from .state import Event, ShellState, merged
 from .syntax import (
     AndOr,
     Block,
     Case,
     For,
-    Function,
     Group,
     If,
     Node,
@@ -31,10 +30,11 @@ from .syntax import (
     Place,
     Redirect,
     Redirected,
+    ShellFunction,
     Simple,
     While,
 )
-from .values import Content, Line, brief, is_known, joined, plain, shown, unknown
+from .values import Content, TextLine, brief, is_known, joined, plain, shown, unknown
 
 _MOST_STEPS, _MOST_LINES = 50_000, 100_000
 _LOG = re.compile(r".*\.(log|out|err)|log(file|\.txt)?")
@@ -48,7 +48,7 @@ class Jump(Exception):
 
 
 class Flow(Expander):
-    def __init__(self, path: Path, state: State, environment: Mapping[str, str]) -> None:
+    def __init__(self, path: Path, state: ShellState, environment: Mapping[str, str]) -> None:
         super().__init__(path, state, environment)
         self.guard: str | None = None  # the file in an `if [ ! -f FILE ]` around this command
         self.absent: str | None = None  # the file that the last test did not find
@@ -79,7 +79,7 @@ class Flow(Expander):
 
     def gap(self) -> Content:
         """The output of the command in hand, when that is not known."""
-        return (Line(unknown(f"`{self.place.text}`"), self.place.path, self.place.line),)
+        return (TextLine(unknown(f"`{self.place.text}`"), self.place.path, self.place.line),)
 
     def write(self, name: str, content: Content, append: bool) -> None:
         files, name = self.state.files, plain(name)
@@ -136,7 +136,7 @@ class Flow(Expander):
                 self._stop_on_failure(place)
             case Group():
                 self.run(node.body)
-            case Function():
+            case ShellFunction():
                 self.state.functions[node.name] = node
                 self.state.status = 0
 
@@ -309,10 +309,10 @@ class Flow(Expander):
         path = self.place.path
         if redirect.operator in ("<<", "<<-"):
             lines = redirect.document
-            return tuple(Line(f"{self.text(word.parts)}\n", path, word.line) for word in lines)
+            return tuple(TextLine(f"{self.text(word.parts)}\n", path, word.line) for word in lines)
         text = self.text(redirect.target.parts)
         if redirect.operator == "<<<":
-            return (Line(f"{text}\n", path, redirect.target.line),)
+            return (TextLine(f"{text}\n", path, redirect.target.line),)
         if text == "/dev/null":
             return ()
         if redirect.operator != "<" or "\0" in text:

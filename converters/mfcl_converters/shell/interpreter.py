@@ -7,14 +7,14 @@ from pathlib import Path
 
 from .conditions import outcome
 from .copying import CHANGES
-from .expansion import Arguments
+from .expansion import ExpandedWords
 from .files import File, content_of
 from .flow import Flow, Jump
 from .parser import ASSIGNMENT, parse
 from .printing import PRINTERS, only_prints
-from .state import State, Status
-from .syntax import Function, Literal, Simple, Word
-from .values import Content, Line, first_gap, is_known, joined, plain, shown, unknown
+from .state import ShellState, Status
+from .syntax import Literal, ShellFunction, Simple, Word
+from .values import Content, TextLine, first_gap, is_known, joined, plain, shown, unknown
 
 _DECLARING = {"export", "readonly", "local", "declare", "typeset"}
 _WITHOUT_EFFECT = {":", "true", "sleep", "ulimit", "umask", "chmod", "wait", "sync", "clear"}
@@ -22,7 +22,7 @@ _PLAIN_OPTIONS = re.compile(r"[-+][aeEuvxo]+|pipefail|errexit|errtrace|nounset|x
 
 
 class Interpreter(Flow):
-    def __init__(self, path: Path, state: State, environment: Mapping[str, str]) -> None:
+    def __init__(self, path: Path, state: ShellState, environment: Mapping[str, str]) -> None:
         super().__init__(path, state, environment)
         self.tested: list[Path] = []  # the files on disk that the script looks for
         self._hidden_by_locals: list[dict[str, str | None]] = []
@@ -55,7 +55,7 @@ class Interpreter(Flow):
         """Whether this names the program whose calls are wanted. It is taken to be installed."""
 
     @abstractmethod
-    def call(self, arguments: Arguments) -> bool:
+    def call(self, arguments: ExpandedWords) -> bool:
         """Take in a call of that program, or return False for any other command."""
 
     def take_input(self) -> Content | None:
@@ -104,7 +104,7 @@ class Interpreter(Flow):
             self._assignment(word)
         self.state.status = 0
 
-    def _command(self, arguments: Arguments) -> Status:
+    def _command(self, arguments: ExpandedWords) -> Status:
         if not arguments.words:
             return 0
         name, *words = arguments.texts
@@ -153,7 +153,7 @@ class Interpreter(Flow):
 
     def _say(self, text: str) -> int:
         self.said = shown(text).strip()
-        self.print((Line(text, self.place.path, self.place.line),))
+        self.print((TextLine(text, self.place.path, self.place.line),))
         return 0
 
     def _jump(self, kind: str, words: Sequence[str]) -> None:
@@ -175,7 +175,7 @@ class Interpreter(Flow):
                 raise
         return self.state.status
 
-    def _function(self, function: Function, words: list[str], countable: bool) -> Status:
+    def _function(self, function: ShellFunction, words: list[str], countable: bool) -> Status:
         if not countable:
             first = next(index for index, word in enumerate(words) if not is_known(word))
             words = words[:first] + [words[first]] * max(9, len(words))

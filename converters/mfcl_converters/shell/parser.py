@@ -10,7 +10,6 @@ from .syntax import (
     Block,
     Case,
     For,
-    Function,
     Group,
     If,
     Literal,
@@ -20,8 +19,9 @@ from .syntax import (
     Place,
     Redirect,
     Redirected,
+    ShellFunction,
+    ShellVariable,
     Simple,
-    Variable,
     While,
     Word,
 )
@@ -131,7 +131,7 @@ class _Parser(Scanner):
             self._unexpected()
         if named := self.take(_NAMED) if self._accept("function") else self.take(_DEFINITION):
             self.skip_lines()
-            return Function(place, named[1], self._command())
+            return ShellFunction(place, named[1], self._command())
         node = self._compound(place) or self._simple(redirects)
         while redirect := self._redirect():
             redirects.append(redirect)
@@ -245,7 +245,7 @@ class _Parser(Scanner):
     def _array(self, name: Word) -> Word:
         """`NAME=(...)`, whose value is left unknown."""
         self.advance(1)
-        parts: list[Part] = [*name.parts, Variable(f"{name.text}(...)", True, "")]
+        parts: list[Part] = [*name.parts, ShellVariable(f"{name.text}(...)", True, "")]
         self.skip_lines()
         while not self._accept(")"):
             parts += self._needed_word().parts

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import InputError
-from .syntax import Arithmetic, Block, Literal, Part, Redirect, Substitution, Variable, Word
+from .syntax import Arithmetic, Block, Literal, Part, Redirect, ShellVariable, Substitution, Word
 
 _BLANKS = re.compile(r"(?:[^\S\n]|\\[ \t]*\n)*(?:#[^\n]*)?")
 _END_OF_WORD = re.compile(r"[\s;&|<>()]|\\[ \t]+\n|\Z")
@@ -141,12 +141,12 @@ class Scanner(ABC):
             is_pattern = operator[:1] in ("#", "%", "/")
             operand = self._parts(_BRACE, quoted and not is_pattern, quotes='"')
             self.advance(1)
-            return Variable(self.text[start : self.position], quoted, name, operator, operand)
+            return ShellVariable(self.text[start : self.position], quoted, name, operator, operand)
         if self.at("'") and not quoted:  # bash's $'...'
             self._quotation()
-            return Variable(self.text[start : self.position], True, "")
+            return ShellVariable(self.text[start : self.position], True, "")
         plain = self.take(_NAME)
-        return Variable(f"${plain[0]}", quoted, plain[0]) if plain else Literal("$", quoted)
+        return ShellVariable(f"${plain[0]}", quoted, plain[0]) if plain else Literal("$", quoted)
 
     def _document(self, redirect: Redirect) -> None:
         """Unlike the shell, this allows blanks around the line that ends it."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .files import File, Files
-from .syntax import Function, Place
-from .values import Content, Line, unknown
+from .syntax import Place, ShellFunction
+from .values import Content, TextLine, unknown
 
 Status = int | None
 """A command's exit status, or None if it is not known."""
@@ -23,10 +23,10 @@ class Event:
 
 
 @dataclass
-class State:
+class ShellState:
     files: Files
     variables: dict[str, str | None] = field(default_factory=dict)  # None once it is unset
-    functions: dict[str, Function] = field(default_factory=dict)
+    functions: dict[str, ShellFunction] = field(default_factory=dict)
     arguments: tuple[str, ...] = ()
     status: Status = 0
     stops_on_failure: bool = False
@@ -35,7 +35,7 @@ class State:
     events: tuple[Event, ...] = ()
     may_have_left: Place | None = None  # the test after which the script may have ended
 
-    def copy(self) -> "State":
+    def copy(self) -> "ShellState":
         return replace(
             self,
             files=self.files.copy(),
@@ -72,12 +72,12 @@ def _files(branches: Sequence[Files], test: Place) -> Files:
     return found
 
 
-def merged(before: State, branches: Sequence[State], test: Place) -> State:
+def merged(before: ShellState, branches: Sequence[ShellState], test: Place) -> ShellState:
     """What holds whichever of the branches was taken. Their events are left to the caller."""
     found = branches[0].copy()
     found.variables = _variables([branch.variables for branch in branches])
     found.files = _files([branch.files for branch in branches], test)
-    gap = (Line(unknown(f"`{test.text}`"), test.path, test.line),)
+    gap = (TextLine(unknown(f"`{test.text}`"), test.path, test.line),)
     if not _same([branch.output for branch in branches]):
         found.output = before.output + gap
     if not _same([branch.input for branch in branches]):

@@ -22,7 +22,7 @@ class Literal:
 
 
 @dataclass(frozen=True)
-class Variable:
+class ShellVariable:
     """`$name`, or `${name OPERATOR operand}`. The name is empty if the form is not understood."""
 
     text: str
@@ -46,7 +46,7 @@ class Arithmetic:
     expression: tuple[Part, ...]
 
 
-Part = Literal | Variable | Substitution | Arithmetic
+Part = Literal | ShellVariable | Substitution | Arithmetic
 
 
 @dataclass(frozen=True)
@@ -133,11 +133,11 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Function:
+class ShellFunction:
     place: Place
     name: str
     body: Node
 
 
-Node = Simple | Redirected | Pipeline | AndOr | If | Case | For | While | Group | Function
+Node = Simple | Redirected | Pipeline | AndOr | If | Case | For | While | Group | ShellFunction
 Block = tuple[Node, ...]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 _GAP = re.compile(r"\0([UE])([0-9a-f]*)\0")
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """Text that a command wrote or a file holds, with its line end if it has one."""
 
     text: str
@@ -20,7 +20,7 @@ class Line(NamedTuple):
     number: int
 
 
-Content = tuple[Line, ...]
+Content = tuple[TextLine, ...]
 
 
 def unknown(source: str) -> str:
@@ -56,17 +56,17 @@ def brief(text: str) -> str:
     return text if len(text) <= 80 else f"{text[:76]} ..."
 
 
-def joined(content: Iterable[Line]) -> str:
+def joined(content: Iterable[TextLine]) -> str:
     return "".join(line.text for line in content)
 
 
-def whole_lines(content: Content) -> list[Line]:
+def whole_lines(content: Content) -> list[TextLine]:
     """One for each line of text, without its end, placed where it begins."""
-    lines: list[Line] = []
+    lines: list[TextLine] = []
     unfinished = False
     for text, path, number in content:
         for piece in re.findall(r"[^\n]*\n|[^\n]+", text):
-            start = lines.pop() if unfinished else Line("", path, number)
+            start = lines.pop() if unfinished else TextLine("", path, number)
             lines.append(start._replace(text=start.text + piece.removesuffix("\n")))
             unfinished = not piece.endswith("\n")
     return lines
