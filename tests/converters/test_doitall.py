@@ -161,6 +161,7 @@ def test_surplus_switches_are_ignored_as_in_the_original(write):
         (f"set -e\n[ -f absent ]\n{CALL}", "line 2: the script fails here"),
         (f"for i in 1 2; do\n{CALL}\ngrep a b && break\ndone", "line 3: only running the script"),
         (f"{CALL}\nwhile true; do :; done", "line 2: the script does not seem to end"),
+        (f"{CALL}\nfor i in $(ls); do mktemp; done", "line 2: only running the script"),
         (f"f() {{ f; }}\nf\n{CALL}", "nested too deeply"),
         (f"{CALL}\nfi", "line 2: fi closes no block"),
     ],

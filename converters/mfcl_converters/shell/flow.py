@@ -36,7 +36,7 @@ from .syntax import (
 )
 from .values import Content, TextLine, brief, is_known, joined, plain, shown, unknown
 
-_MOST_STEPS, _MOST_LINES = 50_000, 100_000
+_MOST_STEPS, _MOST_LINES, _MOST_DOUBTFUL_TURNS = 50_000, 100_000, 20
 _LOG = re.compile(r".*\.(log|out|err)|log(file|\.txt)?")
 
 
@@ -236,10 +236,12 @@ class Flow(Expander):
 
     def _any_number_of_turns(self, test: Place, body: Block) -> None:
         """Until another turn would leave nothing more unknown."""
-        before = None
-        while before != (self.state.variables, self.state.files.changed):
+        for _ in range(_MOST_DOUBTFUL_TURNS):
             before = dict(self.state.variables), dict(self.state.files.changed)
             self._any_of(test, [partial(self.run, body), partial(self.run, ())])
+            if before == (self.state.variables, self.state.files.changed):
+                return
+        self.refuse(f"only running the script would tell what `{brief(test.text)}` does", test)
 
     def _for(self, node: For) -> None:
         values = self.state.arguments if node.words is None else self.arguments(node.words).texts
