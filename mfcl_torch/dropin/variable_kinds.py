@@ -58,20 +58,20 @@ _ROWS = (
     _Row(2, 27, 28, 10_000),
     _Row(7, 51, 52, 100, (-2, 2)),
     _Row(8, 53, 54, 1, (-3, 3)),
-    _Row(14, 67, 68, 500, words="_logvN_len"),
+    _Row(14, 67, 68, 500, (1, 7.5), "_logvN_len"),
     _Row(22, 69, 68, 100, (-7, 7), "_length_dirichlet_mult_var_mult_coff"),
     _Row(23, 89, 68, 100, (-7, 7), "_length_dirichlet_mult_var_mult_covariate"),
     _Row(24, 87, 77, 100, (-7, 7), " weight dirichlet mult var mult coff"),
     _Row(25, 88, 77, 100, (-7, 7), " weight dirichlet mult var mult covariate"),
-    _Row(26, 90, 68, 100, words=" len vexp"),
-    _Row(27, 91, 77, 100, words=" wght vexp"),
-    _Row(15, 76, 77, 500, words=" logvN wt"),
-    _Row(16, 78, 68, 100, words=" rho len"),
-    _Row(17, 80, 77, 100, words=" rho wt"),
-    _Row(18, 82, 68, 100, words=" var len"),
-    _Row(19, 84, 77, 100, words=" var weight"),
-    _Row(20, 85, 68, 100, words="_len_sample_size_covariate"),
-    _Row(21, 86, 77, 100, words="_weight_sample_size_covariate"),
+    _Row(26, 90, 68, 100, (-0.5, 0.5), " len vexp"),
+    _Row(27, 91, 77, 100, (-0.5, 0.5), " wght vexp"),
+    _Row(15, 76, 77, 500, (1, 7.5), " logvN wt"),
+    _Row(16, 78, 68, 100, (0.05, 0.85), " rho len"),
+    _Row(17, 80, 77, 100, (0.05, 0.85), " rho wt"),
+    _Row(18, 82, 68, 100, (-4, -0.2), " var len"),
+    _Row(19, 84, 77, 100, (-4, -0.2), " var weight"),
+    _Row(20, 85, 68, 100, (-0.05, 1), "_len_sample_size_covariate"),
+    _Row(21, 86, 77, 100, (-0.05, 1), "_weight_sample_size_covariate"),
 )
 
 
@@ -133,6 +133,11 @@ def _fishing(run: Run) -> Iterator[Kind]:
     yield Kind("effort_dev_coffs({0},{1})", "effort_deviations", places, 100, groups)
     places, groups = _places(run, "catchability"), _flag(run, "fish", 60)
     yield Kind(" q0", "catchability", places, 10_000, groups, logged=True)
+    section, missing = "missing_effort_catchability", np.isnan(run.frq.column("catch"))
+    missing &= run.flags.fish(92)[run.frq.column("fishery") - 1] == 0
+    if run.flags.age(92) and missing.any() and section in run.values:
+        places, idle = _places(run, section), _flag(run, "fish", 1) != 0
+        yield Kind("q0_missing", section, places, 10_000, groups, idle=idle, idle_bounds=(-25, 1))
 
 
 def _autocorrelation(run: Run) -> Iterator[Kind]:

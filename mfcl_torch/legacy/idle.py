@@ -10,6 +10,7 @@ from mfcl_torch.legacy.run import Run
 # MULTIFAN-CL still counts the parameters that such a flag would estimate.
 # A fish flag has one for each group, by this other flag:
 _GROUPED_BY = {33: 34, 51: 52, 53: 54, 69: 68, 81: 29, 87: 77, 88: 77, 89: 68, 93: 29}
+_GROUPED_BY |= dict.fromkeys((67, 78, 82, 85, 90), 68) | dict.fromkeys((76, 80, 84, 86, 91), 77)
 # and these have one for each value of a section:
 _SECTIONS = {
     ("age", 68): "movement_coefficients",

@@ -91,7 +91,7 @@ def translate(run: Run) -> Translation:
         cause = f"its flags and values give {explain(error)[1]}"
         raise InputError(run.source, None, cause) from None
     if run.flags.parest(392):
-        hold_all_else(spec)
+        hold_all_else(spec, run)
     names_of = {id(parameter): name for name, parameter in spec.parameters()}
     origins = {names_of[id(made)]: origin for made, origin in run.origins if id(made) in names_of}
     return Translation(run, spec, tables, origins)

@@ -38,7 +38,10 @@ MODELS = {
         "recruitment": {"log_mean": {"value": 13.0}, "region_deviations": {}},
         "selectivity": selectivities({"form": "logistic"}, {"form": "free"}, {"form": "spline"}),
         "catchability": [LEVEL, {"form": "effort_deviations"}, {"form": "random_walk"}],
-        "likelihood": [*sizes("multinomial", "multinomial"), {"form": "tags", "as_multifan": True}],
+        "likelihood": [
+            *sizes("multinomial", "self_scaling_multinomial"),
+            {"form": "tags", "as_multifan": True},
+        ],
     },
     "powers": {
         "growth": GROWTH | {"form": "richards", "log_power": {"value": 0.3}},
