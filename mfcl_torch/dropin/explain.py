@@ -8,6 +8,7 @@ import numpy as np
 
 from mfcl_converters import Par
 from mfcl_torch.legacy.flags import flag_arrays, flag_table, look_up
+from mfcl_torch.legacy.idle import in_words
 
 _OWNERS = {"fish": "fishery", "tag": "tag group", "region": "region", "season": "season"}
 _INTRODUCTION = """\
@@ -20,6 +21,9 @@ Every flag of MULTIFAN-CL 2.2.7.6 has one of three statuses.
 | supported | It acts as in MULTIFAN-CL; an unsupported value or combination stops the run. |
 | no effect | It does not change the model. Some steer `legacy`: see [the drop-in](drop-in.md). |
 | refused | Any value but 0 stops the run, as does a flag that is not listed. |
+
+Some act only with another flag, or with tags or several regions or stocks. Without that, such a
+flag never stops a run: it gets a warning, and has no effect.
 
 `mfcl-torch flags 09.par` explains those that a .par sets. `mfcl-torch flags > docs/flags.md`
 writes this page, from `mfcl_torch/legacy/flags.tsv`."""
@@ -51,7 +55,8 @@ def describe(flag: dict[str, Any]) -> str:
         )
     remark = {"refused": " [NOT SUPPORTED]", "no effect": " [no effect on the model]"}
     name = f"{flag['kind']} flag {flag['number']}"
-    return f"{name}, {flag['meaning']}: {setting}{remark.get(flag['status'], '')}"
+    needs = f" [acts only with {in_words(flag['needs'])}]" if flag.get("needs") else ""
+    return f"{name}, {flag['meaning']}: {setting}{remark.get(flag['status'], '')}{needs}"
 
 
 def all_flags() -> list[dict[str, Any]]:
@@ -64,6 +69,8 @@ def all_flags() -> list[dict[str, Any]]:
 def manual_page() -> Iterator[str]:
     yield _INTRODUCTION
     for kind, flags in groupby(all_flags(), key=lambda flag: flag["kind"]):
-        yield f"\n## {kind.capitalize()} flags\n\n| number | status | meaning |\n|---|---|---|"
+        yield f"\n## {kind.capitalize()} flags\n"
+        yield "| number | status | meaning | acts only with |\n|---|---|---|---|"
         for flag in flags:
-            yield f"| {flag['number']} | {flag['status']} | {flag['meaning']} |"
+            cells = flag["number"], flag["status"], flag["meaning"], in_words(flag["needs"])
+            yield "| {} | {} | {} | {} |".format(*cells)

@@ -22,12 +22,7 @@ SD_ALONG_CURVE: Version = (2, 2, 0, 0)  # the sd of length went with age
 INDEX_CONSTANT: Version = (2, 2, 0, 0)  # an index had no log variance, and flag 66 another form
 INDEX_SD: Version = (2, 2, 7, 0)  # fish flag 92 without flag 66 was a weight, in tenths
 CHOSEN_SHAPE_CURVES: Version = (2, 2, 7, 1)  # fish flag 16 acted on a fishery's first curve alone
-RICHARDS_CATCH: Version = (
-    2,
-    2,
-    7,
-    3,
-)  # caught fish had von Bertalanffy lengths, whatever the curve
+RICHARDS_CATCH: Version = (2, 2, 7, 3)  # caught fish always had von Bertalanffy lengths
 HUNDREDTHS: Version = (2, 2, 7, 5)  # age flag 128 was in tenths
 FASTER_MOVEMENT: Version = (2, 2, 7, 9)  # a movement coefficient was at most 3, not 4
 

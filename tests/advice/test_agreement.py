@@ -93,3 +93,23 @@ def test_fishing_for_ever_at_the_multiplier_gives_msy_and_no_other_gives_more(se
     assert ends["none"]["spawning_biomass"] == pytest.approx(found["sb0"], rel=0.005)
     assert ends["depletion"]["spawning_biomass"] == pytest.approx(0.4 * found["sb0"], rel=0.005)
     assert ends["depletion"]["f"] == pytest.approx(found["f_depletion"], rel=0.005)
+
+
+@pytest.mark.parametrize("seed", [0, 4, 5])
+def test_each_region_takes_its_part_of_msy_in_a_long_projection(seed):
+    model = random_model(seed)
+    assert len(model.spec.regions) > 1
+    advice = model.spec.advice.model_copy(update={"by_region": True})
+    fit = mt.evaluate(mt.Assessment(model.spec.model_copy(update={"advice": advice}), model.tables))
+    scenario = {"effort": fit.quantities["f_multiplier"]["estimate"]}
+    series = mt.project(model, years=60, scenarios={"msy": scenario}).tables["series"].to_pylist()
+    last_year = [row for row in series if row["year"] == YEARS[-1] + 60]
+    for part in fit.tables["yield_by_region"].to_pylist():
+        for quantity, column in (("catch", "yield_at_msy"), ("biomass", "biomass_at_msy")):
+            own = [
+                row
+                for row in last_year
+                if (row["quantity"], row["region"]) == (quantity, part["region"])
+            ]
+            mean = sum(row["estimate"] for row in own) / model.spec.time.steps_per_year
+            assert mean == pytest.approx(part[column], rel=0.005)

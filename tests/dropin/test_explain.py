@@ -19,6 +19,9 @@ def test_wording():
         "fish flag 9, a thing: 2 for fishery 1-2, 5; 5 for fishery 4 [NOT SUPPORTED]"
     )
     assert describe(flag | {"values": [2, 2], "status": "supported"}) == "fish flag 9, a thing: 2"
+    assert describe(flag | {"values": [2], "needs": "tags and parest 111=4"}).endswith(
+        "[NOT SUPPORTED] [acts only with tags and parest flag 111 at 4]"
+    )
 
 
 def test_the_manual_is_current():

@@ -80,6 +80,63 @@ def test_simulated_catch_and_effort_have_the_errors_asked_for(simulated, here, l
     assert np.log(ratios).std() == pytest.approx(0.2, rel=0.2)
 
 
+def test_simulated_indices_and_samples(simulated, here, legacy):
+    case = simulated / "tags-catch-conditioned"
+    flags = "1 1 1  1 241 1  1 242 1  1 244 1  2 26 10"
+    legacy(case / "tag.frq", case / "final.par", "e.par", flags, "-length_seed", "11")
+    assert not differences("cpue_sim_true", case)
+    seen, true = (np.loadtxt(name, usecols=range(2, 50)) for name in ("cpue_sim", "cpue_sim_true"))
+    assert np.log(seen / true).std() == pytest.approx(0.1, rel=0.3)
+
+    ours, theirs = np.loadtxt("test_lw_sim_alt"), _numbers(original(case, "test_lw_sim_alt"))
+    assert (ours[:, :7] == theirs[:, :7]).all()  # the seed, dates, fisheries and sizes
+    both, apart = (ours + theirs)[:, 7:], (ours - theirs)[:, 7:]
+    filled = both >= 10
+    chi_square = apart[filled] ** 2 / both[filled]  # two draws from the same shares
+    assert chi_square.mean() == pytest.approx(1, abs=0.15)
+
+
+def test_a_seed_repeats_its_own_draws_and_leaves_the_others(simulated, here, legacy):
+    case, drawn = simulated / "tags-catch-conditioned", []
+    for seed in ("5", "5", "7"):
+        flags = "1 1 1  1 190 0  1 241 1  1 242 1  2 26 10"
+        legacy(case / "tag.frq", case / "final.par", "e.par", flags, "-cpue_seed", seed)
+        drawn.append(
+            (Path("cpue_sim").read_text().split("Fishery")[1], Path("test_lw_sim").read_text())
+        )
+    assert drawn[0] == drawn[1]
+    assert drawn[2][0] != drawn[0][0]
+    assert drawn[2][1] == drawn[0][1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "name", "printed"),
+    [
+        ("1 346 2", "avg_bio", 379499),
+        ("1 346 1  2 172 1  2 173 8  2 174 2", "relative_depletion", 0.727862),
+    ],
+)
+def test_a_profile_with_no_target_writes_its_quantity(
+    simulated, here, legacy, flags, name, printed
+):
+    case = simulated / "tags-catch-conditioned"
+    legacy(case / "tag.frq", case / "final.par", "e.par", f"1 1 1  1 190 0  {flags}")
+    assert np.loadtxt(name) == pytest.approx(printed, rel=2e-6)
+
+
+def test_yield_by_region(simulated, here, legacy):
+    """MULTIFAN-CL's biomass at MSY is 250,000 t; it miscounts the catch, so that is no guide."""
+    case = simulated / "tags-catch-conditioned"
+    flags = "1 1 1  1 190 1  2 140 5  2 141 40"
+    assert "miscounts" in legacy(case / "tag.frq", case / "final.par", "e.par", flags)["stderr"]
+    report = read_rep("plot-e.par.rep")
+    assert report.array("regional_total_biomass_at_msy").sum() == pytest.approx(2.5e5, rel=0.02)
+    assert report.array("regional_msy").sum() == pytest.approx(report.array("msy"), rel=1e-6)
+    assert report.array("regional_yield_multipliers") == pytest.approx(np.arange(41) / 20)
+    curve = report.array("regional_equilibrium_yield").sum(axis=0)
+    assert curve.max() == pytest.approx(report.array("msy"), rel=0.002)
+
+
 def test_age_residuals(simulated, here, legacy):
     case = simulated / "tags-catch-errors"
     for name in ("tag.frq", "tag.tag"):

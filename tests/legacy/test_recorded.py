@@ -76,12 +76,15 @@ def test_a_scripts_flags_make_no_gap(tmp_path):
     assert "it records" not in said
 
 
-@pytest.mark.parametrize("setting", [100, 10])
+@pytest.mark.parametrize("setting", [120, 12])
 def test_the_record_tells_which_version_wrote_a_par_that_does_not_say(tmp_path, setting):
-    """Age flag 128 gives the same multiplier of 1 in hundredths and in tenths."""
-    _, objective, said = loaded(FRQ, without_its_version(tmp_path, ("age_flags", 128, setting)))
-    assert objective == pytest.approx(RECORDED, abs=1e-3)
-    assert ("is read in tenths" in said) == (setting == 10)
+    """Age flag 128 gives the same multiplier of 1.2 in hundredths and in tenths."""
+    meant = loaded(FRQ, edited(tmp_path, ("age_flags", 128, 120)))[1]
+    assert abs(meant - RECORDED) > 0.1
+    par = without_its_version(tmp_path, ("age_flags", 128, setting), ("objective", 1, meant))
+    _, objective, said = loaded(FRQ, par)
+    assert objective == pytest.approx(meant, abs=1e-6)
+    assert ("is read in tenths" in said) == (setting == 12)
     assert "it records" not in said
 
 

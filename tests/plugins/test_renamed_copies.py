@@ -76,6 +76,8 @@ MODELS = {
             {"form": "mean_mortality", "target": 0.2, "weight": 10.0},
             {"form": "largest_fishing_mortality", "limit": 0.1},
             {"form": "leftover", "constant": 1.0},
+            {"form": "biomass_target", "target": 5000.0, "weight": 2.0},
+            {"form": "regional_scaling", "fisheries": [1, 2], "abundance": [2.0, 1.0], "sd": 0.1},
         ],
     },
     "exact catches": {
