@@ -62,6 +62,7 @@ def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> 
     minimiser.hessian = hessian + constraint.weight * np.outer(slope, slope)
     history: list[tuple[float, float]] = []
     for _ in range(_MOST_ROUNDS):
+        objective.forget()
         point = minimiser.minimise(x, Goal(fitting.tolerance, 0, limit - objective.evaluations))
         refuse_undefined(model, point)
         x, (gap, _) = point.x, gap_and_slope(point.x)

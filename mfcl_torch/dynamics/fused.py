@@ -8,12 +8,12 @@ from torch import Tensor
 
 from mfcl_torch.dynamics.catch_equation import LEAST_MORTALITY, capped
 from mfcl_torch.dynamics.implicit import InverseJacobian
-from mfcl_torch.dynamics.kernels import Array, compiled
-from mfcl_torch.dynamics.operators import Links, as_array, expanded
+from mfcl_torch.dynamics.operators import Links, derivatives_by, expanded
 from mfcl_torch.dynamics.paths import Itinerary, Paths, diagonals
 from mfcl_torch.dynamics.sweeps import NumbaSweeps
 from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
 from mfcl_torch.tensors import to_tensor
+from mfcl_torch.vector_math import Array, compiled, exp, expm1
 
 _SERIES_BELOW = 0.01  # of mortality; here the closed forms of the derivatives lose digits
 
@@ -62,37 +62,38 @@ def _carrier(schedule: Schedule, targets: np.ndarray, moving: bool, device: torc
 
 
 @compiled
-def _deaths(total: Array, dying: Array, ceiling: float, order: int) -> Array:
-    """[2, order + 1, cell] survival and `caught_share`, with their derivatives. `dying` is
-    1 - exp(-capped mortality)."""
-    found, floor = np.empty((2, order + 1, len(total))), np.exp(-ceiling)
+def _survival(ceiling: float, total: Array, value: Array, slope: Array, second: Array) -> None:
+    """With its derivatives in mortality, as far as they have room."""
     for n in range(len(total)):
-        z, dead = max(total[n], LEAST_MORTALITY), dying[n]
-        alive = rise = 1 - dead if dead < 0.5 else np.exp(-min(z, ceiling))
-        bend, turn, curve = 1.0, 0.0, -alive
-        if z > ceiling:
-            bend = 1 / (1 + 3 * (z - ceiling) / ceiling)
-            alive, turn = floor * np.exp((ceiling - z) * bend), 6 / ceiling
-            dead, rise, curve = 1 - floor + floor * (z - ceiling), floor, 0.0
-        share = dead / z
-        slope = (rise - share) / z
-        second = (curve - 2 * slope) / z
-        if z < min(_SERIES_BELOW, ceiling):
-            share = 1 - z / 2 * (1 - z / 3 * (1 - z / 4 * (1 - z / 5 * (1 - z / 6 * (1 - z / 7)))))
-            slope = -1 / 2 + z * (1 / 3 - z * (1 / 8 - z * (1 / 30 - z * (1 / 144 - z / 840))))
-            second = 1 / 3 - z * (1 / 4 - z * (1 / 10 - z * (1 / 36 - z * (1 / 168 - z / 960))))
-        found[0, 0, n], found[1, 0, n] = alive, share
-        if order > 0:
-            found[0, 1, n], found[1, 1, n] = -alive * bend * bend, slope
-        if order > 1:
-            found[0, 2, n], found[1, 2, n] = alive * bend**3 * (bend + turn), second
-    return found
+        z = total[n]
+        bend = 1 / (1 + 3 * (z - ceiling) / ceiling) if z > ceiling else 1.0
+        value[n] = alive = exp(-(ceiling + (z - ceiling) * bend if z > ceiling else z))
+        if len(slope):
+            slope[n] = -alive * bend * bend
+        if len(second):
+            second[n] = alive * bend**3 * (bend + (6 / ceiling if z > ceiling else 0.0))
 
 
-def _expansions(total: Tensor, ceiling: float, order: int) -> list[tuple[Tensor, ...]]:
-    flat = as_array(total).ravel()
-    found = torch.from_numpy(_deaths(flat, -np.expm1(-flat), ceiling, order))
-    return [own.unbind() for own in found.view(2, order + 1, *total.shape)]
+@compiled
+def _caught_share(ceiling: float, total: Array, value: Array, slope: Array, second: Array) -> None:
+    """The same for `caught_share`."""
+    floor, series_below = exp(-ceiling), min(_SERIES_BELOW, ceiling)
+    for n in range(len(total)):
+        z = LEAST_MORTALITY if total[n] < LEAST_MORTALITY else total[n]
+        dead, per_z = -expm1(-z), 1 / z
+        rise, curve = (floor, 0.0) if z > ceiling else (1 - dead, dead - 1)
+        value[n] = share = (1 - floor + floor * (z - ceiling) if z > ceiling else dead) * per_z
+        first = (rise - share) * per_z
+        if len(slope):
+            series = -1 / 2 + z * (
+                1 / 3 - z * (1 / 8 - z * (1 / 30 - z * (1 / 144 - z * (1 / 840))))
+            )
+            slope[n] = series if z < series_below else first
+        if len(second):
+            series = 1 / 3 - z * (
+                1 / 4 - z * (1 / 10 - z * (1 / 36 - z * (1 / 168 - z * (1 / 960))))
+            )
+            second[n] = series if z < series_below else (curve - 2 * first) * per_z
 
 
 class _Settled(torch.autograd.Function):
@@ -149,7 +150,8 @@ class Fused:
             return rates.mortality + fishing.view(shape)
 
         needed = total_mortality(log_level)
-        survives, shares = _expansions(needed, schedule.ceiling, order)
+        survives = derivatives_by(_survival, (float(schedule.ceiling),), needed, order)
+        shares = derivatives_by(_caught_share, (float(schedule.ceiling),), needed, order)
         survival = expanded(needed, survives)
         newcomers = self._newcomers(rates) if order else needed
         for _ in range(order):
@@ -168,7 +170,7 @@ class Fused:
         mortality = needed
         if schedule.ceiling < np.inf and not needed.detach().max() <= schedule.ceiling:
             mortality = capped(needed, schedule.ceiling)
-            shares = _expansions(mortality, np.inf, order)[1]
+            shares = derivatives_by(_caught_share, (np.inf,), mortality, order)
         unmoved = torch.cat([rates.initial.flatten(), rates.recruits[1:].flatten()])
         starts = self._next_step(numbers, survival, movement.detach(), True).view(-1)
         starts = starts.index_add(0, self._new_at_step, unmoved).view(-1, *shape[1:])

@@ -7,52 +7,57 @@ the small matrix of log catch against log level within each period and region; w
 """
 
 import numpy as np
-from numba import njit
 
 from mfcl_torch.dynamics.catch_equation import LEAST_MORTALITY
+from mfcl_torch.vector_math import Array, compiled, exp, expm1, inner
 
-Array = np.ndarray
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+u = np.uint64  # an unsigned index lets a loop be vectorised
 
 MOST_NEWTON_STEPS = 100
-_SOLVED = 1e-13  # in log catch
+_SOLVED = 2e-13  # the relative error in each catch
+_LARGEST_STEP = 2.7  # as a factor on a level
 
 
-@compiled
+@inner
 def _age(state: Array, plus_group: Array) -> None:
     for stock in range(state.shape[0]):
         last = plus_group[stock]
         for region in range(state.shape[1]):
-            state[stock, region, last] += state[stock, region, last - 1]
-            for age in range(last - 1, 0, -1):
-                state[stock, region, age] = state[stock, region, age - 1]
+            oldest = state[stock, region, last]
+            for age in range(last, 0, -1):
+                state[stock, region, u(age)] = state[stock, region, u(age - 1)]
+            state[stock, region, last] += oldest
             state[stock, region, 0] = 0.0
 
 
-@compiled
+@inner
 def _age_transposed(state: Array, plus_group: Array) -> None:
     for stock in range(state.shape[0]):
         for region in range(state.shape[1]):
             for age in range(plus_group[stock]):
                 state[stock, region, age] = state[stock, region, age + 1]
-            state[stock, region, plus_group[stock] + 1 :] = 0.0
+            for age in range(plus_group[stock] + 1, state.shape[2]):
+                state[stock, region, age] = 0.0
 
 
-@compiled
-def _move(state: Array, matrix: Array, spare: Array, transposed: bool) -> None:
-    """`matrix` is [stock, to, from, age]."""
+@inner
+def _move(state: Array, movement: Array, number: int, spare: Array, transposed: bool) -> None:
+    """`movement` is [matrix, stock, to, from, age], and `spare` is [region, age]."""
     stocks, regions, ages = state.shape
-    spare[:] = 0.0
     for stock in range(stocks):
-        for to in range(regions):
-            for source in range(regions):
-                share = matrix[stock, source, to] if transposed else matrix[stock, to, source]
+        for region in range(regions):
+            for age in range(ages):
+                spare[region, age], state[stock, region, age] = state[stock, region, age], 0.0
+        for source in range(regions):
+            for to in range(regions):
+                i, j = (u(source), u(to)) if transposed else (u(to), u(source))
                 for age in range(ages):
-                    spare[stock, to, age] += share[age] * state[stock, source, age]
-    state[:] = spare
+                    state[stock, to, age] += (
+                        movement[u(number), stock, i, j, age] * spare[source, age]
+                    )
 
 
-@compiled
+@inner
 def invert(matrix: Array, size: int) -> None:
     """In place. The matrix is diagonally dominant, so it needs no pivoting."""
     for pivot in range(size):
@@ -68,57 +73,68 @@ def invert(matrix: Array, size: int) -> None:
                     matrix[row, column] -= factor * matrix[pivot, column]
 
 
-@compiled
-def _take_catches(
-    numbers: Array,
-    known: Array,
+@inner
+def take_catches(
     selectivity: Array,
     vulnerability: Array,
     ceiling: float,
-    log_level: Array,
-    total: Array,
-    response: Array,
+    steps: int,
+    by_cell: Array,
+    by_catch: Array,
     inverse: Array,
-) -> None:
-    """Newton's method for the log levels of one period and region; stocks and ages are one axis."""
+) -> bool:
+    """Newton's method for the levels of one period and region; stocks and ages are one axis.
+    It is given the numbers, the known mortality and first levels. False if they do not settle."""
     catches, cells = selectivity.shape
-    share, slope, error = np.empty(cells), np.empty(cells), np.empty(catches)
-    level, reach, floor = np.empty(catches), np.empty(catches), np.exp(-ceiling)
-    for i in range(catches):
-        log_level[i] = -np.log((vulnerability[i] * numbers).sum())
-    for _ in range(MOST_NEWTON_STEPS):
-        total[:] = known
-        for i in range(catches):
-            level[i] = np.exp(log_level[i])
-            for c in range(cells):
-                total[c] += level[i] * selectivity[i, c]
+    numbers, known, total, share, slope = by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_cell[4]
+    level, reach, error = by_catch[0], by_catch[1], by_catch[2]
+    floor = exp(-ceiling)
+    for _ in range(steps):
         for c in range(cells):
-            z = max(total[c], LEAST_MORTALITY)
-            dead = -np.expm1(-z) if z <= ceiling else 1 - floor + floor * (z - ceiling)
-            share[c] = dead / z
-            slope[c] = numbers[c] * ((1 - dead if z <= ceiling else floor) - share[c]) / z
-        for i in range(catches):
-            reach[i] = 0.0
+            total[c] = known[c] + level[0] * selectivity[0, c]
+        for i in range(1, catches):
+            own = level[i]
             for c in range(cells):
-                reach[i] += vulnerability[i, c] * numbers[c] * share[c]
-            error[i] = log_level[i] + np.log(reach[i])
+                total[c] += own * selectivity[u(i), c]
+        for c in range(cells):
+            z = LEAST_MORTALITY if total[c] < LEAST_MORTALITY else total[c]
+            dead, per_z = -expm1(-z), 1 / z
+            rise = floor if z > ceiling else 1 - dead
+            caught = (1 - floor + floor * (z - ceiling) if z > ceiling else dead) * per_z
+            share[c], slope[c] = caught, numbers[c] * (rise - caught) * per_z
+        settled = True
+        for i in range(catches):
+            exposed = 0.0
+            for c in range(cells):
+                exposed += vulnerability[i, c] * numbers[c] * share[c]
+            reach[i] = 1 / exposed
+            error[i] = 1 - reach[i] / level[i]
+            settled &= not abs(error[i]) > _SOLVED
             for j in range(catches):
                 effect = 0.0
                 for c in range(cells):
                     effect += vulnerability[i, c] * slope[c] * selectivity[j, c]
-                inverse[i, j] = (i == j) + level[j] * effect / reach[i]
+                inverse[i, j] = (i == j) + level[j] * effect * reach[i]
         invert(inverse, catches)
-        if not np.abs(error).max() > _SOLVED * (1 + np.abs(log_level).max()):
-            for i in range(catches):
-                for c in range(cells):
-                    response[i, c] = vulnerability[i, c] * share[c] / reach[i]
-            return
+        if settled:
+            return True
         for i in range(catches):
-            step = 0.0
+            factor = 1.0
             for j in range(catches):
-                step += inverse[i, j] * error[j]
-            log_level[i] -= min(max(step, -1.0), 1.0)
-    log_level[:] = np.nan  # never a wrong answer: an unsolved catch spoils the objective
+                factor -= inverse[i, j] * error[j]
+            level[i] *= min(max(factor, 1 / _LARGEST_STEP), _LARGEST_STEP)
+    return False
+
+
+@inner
+def _first_levels(selectivity: Array, vulnerability: Array, by_cell: Array, level: Array) -> None:
+    """Those that would take each catch if it were alone, and small."""
+    numbers, known = by_cell[0], by_cell[1]
+    for i in range(len(selectivity)):
+        exposed = 0.0
+        for c in range(len(numbers)):
+            exposed += vulnerability[i, c] * numbers[c] / (1 + known[c] * (0.5 + known[c] / 12))
+        level[i] = 1 / exposed
 
 
 @compiled
@@ -134,66 +150,58 @@ def solve(
     mortality: Array,
     selectivity: Array,
     vulnerability: Array,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Numbers and log levels, then survival, depletion, response and inverse."""
+    numbers: Array,
+    log_level: Array,
+    survival: Array,
+    depletion: Array,
+    response: Array,
+    inverse: Array,
+) -> None:
+    """Fills the last six. A catch's rows are [stock x age]."""
     periods, stocks, regions, ages = mortality.shape
-    catches, cells = len(selectivity), stocks * ages
-    selectivity = selectivity.reshape(catches, cells)
-    vulnerability = vulnerability.reshape(catches, cells)
-    numbers, survival = np.empty_like(mortality), np.empty_like(mortality)
-    log_level = np.empty(catches)
-    depletion, response = np.zeros((catches, cells)), np.zeros((catches, cells))
-    inverse = np.zeros((catches, np.diff(first_catch).max()))
-    state, spare = initial.copy(), np.empty_like(initial)
-    here, known, total = np.empty(cells), np.empty(cells), np.empty(cells)
+    cells = stocks * ages
+    state, spare = initial.copy(), np.empty((regions, ages))
+    by_cell, by_catch = np.empty((5, cells)), np.empty((3, inverse.shape[1]))
+    here, known, total, share, level = by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_catch[0]
     for t in range(periods):
         if opens_step[t] > 0:
             _age(state, plus_group)
-            state[:, :, 0] = recruits[opens_step[t]]
+            for s in range(stocks):
+                for r in range(regions):
+                    state[s, r, 0] = recruits[opens_step[t], s, r]
         if matrix[t] >= 0:
-            _move(state, movement[matrix[t]], spare, False)
-        numbers[t] = state
+            _move(state, movement, matrix[t], spare, False)
         for r in range(regions):
             i, j = first_catch[t * regions + r], first_catch[t * regions + r + 1]
             for s in range(stocks):
                 for a in range(ages):
-                    here[s * ages + a] = state[s, r, a]
-                    known[s * ages + a] = total[s * ages + a] = mortality[t, s, r, a]
+                    c = u(s * ages + a)
+                    here[c] = numbers[t, s, r, a] = state[s, r, a]
+                    known[c] = total[c] = mortality[t, s, r, a]
             if j > i:
-                _take_catches(
-                    here, known, selectivity[i:j], vulnerability[i:j], ceiling,
-                    log_level[i:j], total, response[i:j], inverse[i:j],
-                )  # fmt: skip
+                own = selectivity[i:j], vulnerability[i:j]
+                _first_levels(own[0], own[1], by_cell, level)
+                if not take_catches(
+                    own[0], own[1], ceiling, MOST_NEWTON_STEPS, by_cell, by_catch, inverse[i:j]
+                ):
+                    level[0] = (
+                        np.nan
+                    )  # never a wrong answer: an unsolved catch spoils the objective
+            for c in range(cells):
+                z = total[c]
+                bend = 1 / (1 + 3 * (z - ceiling) / ceiling) if z > ceiling else 1.0
+                known[c] = exp(-(ceiling + (z - ceiling) * bend if z > ceiling else z))
+                total[c] = here[c] * known[c] * bend * bend
             for s in range(stocks):
                 for a in range(ages):
-                    c = s * ages + a
-                    excess = max(total[c] - ceiling, 0.0)
-                    bend = 1 / (1 + 3 * excess / ceiling)
-                    survival[t, s, r, a] = np.exp(-min(total[c], ceiling) - excess * bend)
-                    state[s, r, a] *= survival[t, s, r, a]
-                    here[c] = state[s, r, a] * bend * bend
+                    survival[t, s, r, a] = known[u(s * ages + a)]
+                    state[s, r, a] *= known[u(s * ages + a)]
             for k in range(i, j):
-                level = np.exp(log_level[k])
+                own_level, reach = level[k - i], by_catch[1, k - i]
+                log_level[k] = np.log(own_level)
                 for c in range(cells):
-                    depletion[k, c] = here[c] * level * selectivity[k, c]
-    shape = (catches, stocks, ages)
-    return numbers, log_level, survival, depletion.reshape(shape), response.reshape(shape), inverse
-
-
-@compiled
-def _dot(weights: Array, state: Array, region: int) -> float:
-    result = 0.0
-    for stock in range(state.shape[0]):
-        for age in range(state.shape[2]):
-            result += weights[stock, age] * state[stock, region, age]
-    return result
-
-
-@compiled
-def _subtract(state: Array, region: int, factor: float, weights: Array) -> None:
-    for stock in range(state.shape[0]):
-        for age in range(state.shape[2]):
-            state[stock, region, age] -= factor * weights[stock, age]
+                    depletion[u(k), c] = total[c] * own_level * selectivity[u(k), c]
+                    response[u(k), c] = vulnerability[u(k), c] * share[c] * reach
 
 
 @compiled
@@ -210,47 +218,51 @@ def sweep(
     inverse: Array,
     by_numbers: Array,
     by_catch: Array,
-) -> tuple[Array, Array]:
-    """J^-1, or J^-T, applied to a batch: [batch, period, stock, region, age] and [batch, catch]."""
-    batch, periods, stocks, regions, ages = by_numbers.shape
-    numbers, levels = np.empty_like(by_numbers), np.zeros_like(by_catch)
-    state, spare = np.empty((stocks, regions, ages)), np.empty((stocks, regions, ages))
-    flat, size = state.reshape(-1), stocks * regions * ages
-    given, found = by_numbers.reshape(batch, periods, size), numbers.reshape(batch, periods, size)
-    survives = survival.reshape(periods, size)
+    numbers: Array,
+    levels: Array,
+) -> None:
+    """Fills the last two with J^-1, or J^-T, of a batch of the two before: [batch, period, stock x
+    region x age] and [batch, catch]."""
+    periods, stocks, regions, ages = survival.shape
+    state, spare = np.empty((stocks, regions, ages)), np.empty((regions, ages))
+    size = stocks * regions * ages
+    flat, survives, left = state.ravel(), survival.ravel(), np.empty(len(inverse))
     reads, writes = (depletion, response) if transposed else (response, depletion)
-    for b in range(batch):
-        state[:] = 0.0
+    for b in range(len(by_numbers)):
+        for c in range(size):
+            flat[c] = 0.0
         for count in range(periods):
             t = periods - 1 - count if transposed else count
-            first, last = first_catch[t * regions], first_catch[(t + 1) * regions]
             if not transposed:
                 if opens_step[t] > 0:
                     _age(state, plus_group)
                 if matrix[t] >= 0:
-                    _move(state, movement[matrix[t]], spare, False)
+                    _move(state, movement, matrix[t], spare, False)
                 for c in range(size):
-                    flat[c] += given[b, t, c]
-                    found[b, t, c] = flat[c]
-            for r in range(regions if last > first else 0):
-                i, j = first_catch[t * regions + r], first_catch[t * regions + r + 1]
-                for k in range(i, j):
-                    left = by_catch[b, k] - _dot(reads[k], state, r)
-                    for m in range(i, j):
-                        levels[b, m] += left * (
-                            inverse[k, m - i] if transposed else inverse[m, k - i]
-                        )
-            for c in range(size):
-                flat[c] *= survives[t, c]
-            for r in range(regions if last > first else 0):
+                    numbers[b, u(t), c] = flat[c] = flat[c] + by_numbers[b, u(t), c]
+            for r in range(regions):
                 for k in range(first_catch[t * regions + r], first_catch[t * regions + r + 1]):
-                    _subtract(state, r, levels[b, k], writes[k])
+                    read = 0.0
+                    for s in range(stocks):
+                        for a in range(ages):
+                            read += reads[u(k), u(s * ages + a)] * state[s, r, a]
+                    left[k] = by_catch[b, k] - read
+            for c in range(size):
+                flat[c] *= survives[u(t * size + c)]
+            for r in range(regions):
+                i, j = first_catch[t * regions + r], first_catch[t * regions + r + 1]
+                for m in range(i, j):
+                    level = 0.0
+                    for k in range(i, j):
+                        level += left[k] * (inverse[k, m - i] if transposed else inverse[m, k - i])
+                    levels[b, m] = level
+                    for s in range(stocks):
+                        for a in range(ages):
+                            state[s, r, a] -= level * writes[u(m), u(s * ages + a)]
             if transposed:
                 for c in range(size):
-                    flat[c] += given[b, t, c]
-                    found[b, t, c] = flat[c]
+                    numbers[b, u(t), c] = flat[c] = flat[c] + by_numbers[b, u(t), c]
                 if matrix[t] >= 0:
-                    _move(state, movement[matrix[t]], spare, True)
+                    _move(state, movement, matrix[t], spare, True)
                 if opens_step[t] > 0:
                     _age_transposed(state, plus_group)
-    return numbers, levels

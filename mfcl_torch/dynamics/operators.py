@@ -5,19 +5,16 @@ replace the chains of operations that act on the largest arrays.
 """
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.kernels import Array, compiled
+from mfcl_torch.tape import run_kernel
 from mfcl_torch.tensors import sum_by
-
-
-def as_array(tensor: Tensor) -> Array:
-    return np.ascontiguousarray(tensor.detach().numpy())
+from mfcl_torch.vector_math import Array, compiled, log
 
 
 class Kernel(torch.autograd.Function):
@@ -65,25 +62,32 @@ def expanded(x: Tensor, derivatives: Sequence[Tensor]) -> Tensor:
     return derivatives[0]
 
 
+def derivatives_by(
+    kernel: Callable[..., None], constants: tuple[Any, ...], x: Tensor, order: int
+) -> list[Tensor]:
+    """For `expanded`. The kernel fills three flat arrays, of which those beyond `order` are empty."""
+    shapes = [(x.numel() * (own <= order),) for own in range(3)]
+    found = run_kernel(kernel, constants, [x.detach().flatten()], shapes)
+    return [own.view(x.shape) for own in found[: order + 1]]
+
+
 @compiled
-def _dots(left: Array, right: Array, first: Array, second: Array) -> Array:
-    found = np.empty(len(left))
+def _dots(left: Array, right: Array, first: Array, second: Array, found: Array) -> None:
     for link in range(len(left)):
         i, j, total = np.uint64(left[link]), np.uint64(right[link]), 0.0
         for age in range(first.shape[1]):
             total += first[i, age] * second[j, age]
         found[link] = total
-    return found
 
 
 @compiled
-def _spread(source: Array, target: Array, weight: Array, rows: Array, size: int) -> Array:
-    found = np.zeros((size, rows.shape[1]))
+def _spread(source: Array, target: Array, weight: Array, rows: Array, found: Array) -> None:
+    for place in range(found.size):
+        found.flat[place] = 0.0
     for link in range(len(source)):
         i, j, factor = np.uint64(source[link]), np.uint64(target[link]), weight[link]
         for age in range(rows.shape[1]):
             found[j, age] += factor * rows[i, age]
-    return found
 
 
 class _Trilinear(Kernel):
@@ -92,11 +96,10 @@ class _Trilinear(Kernel):
     @staticmethod
     def forward(constant: Any, *others: Tensor) -> Tensor:
         (left, right), sizes, wanted = constant
-        p, q = map(as_array, others)
         if wanted == 0:
-            return torch.from_numpy(_dots(left, right, p, q))
+            return run_kernel(_dots, (left, right), others, [sizes[:1]])[0]
         places = (right, left) if wanted == 1 else (left, right)
-        return torch.from_numpy(_spread(*places, p, q, sizes[wanted]))
+        return run_kernel(_spread, places, others, [(sizes[wanted], others[1].shape[1])])[0]
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
@@ -120,7 +123,7 @@ class Links(NamedTuple):
     kernels: bool
 
     def _apply(self, sizes: tuple[int, int], wanted: int, *others: Tensor) -> Tensor:
-        places = as_array(self.left), as_array(self.right)
+        places = self.left.contiguous().numpy(), self.right.contiguous().numpy()
         return _Trilinear.apply((places, (len(self.left), *sizes), wanted), *others)
 
     def dots(self, first: Tensor, second: Tensor) -> Tensor:
@@ -140,9 +143,8 @@ _SHIFT = 8  # from here on, Stirling's series is exact to rounding
 
 
 @compiled
-def _shifted_gamma(x: Array) -> Array:
-    """x (x + 1) ... (x + 7); then log gamma and its two derivatives, but for their logarithms."""
-    found = np.empty((4, len(x)))
+def _log_gamma(x: Array, values: Array, slopes: Array, bends: Array) -> None:
+    """With its two derivatives, from those of x + 8 and of x (x + 1) ... (x + 7)."""
     for n in range(len(x)):
         product, slope, bend = x[n], 1.0, 0.0
         for i in range(1, _SHIFT):
@@ -157,19 +159,50 @@ def _shifted_gamma(x: Array) -> Array:
         first = r / 2 + s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * first)))
         second = 1 / 30 - s * (5 / 66 - s * (691 / 2730 - s * 7 / 6))
         second = r + s / 2 + r * s * (1 / 6 - s * (1 / 30 - s * (1 / 42 - s * second)))
-        found[0, n] = product
-        found[1, n] = value + 0.5 * np.log(2 * np.pi) - (x[n] + _SHIFT)
-        found[2, n] = -first - slope * inverse
-        found[3, n] = second + (slope * inverse) ** 2 - bend * inverse
-    return found
+        shifted = x[n] + _SHIFT
+        log_shifted = log(shifted)
+        value += (shifted - 0.5) * log_shifted - shifted + 0.5 * np.log(2 * np.pi)
+        values[n] = value - log(product)
+        slopes[n] = log_shifted - first - slope * inverse
+        bends[n] = second + (slope * inverse) ** 2 - bend * inverse
 
 
 def log_gamma(x: Tensor, kernels: bool) -> Tensor:
     """Of a vector that is above 0, and below 1e30."""
     if not kernels:
         return torch.lgamma(x)
-    product, value, slope, bend = torch.from_numpy(_shifted_gamma(as_array(x)))
-    shifted = x.detach() + _SHIFT
-    log = shifted.log()
-    value = value.addcmul_(shifted.sub_(0.5), log).sub_(product.log_())
-    return expanded(x, (value, slope.add_(log), bend))
+    return expanded(x, run_kernel(_log_gamma, (), [x], [x.shape] * 3))
+
+
+_LEAST_ROOM, _ROOM_GROWTH = 16, 1.25
+
+
+@compiled
+def _room_for(least: float, values: Array, room: Array) -> None:
+    count = 0
+    for n in range(len(values)):
+        count += not abs(values[n]) <= 0
+    room[0] = least if count else 0
+    while room[0] < count:
+        room[0] = np.ceil(room[0] * _ROOM_GROWTH)
+
+
+@compiled
+def _covering(values: Array, places: Array) -> None:
+    count = 0
+    for n in range(len(values)):
+        if not abs(values[n]) <= 0:
+            places[count], count = n, count + 1
+    for n in range(len(values)):
+        if count == len(places):
+            break
+        if values[n] == 0:
+            places[count], count = n, count + 1
+
+
+def places_covering(values: Tensor) -> Tensor:
+    """The flat places of all the values that are not zero, and of a few that are. Their number
+    seldom changes with the values, so that one tape serves for many points."""
+    flat = values.detach().flatten()
+    (room,) = run_kernel(_room_for, (float(_LEAST_ROOM),), [flat], [(1,)])
+    return run_kernel(_covering, (), [flat], [(min(int(room.long()), len(flat)),)])[0].long()

@@ -8,37 +8,37 @@ The names of changes, along the direction of a Hessian column, start with d.
 
 import numpy as np
 
-from mfcl_torch.dynamics.kernels import Array, compiled
+from mfcl_torch.dynamics.kernels import u
+from mfcl_torch.vector_math import Array, compiled, inner
 
 MULTIFAN_SEEPAGE = 1e-6  # fish of each age that it adds to every region as it moves tags
-u = np.uint64  # an unsigned index lets a loop be vectorised
 
 
-@compiled
+@inner
 def _add_product(out: Array, o: int, a: Array, i: int, b: Array, j: int, size: int) -> None:
     for n in range(size):
         out[u(o + n)] += a[u(i + n)] * b[u(j + n)]
 
 
-@compiled
+@inner
 def _add(out: Array, o: int, a: Array, i: int, size: int) -> None:
     for n in range(size):
         out[u(o + n)] += a[u(i + n)]
 
 
-@compiled
+@inner
 def _copy(out: Array, o: int, a: Array, i: int, size: int) -> None:
     for n in range(size):
         out[u(o + n)] = a[u(i + n)]
 
 
-@compiled
+@inner
 def _clear(out: Array, o: int, size: int) -> None:
     for n in range(size):
         out[u(o + n)] = 0.0
 
 
-@compiled
+@inner
 def _age(out: Array, o: int, a: Array, regions: int, ages: int, oldest: int) -> None:
     _copy(out, o + 1, a, 0, regions * ages - 1)
     for r in range(regions):
@@ -47,7 +47,7 @@ def _age(out: Array, o: int, a: Array, regions: int, ages: int, oldest: int) -> 
         _clear(out, o + r * ages + oldest + 1, ages - oldest - 1)
 
 
-@compiled
+@inner
 def _age_transposed(a: Array, spare: Array, regions: int, ages: int, oldest: int) -> None:
     _copy(spare, 0, a, 0, regions * ages)
     _copy(a, 0, spare, 1, regions * ages - 1)
@@ -56,7 +56,7 @@ def _age_transposed(a: Array, spare: Array, regions: int, ages: int, oldest: int
         _clear(a, r * ages + oldest + 1, ages - oldest - 1)
 
 
-@compiled
+@inner
 def _over_regions(out: Array, o: int, a: Array, i: int, regions: int, ages: int) -> None:
     """Each age's sum, in every region."""
     _copy(out, o, a, i, ages)
@@ -73,20 +73,25 @@ def follow(
     shape: tuple[int, int, int],
     floor: float,
     fed: bool,
-    given: tuple[Array, Array, Array],
+    start: Array,
+    survival: Array,
+    movement: Array,
     weights: Array,
-    changes: tuple[Array, Array, Array],
-) -> tuple[Array, Array, Array, Array]:
-    """At depth 0, the rows collected. At depth 1, the slopes of weights @ rows in the start,
-    survival and movement that are `given`. At depth 2, the change in all four."""
+    dstart: Array,
+    dsurvival: Array,
+    dmovement: Array,
+    collected: Array,
+    by_start: Array,
+    by_survival: Array,
+    by_movement: Array,
+) -> None:
+    """Fills the last four. At depth 0, the rows collected. At depth 1, the slopes of weights @ rows
+    in the start, survival and movement. At depth 2, the change in all four."""
     origin, length, oldest, survives, older, matrix, youngest, first_target, target = itinerary
-    (start, survival, movement), (dstart, dsurvival, dmovement) = given, changes
-    (rows, regions, ages), steps, second = shape, len(older), depth == 2
+    (_, regions, ages), steps, second = shape, len(older), depth == 2
     size, spread = regions * ages, regions * MULTIFAN_SEEPAGE
-    collected = np.zeros(rows * ages * (depth != 1))
-    by_start = np.zeros(len(start) * (depth > 0))
-    by_survival = np.zeros(len(survival) * (depth > 0))
-    by_movement = np.zeros(len(movement) * (depth > 0))
+    for result in (collected, by_start, by_survival, by_movement):
+        _clear(result, 0, len(result))
     before, dbefore = np.empty(2 * steps * size), np.empty(2 * steps * size)  # before moving
     moved, dmoved = np.empty(steps * size), np.empty(steps * size)
     total, dtotal = np.empty(steps * size), np.empty(steps * size)
@@ -224,4 +229,3 @@ def follow(
                     _add_product(by_survival, s, x, 0, after, at - size, size)
                 for n in range(size):
                     x[n] *= survival[u(s + n)]
-    return collected, by_start, by_survival, by_movement

@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics import path_kernel
-from mfcl_torch.dynamics.operators import Kernel, as_array
+from mfcl_torch.dynamics.operators import Kernel
 from mfcl_torch.dynamics.path_kernel import MULTIFAN_SEEPAGE
+from mfcl_torch.tape import run_kernel
 from mfcl_torch.tensors import to_tensor
 
 
@@ -40,10 +41,12 @@ class _Follow(Kernel):
     @staticmethod
     def forward(paths: Any, *tensors: Tensor) -> Any:
         depth = {3: 0, 4: 1, 7: 2}[len(tensors)]
-        arrays = [as_array(tensor).ravel() for tensor in tensors]
-        given: list[Any] = [depth, paths.arrays, paths.shape, paths.floor, paths.fed]
-        given += [tuple(arrays[:3]), arrays[3 if depth else 0], tuple(arrays[-3:])]
-        rows, *slopes = map(torch.from_numpy, path_kernel.follow(*given))
+        flat = [tensor.detach().flatten() for tensor in tensors]
+        constants = depth, paths.arrays, paths.shape, paths.floor, paths.fed
+        sizes = [paths.shape[0] * paths.shape[2] * (depth != 1)]
+        sizes += [len(own) * (depth > 0) for own in flat[:3]]
+        inputs = [*flat[:3], flat[3 if depth else 0], *flat[-3:]]
+        rows, *slopes = run_kernel(path_kernel.follow, constants, inputs, [(n,) for n in sizes])
         if depth == 0:
             return rows.view(-1, paths.shape[2])
         found = [slope.view(t.shape) for slope, t in zip(slopes, tensors, strict=False)]

@@ -1,15 +1,16 @@
 """The solved trajectory with its Jacobian, held for either kind of device."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics import kernels, taped
 from mfcl_torch.dynamics.catch_equation import capped, plus_identity
-from mfcl_torch.dynamics.operators import as_array
 from mfcl_torch.dynamics.step import aged, move
 from mfcl_torch.dynamics.system import Rates, Schedule, total_mortality
+from mfcl_torch.tape import run_kernel
 
 
 class Sweeps(Protocol):
@@ -24,17 +25,21 @@ class Sweeps(Protocol):
 class NumbaSweeps:
     def __init__(self, schedule: Schedule, rates: Rates) -> None:
         calendar = (schedule.opens_step, schedule.matrix, schedule.plus_group, schedule.first_catch)
-        rates = rates._replace(movement=rates.movement.permute(0, 1, 3, 4, 2))
-        arrays = [as_array(tensor) for tensor in rates]
-        given: list[Any] = [*calendar, schedule.ceiling, *arrays]
-        numbers, log_level, *jacobian = kernels.solve(*given)
-        self.numbers, self.log_level = torch.from_numpy(numbers), torch.from_numpy(log_level)
-        self._constants: list[Any] = [*calendar, arrays[2], *jacobian]
+        movement = rates.movement.detach().permute(0, 1, 3, 4, 2).contiguous()
+        by_cell = [own.detach().flatten(1) for own in (rates.selectivity, rates.vulnerability)]
+        inputs = [rates.initial, rates.recruits, movement, rates.mortality, *by_cell]
+        numbers, rows = rates.mortality.shape, by_cell[0].shape
+        inverse = (rows[0], int(np.diff(schedule.first_catch).max()))
+        shapes = [numbers, rows[:1], numbers, rows, rows, inverse]
+        found = run_kernel(kernels.solve, (*calendar, float(schedule.ceiling)), inputs, shapes)
+        self.numbers, self.log_level, *jacobian = found
+        self._calendar, self._jacobian = calendar, [movement, *jacobian]
 
     def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        given: list[Any] = [transposed, *self._constants, as_array(numbers), as_array(levels)]
-        found = kernels.sweep(*given)
-        return torch.from_numpy(found[0]), torch.from_numpy(found[1])
+        given = [numbers.detach().flatten(2), levels]
+        constants, shapes = (transposed, *self._calendar), [own.shape for own in given]
+        found = run_kernel(kernels.sweep, constants, self._jacobian + given, shapes)
+        return found[0].view(numbers.shape), found[1]
 
 
 class Jacobian(NamedTuple):

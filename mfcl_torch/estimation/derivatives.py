@@ -1,18 +1,23 @@
 """Gradients, Hessians and Jacobians by autograd, many rows at a time."""
 
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.tape import Replayed, Tape
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _CACHE_FRIENDLY = 600_000  # elements in a batch's largest array; more is slower on a CPU
 _GPU_BATCH = 50_000_000
+_REPLAYED_TOGETHER = 8  # rows, between which a thread can be stopped
+_EVALUATIONS_THAT_PAY, _COLUMNS_THAT_PAY, _ROWS_THAT_PAY = 8, 24, 16  # for a recording; in batches
 
 
 @contextmanager
@@ -26,6 +31,46 @@ def one_thread() -> Iterator[int]:
         torch.set_num_threads(threads)
 
 
+def _slope(value: Tensor, source: Tensor, **options: bool) -> Tensor:
+    if not value.requires_grad:
+        return torch.zeros_like(source)
+    return torch.autograd.grad(value, source, materialize_grads=True, **options)[0]
+
+
+def _in_threads(
+    fill: Callable[[int, int], None], firsts: range, threads: int, heartbeat: Callable[[], None]
+) -> None:
+    """Calls `fill` with the number of a thread, for each of the `firsts`."""
+    numbers, own = iter(range(threads)), threading.local()
+
+    def start() -> None:
+        torch.set_num_threads(1)
+        own.number = next(numbers)
+
+    pool = ThreadPoolExecutor(threads, initializer=start)
+    try:
+        for _ in pool.map(lambda first: fill(own.number, first), firsts):
+            heartbeat()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _replayed_rows(
+    tape: Tape, rows: np.ndarray, shape: tuple[int, int], heartbeat: Callable[[], None]
+) -> np.ndarray:
+    """[row, source] the tape's result along each of these unit directions."""
+    found = np.empty((len(rows), shape[1]))
+
+    def fill(thread: int, first: int) -> None:
+        for place in range(first, min(first + _REPLAYED_TOGETHER, len(rows))):
+            (found[place],) = players[thread](np.arange(shape[0]) == rows[place])
+
+    with one_thread() as threads:
+        players = [tape.player(number) for number in range(threads)]
+        _in_threads(fill, range(0, len(rows), _REPLAYED_TOGETHER), threads, heartbeat)
+    return found
+
+
 def pull_back(
     output: Tensor,
     source: Tensor,
@@ -34,7 +79,7 @@ def pull_back(
     heartbeat: Callable[[], None] = lambda: None,
 ) -> np.ndarray:
     """[row, source] those rows of the Jacobian of `output`. `cells` is the size of the largest
-    array on the tape. Each thread takes its own batches."""
+    array on autograd's tape. Each thread takes its own batches."""
     room, most = (_CACHE_FRIENDLY, 64) if source.is_cpu else (_GPU_BATCH, 1024)
     batch = min(max(room // cells, 1), most)
     found = np.zeros((len(rows), len(source)))
@@ -46,22 +91,21 @@ def pull_back(
             output, source, weights, retain_graph=True, materialize_grads=True
         )[0]
 
-    def fill(first: int) -> None:
+    def fill(thread: int, first: int) -> None:
         chosen = to_tensor(rows[first : first + batch], source.device)
         weights = torch.nn.functional.one_hot(chosen, len(output)).to(output.dtype)
         found[first : first + batch] = to_numpy(
             row(weights[0]) if batch == 1 else torch.vmap(row)(weights)
         )
 
+    if source.is_cpu and len(rows) >= _ROWS_THAT_PAY * batch:
+        replayed = Replayed(lambda _, weights: [row(weights)], patience=1)
+        with one_thread():
+            tape = replayed.tape_at(np.zeros(0), np.ones(len(output)))
+        if tape is not None:
+            return _replayed_rows(tape, rows, (len(output), len(source)), heartbeat)
     with one_thread() as threads:
-        pool = ThreadPoolExecutor(
-            threads if source.is_cpu else 1, initializer=torch.set_num_threads, initargs=(1,)
-        )
-        try:
-            for _ in pool.map(fill, range(0, len(rows), batch)):
-                heartbeat()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        _in_threads(fill, range(0, len(rows), batch), threads if source.is_cpu else 1, heartbeat)
     return found
 
 
@@ -74,18 +118,54 @@ def jacobian(output: Tensor, source: Tensor, cells: int) -> np.ndarray:
     return pull_back(pulled, weights, np.arange(len(source)), cells).T
 
 
+Function = Callable[[Tensor, int], Tensor]
+
+
+@torch.no_grad()
+def _value(function: Function, x: Tensor) -> list[Tensor]:
+    return [function(x, 0)]
+
+
+@torch.enable_grad()
+def _gradient(function: Function, x: Tensor) -> list[Tensor]:
+    value = function(x.requires_grad_(), 1)
+    return [value, _slope(value, x)]
+
+
+@torch.enable_grad()
+def _product(function: Function, x: Tensor, direction: Tensor) -> list[Tensor]:
+    """Of the Hessian and the direction."""
+    gradient = _slope(function(x.requires_grad_(), 2), x, create_graph=True)
+    return [_slope(gradient @ direction, x)]
+
+
 @dataclass
 class Objective:
     """A function to minimise within bounds. `function(x, order)` has exact derivatives up to
     `order`."""
 
-    function: Callable[[Tensor, int], Tensor]
+    function: Function
     lower: np.ndarray
     upper: np.ndarray
     device: torch.device
     cells: int = 1000
     """The size of the largest array on the tape."""
     evaluations: int = 0
+
+    def __post_init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """On a CPU the function is recorded and replayed, so call this whenever it changes."""
+        self._value = Replayed(partial(_value, self.function), _EVALUATIONS_THAT_PAY)
+        self._gradient = Replayed(partial(_gradient, self.function), _EVALUATIONS_THAT_PAY)
+        self._product = Replayed(partial(_product, self.function), _COLUMNS_THAT_PAY)
+
+    def _results(self, replayed: Replayed, x: np.ndarray) -> list[np.ndarray]:
+        self.evaluations += 1
+        if self.device.type == "cpu":
+            return replayed(x)
+        return [to_numpy(found) for found in replayed.function(to_tensor(x, self.device))]
 
     @property
     def column_cost(self) -> float:
@@ -95,30 +175,25 @@ class Objective:
 
     @one_thread()
     def value(self, x: np.ndarray) -> float:
-        self.evaluations += 1
-        with torch.no_grad():
-            return float(self.function(to_tensor(x, self.device), 0))
+        return float(self._results(self._value, x)[0])
 
     @one_thread()
-    @torch.enable_grad()
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        self.evaluations += 1
-        point = to_tensor(x, self.device).requires_grad_()
-        value = self.function(point, 1)
-        if not value.requires_grad:
-            return value.item(), np.zeros_like(x)
-        return value.item(), to_numpy(torch.autograd.grad(value, point, materialize_grads=True)[0])
+        value, gradient = self._results(self._gradient, x)
+        return float(value), gradient
 
     @torch.enable_grad()
     def hessian_columns_at(
         self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
     ) -> np.ndarray:
         """[column, parameter]"""
+        if self.device.type == "cpu":
+            with one_thread():
+                tape = self._product.tape_at(x, np.ones_like(x), uses=len(columns))
+            if tape is not None:
+                return _replayed_rows(tape, columns, (len(x), len(x)), heartbeat)
         point = to_tensor(x, self.device).requires_grad_()
-        value = self.function(point, 2)
-        if not value.requires_grad:
-            return np.zeros((len(columns), len(x)))
-        (gradient,) = torch.autograd.grad(value, point, create_graph=True, materialize_grads=True)
+        gradient = _slope(self.function(point, 2), point, create_graph=True)
         return pull_back(gradient, point, columns, self.cells, heartbeat)
 
     def hessian(self, x: np.ndarray, heartbeat: Callable[[], None] = lambda: None) -> np.ndarray:

@@ -13,7 +13,7 @@ from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 
-_WARM_UP, _GRADIENTS, _COLUMNS = 3, 25, 64
+_WARM_UP, _GRADIENTS, _COLUMNS = 12, 25, 64
 
 
 def peak_mb() -> float | None:

@@ -8,6 +8,7 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.dynamics.operators import places_covering
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.spec.base import Integers, Numbers
@@ -64,7 +65,7 @@ class LargestFishingMortality(Likelihood):
     def value(self, p: Values, state: State) -> Tensor:
         with torch.no_grad():
             peak = state.selectivity().amax(-1) * state.population.level
-            near = (peak > p.limits).any(1).nonzero()[:, 0] if state.model.kernels else None
+            near = places_covering((peak - p.limits).relu().sum(1)) if state.model.kernels else None
         limits = p.limits if near is None else p.limits[near]
         excess = (state.fishing_mortality(near) / limits[..., None]).clamp(min=1).log()
         return 1000 * sum_squares(excess) + 10_000 * sum_squares(torch.relu(excess - 0.01))

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from mfcl_torch.model.state import State
 from mfcl_torch.spec.form import Form, Terms
-from mfcl_torch.tensors import sum_squares, take
+from mfcl_torch.tensors import sum_squares
 
 
 def negative_log_posterior(state: State) -> Tensor:
@@ -44,6 +44,4 @@ def _mortality_ceiling(state: State) -> Tensor:
     needed, allowed = state.trajectory.needed, ceiling.penalty_from * ceiling.limit
     if model.has_age is not None:
         needed = needed * model.has_age
-    if model.kernels:
-        needed = take(needed, torch.nonzero(needed.detach().flatten() > allowed))
     return ceiling.weight * sum_squares(torch.relu(needed - allowed))

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.kernels import Array, compiled
-from mfcl_torch.dynamics.operators import as_array, expanded
+from mfcl_torch.dynamics.operators import derivatives_by, expanded
 from mfcl_torch.spec.form import State
+from mfcl_torch.vector_math import Array, compiled, exp
 
 _NO_FISH = 1e-30
 _TAPER_FROM, _TAPER_TO = 3.0, 3.03  # in sd
@@ -14,30 +14,30 @@ _TAPER = (35.91908881, 785.858644)  # a cubic that meets the normal density smoo
 
 
 @compiled
-def _tapered(z: Array) -> Array:
-    """The density of `midpoint_key`, and its two derivatives."""
-    found, (square, cube) = np.zeros((3, len(z))), _TAPER
-    for n in range(len(z)):
-        short = abs(z[n]) - _TAPER_TO
-        if abs(z[n]) <= _TAPER_FROM:
-            density = np.exp(-0.5 * z[n] ** 2)
-            found[0, n] = density
-            found[1, n] = -z[n] * density
-            found[2, n] = (z[n] ** 2 - 1) * density
-        elif not short >= 0:
-            found[0, n] = short * short * (square + cube * short)
-            found[1, n] = np.sign(z[n]) * short * (2 * square + 3 * cube * short)
-            found[2, n] = 2 * square + 6 * cube * short
-    return found
+def _tapered(distance: Array, value: Array, slope: Array, second: Array) -> None:
+    """The density of `midpoint_key`, and its derivatives as far as they have room."""
+    square, cube = _TAPER
+    for n in range(len(distance)):
+        z = distance[n]
+        normal, is_inside = exp(-0.5 * z * z), abs(z) <= _TAPER_FROM
+        short = 0.0 if abs(z) >= _TAPER_TO else abs(z) - _TAPER_TO
+        value[n] = normal if is_inside else short * short * (square + cube * short)
+        if len(slope):
+            outwards = short * (2 * square + 3 * cube * short)
+            slope[n] = -z * normal if is_inside else (outwards if z > 0 else -outwards)
+        if len(second):
+            tapered = 2 * square + 6 * cube * short if short else 0.0
+            second[n] = (z * z - 1) * normal if is_inside else tapered
 
 
-def midpoint_key(mean: Tensor, sd: Tensor, middles: Tensor, kernels: bool = False) -> Tensor:
+def midpoint_key(
+    mean: Tensor, sd: Tensor, middles: Tensor, kernels: bool = False, order: int = 2
+) -> Tensor:
     """[..., age, bin] the unscaled normal density at each middle, cut off at three sd."""
     inverse = sd.reciprocal()[..., None]
     z = (middles - mean[..., None]) * inverse
     if kernels:
-        derivatives = torch.from_numpy(_tapered(as_array(z).ravel()).reshape(3, *z.shape))
-        return expanded(z, derivatives.unbind()) * inverse
+        return expanded(z, derivatives_by(_tapered, (), z, order)) * inverse
     z = z.abs()
     short = (z - _TAPER_TO).clamp(max=0)
     taper = short * short * (_TAPER[0] + _TAPER[1] * short)
@@ -69,7 +69,7 @@ def stock_key(state: State, size: str, stock: int) -> Tensor:
         key = integrated_key(*spread, edges)
     else:
         middles, stretch = state.bin_lengths(size, stock)
-        key = midpoint_key(*spread, middles, state.model.kernels)
+        key = midpoint_key(*spread, middles, state.model.kernels, max(state.order, 1))
         key = key if stretch is None else key * stretch
         if (widths := state.model.unequal_widths.get(size)) is not None:
             key = key * widths

@@ -4,7 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -62,7 +62,8 @@ class Lockstep:
 
     def _objective(self, search: int, model: Model) -> Objective:
         seat = self._ask(_Request(search, model))
-        served = _BatchedObjective(**vars(objective_of(model)))
+        plain = objective_of(model)
+        served = _BatchedObjective(*(getattr(plain, own.name) for own in fields(plain)))
         served.ask = lambda x, gradient: self._ask(_Request(search, None, seat, x, gradient))
         return served
 

@@ -5,7 +5,7 @@ would take those catches with no mortality. Where a few tags of barely selected 
 the catch, the steps may stop short of it; the result is then still smooth, and MULTIFAN-CL's.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,8 +17,10 @@ from mfcl_torch.dynamics.catch_equation import (
     caught_share,
     plus_identity,
 )
-from mfcl_torch.dynamics.kernels import Array, compiled, invert
-from mfcl_torch.dynamics.operators import as_array
+from mfcl_torch.dynamics.kernels import invert
+from mfcl_torch.dynamics.operators import places_covering
+from mfcl_torch.tape import run_kernel
+from mfcl_torch.vector_math import Array, compiled, expm1
 
 _EXACT, _SOLVED = 1e-13, 1e-10  # relative errors in each catch
 _LARGEST_FALL = 0.01  # of a level in one step, so that it stays above 0
@@ -53,12 +55,21 @@ def _stepped(visits: Visits, ceiling: float, steps: int) -> Tensor:
 
 @compiled
 def _solve(
-    present: Array, natural: Array, selectivity: Array, taken: Array, ceiling: float, steps: int
-) -> tuple[Array, Array, Array]:
-    """The levels; their change with the catch, [visit, room, room]; and whether they take it."""
+    ceiling: float,
+    steps: int,
+    present: Array,
+    natural: Array,
+    selectivity: Array,
+    taken: Array,
+    levels: Array,
+    inverses: Array,
+    unsolved: Array,
+) -> None:
+    """Fills the levels; their change with the catch, [visit, room, room]; and 1 where they do not
+    take it."""
     visits, room, ages = selectivity.shape
-    levels, inverses = np.zeros((visits, room)), np.zeros((visits, room, room))
-    solved = np.zeros(visits, dtype=np.bool_)
+    levels.fill(0.0)
+    inverses.fill(0.0)
     share, slope, error, reach = np.empty(ages), np.empty(ages), np.empty(room), np.empty(room)
     floor = np.exp(-ceiling)
     for v in range(visits):
@@ -72,13 +83,16 @@ def _solve(
             count += 1
         for step in range(steps + 1):
             for a in range(ages):
-                z = natural[v, a]
-                for i in range(count):
-                    z += level[i] * chosen[i, a]
-                z = max(z, LEAST_MORTALITY)
-                dead = -np.expm1(-z) if z <= ceiling else 1 - floor + floor * (z - ceiling)
-                share[a] = present[v, a] * dead / z
-                slope[a] = (present[v, a] * (1 - dead if z <= ceiling else floor) - share[a]) / z
+                share[a] = natural[v, a]
+            for i in range(count):
+                for a in range(ages):
+                    share[a] += level[i] * chosen[i, a]
+            for a in range(ages):
+                z = LEAST_MORTALITY if share[a] < LEAST_MORTALITY else share[a]
+                dead, per_z = -expm1(-z), 1 / z
+                rise = floor if z > ceiling else 1 - dead
+                caught = (1 - floor + floor * (z - ceiling) if z > ceiling else dead) * per_z
+                share[a], slope[a] = present[v, a] * caught, present[v, a] * (rise - caught) * per_z
             largest = 0.0
             for i in range(count):
                 reach[i] = 1e-300
@@ -92,7 +106,7 @@ def _solve(
                         effect += chosen[i, a] * slope[a] * chosen[j, a]
                     inverse[i, j] = (i == j) + level[j] * effect / reach[i]
             invert(inverse, count)
-            solved[v] = largest < _SOLVED
+            unsolved[v] = not largest < _SOLVED
             if largest < _EXACT or step == steps:
                 break
             for i in range(count):
@@ -103,21 +117,20 @@ def _solve(
         for i in range(count):
             for j in range(count):
                 inverse[i, j] *= level[i] / taken[v, j]
-    return levels, inverses, solved
 
 
 def fishing_levels(visits: Visits, ceiling: float, steps: int, order: int, kernels: bool) -> Tensor:
     """[visit, room], exact up to `order`. With `kernels`, only unsolved visits tape their steps."""
     if not kernels:
         return _stepped(visits, ceiling, steps)
-    given: list[Any] = [*map(as_array, visits), ceiling, steps]
-    level, inverse, solved = map(torch.from_numpy, _solve(*given))
+    count, room = visits.taken.shape
+    shapes = [(count, room), (count, room, room), (count,)]
+    level, inverse, unsolved = run_kernel(_solve, (float(ceiling), steps), visits, shapes)
     for _ in range(order):
         exposed = visits.present * caught_share(visits.total(level), ceiling)
         error = level * (visits.selectivity * exposed[:, None]).sum(-1) - visits.taken
         level = level - (inverse * (error - error.detach())[:, None]).sum(-1)
-    if order and not solved.all():
-        short = torch.nonzero(~solved)[:, 0]
+    if order and len(short := places_covering(unsolved)):
         few = Visits(*(part.index_select(0, short) for part in visits))
         level = level.index_copy(0, short, _stepped(few, ceiling, steps))
     return level

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.operators import log_gamma
+from mfcl_torch.dynamics.operators import log_gamma, places_covering
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.likelihoods.tags import results
@@ -36,9 +36,9 @@ _OWN_PARAMETERS = {
 
 
 def _cells(observed: Tensor, kernels: bool) -> Tensor:
-    """Flat places that include every count above zero; with `kernels`, those alone."""
+    """Flat places that include every count above zero; with `kernels`, few others."""
     if kernels:
-        return torch.nonzero(observed.detach().flatten())[:, 0]
+        return places_covering(observed)
     return torch.arange(observed.numel(), device=observed.device)
 
 

@@ -1,0 +1,2 @@
+def fused(steps, kept):
+    return steps
