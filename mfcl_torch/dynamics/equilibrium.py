@@ -92,5 +92,8 @@ class YearlyCycle:
         year, *later = through[:, -1].unbind()
         for surviving in later:
             year = surviving @ year
-        oldest = torch.linalg.solve_ex(plus_identity(-year), inflow).result
+        if year.shape[-1] == 1:
+            oldest = inflow / (1 - year)
+        else:
+            oldest = torch.linalg.solve_ex(plus_identity(-year), inflow).result
         return torch.cat([younger, oldest[None]]).squeeze(-1).movedim(0, -1)

@@ -168,7 +168,7 @@ class Fused:
                 survival = expanded(needed, survives)
 
         mortality = needed
-        if schedule.ceiling < np.inf and not needed.detach().max() <= schedule.ceiling:
+        if schedule.ceiling < np.inf and (needed.detach() - schedule.ceiling).relu().sum() > 0:
             mortality = capped(needed, schedule.ceiling)
             shares = derivatives_by(_caught_share, (np.inf,), mortality, order)
         unmoved = torch.cat([rates.initial.flatten(), rates.recruits[1:].flatten()])
