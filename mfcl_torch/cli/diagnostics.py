@@ -21,9 +21,7 @@ if TYPE_CHECKING:
 Saved = Annotated[Path, typer.Argument(metavar="FIT", help="A saved fit's folder.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same runs.")]
 Hessian = Annotated[bool, typer.Option(help="Work out each run's standard errors.")]
-GrowthSearch = Annotated[
-    bool, typer.Option(help="With aged fish, search among the minima in growth in each run.")
-]
+GrowthSearch = Annotated[bool, typer.Option(help="Search among the minima in growth in each run.")]
 _SHOWN: dict[str, dict[str, tuple[str, ...]]] = {
     "jitter": {"runs": ("run", "change", "max_gradient", "status")},
     "retro": {"rho": (), "skill": ()},
@@ -99,7 +97,10 @@ def jitter(
     runs: Annotated[int, typer.Option(min=1, help="How many starts.")] = 30,
     seed: Seed = 1,
     spread: Annotated[float, typer.Option(help="The relative sd of the starts.")] = 0.1,
-    growth_search: GrowthSearch = False,
+    growth_search: Annotated[
+        bool | None,
+        typer.Option(help="Search among the minima in growth; by default, as the fit did."),
+    ] = None,
     **shared: Any,
 ) -> "Diagnostic":
     """Refit from random starts, to see whether any ends lower."""

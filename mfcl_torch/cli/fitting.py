@@ -96,6 +96,10 @@ def fit(
 def _finish(summary: Mapping[str, Any], out: Path, as_json: bool) -> None:
     ending = "converged" if summary["converged"] else "DID NOT CONVERGE"
     lines = [f"{ending} in {summary['evaluations']} evaluations and {summary['seconds']:.0f} s"]
+    if rises := summary["other_minima"]:
+        lines += [
+            f"it met {len(rises) + 1} minima; the next lowest is {rises[0]:.3g} above this one"
+        ]
     lines += [f"open {summary['report']} in a browser"] if "report" in summary else []
     emit(summary, as_json, lambda: [*_describe(summary, out), *lines])
     if not summary["converged"]:
@@ -151,4 +155,9 @@ def compare(
     rows = table.to_pylist()
     shown = ("parameters", "delta_aic", "degrees_of_freedom", "p_value", "bayes_factor", "evidence")
     lines = [(row["name"], f"{row['objective']:.3f}", *(row[key] for key in shown)) for row in rows]
-    emit({"fits": rows}, as_json, lambda: columns([("fit", "objective", *shown), *lines]))
+    reasons = [f"no verdict: {row['no_verdict']}" for row in rows if row["no_verdict"]]
+    emit(
+        {"fits": rows},
+        as_json,
+        lambda: [*columns([("fit", "objective", *shown), *lines]), *reasons],
+    )

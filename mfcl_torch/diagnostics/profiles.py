@@ -11,14 +11,14 @@ from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics import targets
 from mfcl_torch.diagnostics.constrained import fit_at
+from mfcl_torch.diagnostics.lower_minimum import lower_minimum
 from mfcl_torch.diagnostics.options import Options, finite, whole
 from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
-from mfcl_torch.diagnostics.restarts import SAME_OPTIMUM
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import FinishedRun, RunSet, converged
 from mfcl_torch.diagnostics.targets import Element
 from mfcl_torch.diagnostics.worker import Job
-from mfcl_torch.errors import ModelError, caution
+from mfcl_torch.errors import ModelError
 from mfcl_torch.estimation.uncertainty import Z_95
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
@@ -133,7 +133,7 @@ def profile(
     The target is a parameter ("growth.rate"), a quantity ("msy"), the mean of a series ("biomass")
     over all years or over `year`, or a function of the state as `Fit.derive` takes.
     """
-    run_set = RunSet("profile", fit := as_fit(fit), out, options)
+    run_set = RunSet("profile", fit := as_fit(fit), out, options, ("parameters",))
     model, year = run_set.base.model(), None if year is None else whole("year", year, 0)
     held = _resolve(fit, model, target, stock, year)
     name = target if isinstance(target, str) else "a function of the state"
@@ -154,14 +154,13 @@ def profile(
     if counted:
         place = int(np.argmin([run.summary["objective"] for run in counted]))
         changes = _changes(counted, counted[place])
-        gain = fit.objective - counted[place].summary["objective"]
-        summary["best"] = best = counted[place].columns["value"]
+        summary["best"] = counted[place].columns["value"]
         summary |= {"lower": _limit(counted[place::-1]), "upper": _limit(counted[place:])}
-        free = (
-            not isinstance(held, Element)
-            or model.layout.blocks[held.name].estimated.flat[held.flat]
-        )
-        if free and gain > SAME_OPTIMUM:
-            caution(f"at {best:.6g} the objective is {gain:.3g} lower than the base fit's")
+    label, is_free = None, True
+    if isinstance(held, Element):
+        block = model.layout.blocks[held.name]
+        is_free = block.estimated.flat[held.flat]
+        label = model.layout.labels()[block.position.flat[held.flat]] if is_free else None
+    summary |= lower_minimum(run_set, fit, every[1:] if is_free else [], label)
     table = table_of(changes, run=str, value=float, component=str, fishery=str, change=float)
     return run_set.result(every, {"value": float}, summary, {"profile": table})

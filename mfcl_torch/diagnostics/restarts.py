@@ -7,16 +7,15 @@ import scipy.stats
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
+from mfcl_torch.diagnostics.lower_minimum import lower_minimum
 from mfcl_torch.diagnostics.options import Options, finite, whole
 from mfcl_torch.diagnostics.refitting import BaseFit, as_fit, refit
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.running import RunSet, converged
 from mfcl_torch.diagnostics.worker import Job
-from mfcl_torch.errors import caution
+from mfcl_torch.estimation.minimiser import SAME_MINIMUM
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.results.fit import Fit
-
-SAME_OPTIMUM = 0.01  # objectives closer than this
 
 
 def scattered(layout: Layout, spread: float, random: np.random.Generator) -> np.ndarray:
@@ -47,17 +46,21 @@ def jitter(
     runs: int = 30,
     seed: int = 1,
     spread: float = 0.1,
-    growth_search: bool = False,
+    growth_search: bool | None = None,
     **options: Unpack[Options],
 ) -> Diagnostic:
-    """Refit from `runs` random starts, to see whether any ends lower than the fit did."""
+    """Refit from `runs` random starts, to see whether any ends lower than the fit did. Each
+    searches among the minima in growth if the fit did, unless `growth_search` says otherwise."""
+    fit = as_fit(fit)
+    as_fitted = fit.summary.get("growth_search", False) is not False  # an older fit does not say
+    searches = as_fitted if growth_search is None else growth_search
     settings = {
         "seed": whole("seed", seed, 0),
         "spread": finite("spread", spread, 0),
-        "growth_search": bool(growth_search),
+        "growth_search": bool(searches),
     }
     numbers = range(1, whole("runs", runs, 1, 10_000) + 1)
-    run_set = RunSet("jitter", fit := as_fit(fit), out, options)
+    run_set = RunSet("jitter", fit, out, options, ("parameters",))
     jobs = [Job(f"jitter-{n:03d}", _restart, {**settings, "number": n}) for n in numbers]
     done = run_set.run(jobs)
     every = [run_set.base_run(), *done]
@@ -65,17 +68,15 @@ def jitter(
     for run in ended:
         run.columns["change"] = run.summary["objective"] - fit.objective
     best = min(ended, key=lambda run: run.columns["change"])
-    if best.columns["change"] < -SAME_OPTIMUM:
-        caution(f"{best.name} is {-best.columns['change']:.3g} lower than the base fit")
-    else:
-        best = every[0]
+    best = best if best.columns["change"] < -SAME_MINIMUM else every[0]
     changes = np.array([run.columns["change"] for run in converged(done)])
     summary = {
         **settings,
-        "same": int((abs(changes) <= SAME_OPTIMUM).sum()),
-        "lower": int((changes < -SAME_OPTIMUM).sum()),
-        "higher": int((changes > SAME_OPTIMUM).sum()),
+        "same": int((abs(changes) <= SAME_MINIMUM).sum()),
+        "lower": int((changes < -SAME_MINIMUM).sum()),
+        "higher": int((changes > SAME_MINIMUM).sum()),
         "best": best.name,
         "best_change": best.columns["change"],
+        **lower_minimum(run_set, fit, done),
     }
     return run_set.result(every, {"change": float}, summary, {})

@@ -85,7 +85,7 @@ class RunSet:
         self._kind, self._source, self._options = kind, source, options
         fitting, self._workers = fitting_of(options)
         self.base = base_of(source, fitting)
-        self._out, self._wanted = None if out is None else Path(out), (*_COMMON, *more)
+        self.out, self._wanted = None if out is None else Path(out), (*_COMMON, *more)
         cluster = options.get("cluster")
         self._pool = None if cluster is None else clusters.Pool(cluster)
         self._reused = 0
@@ -123,9 +123,9 @@ class RunSet:
     def run(self, jobs: Sequence[Job]) -> list[FinishedRun]:
         """In the order of `jobs`. A failed run is not kept, so the next call tries it again."""
         runs, saved = dict[str, FinishedRun](), None
-        if self._out is not None:
+        if self.out is not None:
             overwrite = self._options.get("overwrite", False)
-            saved = SavedRuns(self._out, self._kind, self.base, overwrite)
+            saved = SavedRuns(self.out, self._kind, self.base, overwrite)
             for job in jobs:
                 if (kept := saved.find(job, self._wanted)) is not None:
                     message = kept[0]["run"]["message"]
@@ -143,6 +143,16 @@ class RunSet:
                     progress(Finished(run.name, run.status, len(runs), len(jobs)))
         return [runs[job.name] for job in jobs]
 
+    def run_aside(self, job: Job) -> FinishedRun:
+        """One that is not counted among the runs. It is done in this process."""
+        outcome = execute(self.base, version("mfcl-torch"), job)
+        if self.out is not None and outcome.fit is not None:
+            SavedRuns(self.out, self._kind, self.base, False).keep(
+                job, outcome.fit, outcome.message
+            )
+        found = None if outcome.fit is None else (outcome.fit.summary, {})
+        return self._run(job.name, job.columns, outcome.message, found)
+
     def result(
         self,
         runs: Sequence[FinishedRun],
@@ -151,7 +161,7 @@ class RunSet:
         tables: Mapping[str, pa.Table | None],
     ) -> Diagnostic:
         """`columns` are the types of the runs' own; a table that is None is left out."""
-        rows = [run.row(saved=self._out is not None) for run in runs]
+        rows = [run.row(saved=self.out is not None) for run in runs]
         every = {
             "runs": table_of(
                 rows, run=str, status=str, message=str, folder=str, **_MEASURES, **columns
@@ -178,8 +188,8 @@ class RunSet:
             more = f" and {len(others)} more" if others else ""
             caution(f"{first['run']}{more}: {labels['message']}")
         found = Diagnostic(head | dict(summary), {k: v for k, v in every.items() if v is not None})
-        if self._out is not None:
-            found.save(self._out, overwrite=True)
+        if self.out is not None:
+            found.save(self.out, overwrite=True)
         return found
 
 

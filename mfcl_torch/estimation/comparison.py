@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import scipy.stats
+import scipy.special
 
 # Aitkin's scale, for a factor below each limit
 _EVIDENCE = ((1 / 1000, "overwhelming"), (1 / 100, "very strong"), (1 / 20, "strong"))
@@ -16,6 +16,8 @@ class Candidate:
     objective: float
     """The negative log-likelihood."""
     parameters: int
+    no_verdict: str | None = None
+    """Why it cannot be set against the first."""
 
 
 def log_bayes_factor(model: Candidate, base: Candidate) -> float:
@@ -40,7 +42,7 @@ def _against(model: Candidate, base: Candidate) -> dict[str, float | str | None]
     return {
         "likelihood_ratio": ratio if freedom else None,
         "degrees_of_freedom": freedom,
-        "p_value": float(scipy.stats.chi2.sf(ratio, freedom)) if nestable else None,
+        "p_value": float(scipy.special.chdtrc(freedom, max(ratio, 0))) if nestable else None,
         "bayes_factor": math.exp(log_factor) if log_factor < 700 else None,
         "log10_bayes_factor": log_factor / math.log(10),
         "evidence": _evidence(log_factor, model, base),
@@ -50,9 +52,12 @@ def _against(model: Candidate, base: Candidate) -> dict[str, float | str | None]
 def compare(candidates: Sequence[Candidate]) -> list[dict[str, float | str | None]]:
     """A row for each; the tests set it against the first."""
     aic = [2 * (candidate.objective + candidate.parameters) for candidate in candidates]
+    least = min(own for own, one in zip(aic, candidates, strict=True) if not one.no_verdict)
     rows = []
     for number, candidate in enumerate(candidates):
         tests = _against(candidate, candidates[0])
-        row = {"aic": aic[number], "delta_aic": aic[number] - min(aic)}
-        rows.append({**vars(candidate), **row, **(tests if number else dict.fromkeys(tests))})
+        row = vars(candidate) | {"aic": aic[number], "delta_aic": aic[number] - least}
+        row |= tests if number else dict.fromkeys(tests)
+        why = row.pop("no_verdict")
+        rows.append(row | dict.fromkeys(["delta_aic", *tests] if why else []) | {"no_verdict": why})
     return rows

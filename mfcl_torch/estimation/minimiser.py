@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
+from mfcl_torch.estimation import lbfgs
 from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.preconditioner import Preconditioner
 
-_MEMORY = 200
+SAME_MINIMUM = 0.01  # objectives closer than this
 _MOST_ROUNDS = 200
 _WINDOW = 15  # iterations over which a stall is judged
 
@@ -46,7 +46,7 @@ class Goal:
 
 
 class _RoundEnded(Exception):
-    """Ends a round from inside SciPy."""
+    """Ends a round from inside a descent."""
 
 
 class Minimiser:
@@ -58,6 +58,8 @@ class Minimiser:
         self.hessian: np.ndarray | None = None
         """The latest, or a guess to start from; it only steers the search."""
         self.best: Point
+        self.is_settled = False
+        """Whether the last descent ended before its limit on evaluations."""
 
     def evaluate(self, x: np.ndarray) -> Point:
         value, gradient = self.objective.value_and_gradient(x)
@@ -68,6 +70,7 @@ class Minimiser:
     def minimise(self, start: np.ndarray, goal: Goal) -> Point:
         self.best = self.evaluate(start)
         self._report(self.best, "starting")
+        self.is_settled = False
         if not len(start) or self.best.value == np.inf:
             return self.best
         last = self.objective.evaluations + goal.evaluations
@@ -97,6 +100,7 @@ class Minimiser:
             damping = float(np.clip(1e-2 * fall, 1e-7, 1.0)) if progress else 1e-2
             self.refresh()
             fresh = True
+        self.is_settled = self.objective.evaluations < last
         return self.best
 
     def refresh(self) -> np.ndarray:
@@ -137,14 +141,12 @@ class Minimiser:
         blind = self.hessian is None
         mapped = Preconditioner(None if blind else self._curvature(origin, start.gradient), damping)
         first = mapped(start.gradient * self._coordinates.bounded(origin)[1], True)
-        # SciPy's first step has length 1: make it the Newton step, or else a short one
+        # The first step has length 1: make it the Newton step, or else a short one
         size = max(float(np.linalg.norm(first)), 1e-300)
         reach = 0.1 if blind else size * min(1, 2 / max(np.abs(mapped(first)).max(), 1e-300))
         history: list[float] = []
 
         def function(z: np.ndarray) -> tuple[float, np.ndarray]:
-            if not z.any():
-                return 0.0, first / size
             x, slope, _ = self._coordinates.bounded(origin + reach * mapped(z))
             point = self.evaluate(x)
             self.best = point if point.value < self.best.value else self.best
@@ -159,11 +161,8 @@ class Minimiser:
                 return 10 + np.log(min(rise, 1e10)), np.zeros_like(z)
             return rise, mapped(point.gradient * slope, True) / size
 
-        options = {"maxcor": _MEMORY, "ftol": 0, "gtol": 0, "maxiter": budget, "maxfun": 2 * budget}
         with contextlib.suppress(_RoundEnded):
-            scipy.optimize.minimize(
-                function, np.zeros_like(origin), jac=True, method="L-BFGS-B", options=options
-            )
+            lbfgs.descend(function, first / size)
         return len(history) < budget
 
     def _newton(self, goal: Goal, last: int) -> None:

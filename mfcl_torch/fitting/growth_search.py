@@ -1,11 +1,12 @@
 """The search among the many minima in growth.
 
-The midpoint key is cut off at three sd. So the objective wavers as growth moves the cut-off past
-a length bin, and drops abruptly as it takes in an aged fish.
+Size samples may be fitted with their modes counted from another age. And the midpoint key is cut
+off at three sd, so the objective wavers as growth moves the cut-off past a length bin, and drops
+abruptly as it takes in an aged fish.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,10 +16,11 @@ from torch import Tensor
 from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.fitting.descent import Descent
+from mfcl_torch.fitting.growth_curve import growth_places, lengths_at_age, with_ages_shifted
+from mfcl_torch.fitting.start import better_start
 from mfcl_torch.model.model import Model, objective_of
 from mfcl_torch.tensors import to_numpy, to_tensor
 
-_MOST_IN_A_BLOCK = 12  # more are deviations over time, which are too many to search
 _NUDGE = 1e-5
 _INSIDE, _CUT_OFF, _NEAR = 2.95, 3.03, 3.5  # in sd
 _PULL = 2000.0
@@ -27,31 +29,17 @@ _RELEASE = 10.0  # the most that is gained by letting go of a fish that was draw
 _FAR = 100.0  # after a descent of this much, the neighbourhood is a new one
 _COARSE_DESCENT = Goal(1e-2, decrease=0.5)  # between the drops of aged fish
 _BRIEF_DESCENT = Goal(1e-2, decrease=1e-2, evaluations=50)  # among the minima of length bins
+_SHIFTED_DESCENT = Goal(1e-2, decrease=0.5, evaluations=200)
 _PULLING = Goal(1e-2, decrease=0.1, evaluations=120)
 
 
 def growth_steps(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places of the growth parameters that move the cut-off, and the change in each that
     moves it by one sd. Both are empty where the objective is smooth."""
-    places = [np.zeros(0, dtype=int)]
-    if model.spec.growth.binning == "midpoint":
-        for name, block in model.layout.blocks.items():
-            own = np.unique(block.position[block.estimated])
-            if name.startswith("growth.") and len(own) <= _MOST_IN_A_BLOCK:
-                places.append(own)
-
-    def lengths(at: np.ndarray) -> list[np.ndarray]:
-        with torch.no_grad():
-            stocks = [stock.lengths for stock in model.state(at).biology]
-        return [
-            to_numpy(torch.cat([getattr(own, key).flatten() for own in stocks]))
-            for key in ("mean", "sd")
-        ]
-
-    chosen, (mean, sd) = np.concatenate(places), lengths(x)
-    slopes = np.zeros(len(chosen))
+    chosen = growth_places(model)[: None if model.spec.growth.binning == "midpoint" else 0]
+    (mean, sd), slopes = lengths_at_age(model, x), np.zeros(len(chosen))
     for number, place in enumerate(chosen):
-        new_mean, new_sd = lengths(x + _NUDGE * (np.arange(len(x)) == place))
+        new_mean, new_sd = lengths_at_age(model, x + _NUDGE * (np.arange(len(x)) == place))
         slopes[number] = ((abs(new_mean - mean) + 3 * abs(new_sd - sd)) / sd).max() / _NUDGE
     moves = slopes > 1e-6
     return chosen[moves], 1 / slopes[moves]
@@ -90,6 +78,14 @@ class GrowthSearch:
     model: Model
     descent: Descent
     tell: Callable[[Point, str], None]
+    minima: list[float] = field(default_factory=list)
+    """The objective at each that it has met."""
+
+    def _descend(self, x: np.ndarray, goal: Goal) -> Point:
+        point = self.descent.descend(x, goal)
+        if self.descent.minimiser.is_settled:
+            self.minima.append(point.value)
+        return point
 
     def _heartbeat(self, *_: object) -> None:
         self.tell(self.descent.minimiser.best, "growth search")
@@ -100,13 +96,18 @@ class GrowthSearch:
         has_aged_fish = len(self.model.data.aged.count) > 0
         if not has_aged_fish and final.gradient > _BRIEF_DESCENT.gradient:
             return x  # so loose a goal cannot tell those minima apart
-        rugged = RuggedParameters(*growth_steps(self.model, x))
-        if not len(rugged.places):
+        rugged, data = RuggedParameters(*growth_steps(self.model, x)), self.model.data
+        counts_modes = not has_aged_fish and len(data.lengths) + len(data.weights) > 0
+        if not len(growth_places(self.model) if counts_modes else rugged.places):
             return x
         given = minimiser.evaluate(self.model.layout.start).value
-        point = descent.descend(x, _COARSE_DESCENT if has_aged_fish else Goal(1e-2))
+        point = self._descend(x, _COARSE_DESCENT if has_aged_fish else Goal(1e-2))
         fell = point.value < (given - _COARSE_DESCENT.decrease if only_phase else np.inf)
         if not fell or descent.left <= 0:
+            return point.x
+        if counts_modes:
+            point = self._count_from_other_ages(point)
+        if not len(rugged.places):
             return point.x
 
         def around(centre: Point) -> Neighbourhood:
@@ -114,14 +115,31 @@ class GrowthSearch:
             return Neighbourhood(minimiser.objective, centre, hessian, rugged)
 
         if not has_aged_fish:
-            briefly = partial(descent.descend, goal=_BRIEF_DESCENT)
+            briefly = partial(self._descend, goal=_BRIEF_DESCENT)
             return around(around(point).walk(briefly, _BRIEF_DESCENT.decrease)).restart(briefly)
         for seed in range(_MOST_EVOLUTIONS):
             x = around(point).evolve(seed, descent.left, self._heartbeat)
-            found, point = minimiser.evaluate(x), descent.descend(x, _COARSE_DESCENT)
+            found, point = minimiser.evaluate(x), self._descend(x, _COARSE_DESCENT)
             if found.value - point.value < _FAR:
                 break
         return self._take_in_aged_fish(point).x
+
+    def _count_from_other_ages(self, best: Point) -> Point:
+        """Make every length an age class older, or else younger, for as long as that pays."""
+        minimiser, first = self.descent.minimiser, best
+        for classes in (1, -1):
+            while self.descent.left > _SHIFTED_DESCENT.evaluations:
+                hessian, shifted = minimiser.hessian, with_ages_shifted(self.model, best.x, classes)
+                found = self._descend(
+                    better_start(self.model, shifted, minimiser), _SHIFTED_DESCENT
+                )
+                if not found.value < best.value - _SHIFTED_DESCENT.decrease:
+                    minimiser.hessian = hessian
+                    break
+                best = self._descend(found.x, Goal(1e-2))
+            if best is not first:
+                break
+        return best
 
     def _take_in_aged_fish(self, best: Point) -> Point:
         """Draw each aged fish that is just beyond the cut-off inside it, and keep what pays."""
@@ -138,7 +156,7 @@ class GrowthSearch:
             found = descent.minimiser.evaluate(puller.minimise(best.x, _PULLING).x)
             descent.spend(puller.objective.evaluations)
             if found.value < best.value + _RELEASE:
-                found = descent.descend(found.x, _PULLING)
+                found = self._descend(found.x, _PULLING)
             paid = found.value < best.value - _COARSE_DESCENT.decrease
             best, failures = (found, 0) if paid else (best, failures + 1)
         return best

@@ -12,13 +12,14 @@ from mfcl_torch.estimation.minimiser import Goal, Point
 from mfcl_torch.fitting.descent import Descent, LabelledHessian, ObjectiveOf
 from mfcl_torch.fitting.growth_search import GrowthSearch
 from mfcl_torch.fitting.phases import Phases
-from mfcl_torch.fitting.start import is_cold, loosened, rescaled
+from mfcl_torch.fitting.start import better_start, is_cold, loosened
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.estimate import Estimate, refuse_undefined
 
 # The last phase's descents with a low weight on catches, and just after it is raised
 _LOOSE, _TIGHTENING = Goal(gradient=0.1), Goal(1e-2, decrease=0.5, evaluations=100)
+_DISTINCT = 0.5  # the search's descents stop too early to tell nearer minima apart
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,15 @@ def goal_of(tolerance: float, max_evaluations: int | None) -> Goal:
     return Goal(tolerance, evaluations=max_evaluations or Goal().evaluations)
 
 
+def _other_minima(met: list[float], lowest: float) -> tuple[float, ...]:
+    """How far each lies above the lowest."""
+    rises = [0.0]
+    for value in sorted(met):
+        if value - lowest > rises[-1] + _DISTINCT:
+            rises.append(value - lowest)
+    return tuple(rises[1:])
+
+
 @dataclass
 class Search:
     phases: Phases
@@ -51,7 +61,7 @@ class Search:
     objective_of: ObjectiveOf = objective_of
 
     def __post_init__(self) -> None:
-        self._stage = 0
+        self._stage, self._minima = 0, list[float]()
         self._descent = Descent(self.checkpoint.evaluations, self.goal.evaluations, self.earlier)
 
     def tell(self, point: Point, activity: str) -> None:
@@ -69,7 +79,7 @@ class Search:
         if (saved := self.checkpoint.start_of(self._stage)) is not None:
             return saved
         if self._stage == 0 and is_cold(model):
-            return min(start, rescaled(model), key=lambda x: minimiser.evaluate(x).value)
+            return better_start(model, start, minimiser)
         return start
 
     def _take_up(self, model: Model, start: np.ndarray | None = None) -> np.ndarray:
@@ -94,7 +104,7 @@ class Search:
             if descent.left > 0:
                 descent.minimiser.refresh()
         if self.growth_search and unfinished:
-            search = GrowthSearch(model, descent, self.tell)
+            search = GrowthSearch(model, descent, self.tell, self._minima)
             x = search.lowest_minimum(x, self.goal, only_phase=self.phases.count == 1)
         return descent.descend(x, self.goal)
 
@@ -109,4 +119,5 @@ class Search:
             refuse_undefined(model, point)
             checkpoint.record(stage, point.x, self._descent.evaluations, finished=True)
             keep(model.layout.values(point.x))
-        return Estimate(model, point, self._descent.evaluations, self.goal.gradient, began)
+        course = self._descent.evaluations, self.goal.gradient, began, self.growth_search
+        return Estimate(model, point, *course, _other_minima(self._minima, point.value))

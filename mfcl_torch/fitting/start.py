@@ -4,6 +4,7 @@ import numpy as np
 import torch
 
 from mfcl_torch.dynamics.equilibrium import reaching_age
+from mfcl_torch.estimation.minimiser import Minimiser
 from mfcl_torch.model.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import Catchability
@@ -51,10 +52,10 @@ def _catch_shortfall(state: State) -> np.ndarray:
 
 
 @torch.no_grad()
-def rescaled(model: Model) -> np.ndarray:
-    """The start, with mean recruitment such that the observed catches are a moderate harvest, and
-    with catchabilities that predict those catches."""
-    layout, x = model.layout, model.layout.start
+def rescaled(model: Model, x: np.ndarray) -> np.ndarray:
+    """The same values, but with mean recruitment such that the observed catches are a moderate
+    harvest, and with catchabilities that predict those catches."""
+    layout = model.layout
 
     def shifted(name: str, amounts: np.ndarray) -> np.ndarray:
         block = layout.blocks[name]
@@ -74,6 +75,10 @@ def rescaled(model: Model) -> np.ndarray:
                 shortfall = _catch_shortfall(model.state(x))[form.chosen(model.data)]
                 x = shifted(f"{prefix}.{form.level_parameter}", shortfall)
     return x
+
+
+def better_start(model: Model, x: np.ndarray, minimiser: Minimiser) -> np.ndarray:
+    return min(x, rescaled(model, x), key=lambda own: minimiser.evaluate(own).value)
 
 
 def loosened(model: Model) -> Model:

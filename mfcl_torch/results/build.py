@@ -92,6 +92,8 @@ def build_fit(
         "components": totals,
         "converged": point.max_gradient < estimate.tolerance,
         "evaluations": estimate.evaluations,
+        "growth_search": estimate.growth_search,
+        "other_minima": list(estimate.other_minima),
         **_quantities(tables["quantities"], status),
         "on_bounds": [labels[place] for place in np.flatnonzero(held)],
         "hessian": None if uncertainty is None else hessian_summary(labels, uncertainty),

@@ -20,6 +20,8 @@ class Estimate:
     evaluations: int
     tolerance: float
     began: float  # on the monotonic clock
+    growth_search: bool | None = None  # None if it was not fitted
+    other_minima: tuple[float, ...] = ()  # how far above it each lies
 
 
 def refuse_undefined(model: Model, point: Point) -> None:

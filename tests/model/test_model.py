@@ -101,7 +101,7 @@ def test_a_model_with_nothing_to_estimate_still_has_an_objective():
 def test_a_cold_start_is_brought_to_the_scale_of_the_catches(method, log_mean):
     model = small.model(catch={"method": method}, recruitment={"log_mean": {"value": log_mean}})
     assert is_cold(model)
-    state = model.state(rescaled(model))
+    state = model.state(rescaled(model, model.layout.start))
     assert 0.01 < state.fishing_mortality().max() < 0.5
     assert state.catch_at_age().sum().item() == pytest.approx(6 * 3000, rel=0.01)
 
