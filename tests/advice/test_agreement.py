@@ -103,8 +103,10 @@ def test_each_region_takes_its_part_of_msy_in_a_long_projection(seed):
     fit = mt.evaluate(mt.Assessment(model.spec.model_copy(update={"advice": advice}), model.tables))
     scenario = {"effort": fit.quantities["f_multiplier"]["estimate"]}
     series = mt.project(model, years=60, scenarios={"msy": scenario}).tables["series"].to_pylist()
-    last_year = [row for row in series if row["year"] == YEARS[-1] + 60]
-    for part in fit.tables["yield_by_region"].to_pylist():
+    last_year = [row for row in series if (row["year"], row["stock"]) == (YEARS[-1] + 60, "fish")]
+    parts = [row for row in fit.tables["yield_by_region"].to_pylist() if row["stock"] == "fish"]
+    assert len(parts) == len(model.spec.regions)
+    for part in parts:
         for quantity, column in (("catch", "yield_at_msy"), ("biomass", "biomass_at_msy")):
             own = [
                 row

@@ -85,11 +85,11 @@ def test_a_par_from_another_model_exits_2():
 def test_an_unsupported_flag_exits_2(tmp_path):
     shutil.copy(FRQ, tmp_path)
     shutil.copy(PAR, tmp_path / "00.par")
-    (tmp_path / "doitall").write_text("mfclo64 alb.frq 00.par 01.par -switch 1 1 77 100\n")
+    (tmp_path / "doitall").write_text("mfclo64 alb.frq 00.par 01.par -switch 1 1 120 1\n")
     files = (tmp_path / "alb.frq", tmp_path / "00.par", "--doitall", tmp_path / "doitall")
     error = run("fit", *files, "--out", tmp_path / "fit", status=2)["error"]
     assert "doitall line 1" in error
-    assert "parest flag 77" in error
+    assert "parest flag 120" in error
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,8 @@ def test_sections_follow_the_version(write, text):
             text = without(text, heading)
         par = read_par(write("a.par", with_version(text, version)))
         assert (par.version, par.compilation_version) == (version, None)
+        if version == 1066:
+            continue  # FLR4MFCL writes a version 1067 .par with no compilation version
         with pytest.raises(InputError, match=f"which a version {version + 1} .par has"):
             read_par(write("a.par", with_version(text, version + 1)))
 

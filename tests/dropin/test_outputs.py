@@ -132,8 +132,8 @@ def test_yield_by_region(simulated, here, legacy):
     report = read_rep("plot-e.par.rep")
     assert report.array("regional_total_biomass_at_msy").sum() == pytest.approx(2.5e5, rel=0.02)
     assert report.array("regional_msy").sum() == pytest.approx(report.array("msy"), rel=1e-6)
-    assert report.array("regional_yield_multipliers") == pytest.approx(np.arange(41) / 20)
-    curve = report.array("regional_equilibrium_yield").sum(axis=0)
+    assert report.array("regional_yield_multipliers")[0] == pytest.approx(np.arange(41) / 20)
+    curve = report.array("regional_equilibrium_yield")[0].sum(axis=0)
     assert curve.max() == pytest.approx(report.array("msy"), rel=0.002)
 
 

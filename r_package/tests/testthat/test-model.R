@@ -12,7 +12,8 @@ test_that("an edit of a model counts", {
   frq <- read.frq(two_sex("sex.frq"))
   frq$mat[1, "catch"] <- 30000
   edited <- objective(model)
-  expect_equal(edited, objective(mfcl_model(frq, two_sex("final.par"))), tolerance = 1e-13)
+  expect_warning(from_files <- mfcl_model(frq, two_sex("final.par")), "but it records")
+  expect_equal(edited, objective(from_files), tolerance = 1e-13)
   expect_gt(abs(edited - two_sex_objective), 0.01)
 })
 
