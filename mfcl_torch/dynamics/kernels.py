@@ -13,7 +13,7 @@ from mfcl_torch.vector_math import Array, compiled, exp, expm1, inner
 
 u = np.uint64  # an unsigned index lets a loop be vectorised
 
-MOST_NEWTON_STEPS = 100
+_PLAIN_STEPS, _MOST_NEWTON_STEPS = 4, 100
 _SOLVED = 2e-13  # the relative error in each catch
 _LARGEST_STEP = 2.7  # as a factor on a level
 
@@ -74,11 +74,10 @@ def invert(matrix: Array, size: int) -> None:
 
 
 @inner
-def take_catches(
+def _take_catches(
     selectivity: Array,
     vulnerability: Array,
     ceiling: float,
-    steps: int,
     by_cell: Array,
     by_catch: Array,
     inverse: Array,
@@ -89,7 +88,7 @@ def take_catches(
     numbers, known, total, share, slope = by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_cell[4]
     level, reach, error = by_catch[0], by_catch[1], by_catch[2]
     floor = exp(-ceiling)
-    for _ in range(steps):
+    for _ in range(_MOST_NEWTON_STEPS):
         for c in range(cells):
             total[c] = known[c] + level[0] * selectivity[0, c]
         for i in range(1, catches):
@@ -128,13 +127,23 @@ def take_catches(
 
 @inner
 def _first_levels(selectivity: Array, vulnerability: Array, by_cell: Array, level: Array) -> None:
-    """Those that would take each catch if it were alone, and small."""
-    numbers, known = by_cell[0], by_cell[1]
-    for i in range(len(selectivity)):
-        exposed = 0.0
-        for c in range(len(numbers)):
-            exposed += vulnerability[i, c] * numbers[c] / (1 + known[c] * (0.5 + known[c] / 12))
-        level[i] = 1 / exposed
+    """A few plain steps from no fishing. They cost much less than Newton's, and approach from below."""
+    (catches, cells), numbers, known, total = selectivity.shape, by_cell[0], by_cell[1], by_cell[2]
+    for step in range(_PLAIN_STEPS):
+        for c in range(cells):
+            total[c] = known[c]
+        for i in range(catches if step else 0):
+            own = level[i]
+            for c in range(cells):
+                total[c] += own * selectivity[i, c]
+        for c in range(cells):
+            z = 2.0 if total[c] > 2 else total[c]  # the series of z / (1 - exp(-z)) holds so far
+            total[c] = numbers[c] / (1 + z * (1 / 2 + z * (1 / 12 - z * z * (1 / 720))))
+        for i in range(catches):
+            exposed = 0.0
+            for c in range(cells):
+                exposed += vulnerability[i, c] * total[c]
+            level[i] = 1 / exposed
 
 
 @compiled
@@ -181,9 +190,7 @@ def solve(
             if j > i:
                 own = selectivity[i:j], vulnerability[i:j]
                 _first_levels(own[0], own[1], by_cell, level)
-                if not take_catches(
-                    own[0], own[1], ceiling, MOST_NEWTON_STEPS, by_cell, by_catch, inverse[i:j]
-                ):
+                if not _take_catches(own[0], own[1], ceiling, by_cell, by_catch, inverse[i:j]):
                     level[0] = (
                         np.nan
                     )  # never a wrong answer: an unsolved catch spoils the objective

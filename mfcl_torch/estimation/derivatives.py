@@ -17,7 +17,7 @@ from mfcl_torch.tensors import to_numpy, to_tensor
 _CACHE_FRIENDLY = 600_000  # elements in a batch's largest array; more is slower on a CPU
 _GPU_BATCH = 50_000_000
 _REPLAYED_TOGETHER = 8  # rows, between which a thread can be stopped
-_EVALUATIONS_THAT_PAY, _COLUMNS_THAT_PAY, _ROWS_THAT_PAY = 8, 24, 16  # for a recording; in batches
+_EVALUATIONS_THAT_PAY, _COLUMNS_THAT_PAY, _ROWS_THAT_PAY = 4, 24, 16  # for a recording; in batches
 
 
 @contextmanager
@@ -167,12 +167,6 @@ class Objective:
             return replayed(x)
         return [to_numpy(found) for found in replayed.function(to_tensor(x, self.device))]
 
-    @property
-    def column_cost(self) -> float:
-        """Roughly what a Hessian column costs, in gradients, when two threads share the work. It is
-        a rule and not a timing, so that a fit takes the same course on any machine."""
-        return 0.25 if _CACHE_FRIENDLY // self.cells >= 8 else 1.0
-
     @one_thread()
     def value(self, x: np.ndarray) -> float:
         return float(self._results(self._value, x)[0])
@@ -212,3 +206,25 @@ class Objective:
 
     def max_gradient(self, x: np.ndarray, gradient: np.ndarray) -> float:
         return float(np.abs(self.projected(x, gradient)).max(initial=0.0))
+
+
+class Penalised(Objective):
+    """Another objective, whose tapes it uses, with a penalty as its own `function`."""
+
+    def __init__(self, plain: Objective, penalty: Function) -> None:
+        super().__init__(penalty, plain.lower, plain.upper, plain.device)
+        self._plain = plain
+
+    def value(self, x: np.ndarray) -> float:
+        return self._plain.value(x) + super().value(x)
+
+    def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        plain, own = self._plain.value_and_gradient(x), super().value_and_gradient(x)
+        return plain[0] + own[0], plain[1] + own[1]
+
+    def hessian_columns_at(
+        self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
+    ) -> np.ndarray:
+        return self._plain.hessian_columns_at(x, columns, heartbeat) + super().hessian_columns_at(
+            x, columns
+        )

@@ -9,6 +9,7 @@ and Newton steps are then judged by the gradient.
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -19,7 +20,13 @@ from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.preconditioner import Preconditioner
 
 SAME_MINIMUM = 0.01  # objectives closer than this
+import os
+
+# A round costs about as much as a Hessian. These are rules and not timings, so that a fit takes the
+# same course on any machine. A column is in gradients, when two threads share the work.
+_SHORTEST_ROUND, _COLUMN_COST = int(os.environ.get("SR", 150)), float(os.environ.get("CC", 0.5))
 _MOST_ROUNDS = 200
+_LIKE_SLOPE = 0.2  # of the parameters in their unbounded coordinates, which is at most 1
 _WINDOW = 15  # iterations over which a stall is judged
 
 
@@ -45,6 +52,13 @@ class Goal:
     evaluations: int = 10**9
 
 
+class _Factored(NamedTuple):
+    hessian: np.ndarray
+    damping: float
+    slope: np.ndarray
+    preconditioner: Preconditioner
+
+
 class _RoundEnded(Exception):
     """Ends a round from inside a descent."""
 
@@ -57,6 +71,7 @@ class Minimiser:
         self._coordinates = Unbounded(objective.lower, objective.upper)
         self.hessian: np.ndarray | None = None
         """The latest, or a guess to start from; it only steers the search."""
+        self._factored: _Factored | None = None
         self.best: Point
         self.is_settled = False
         """Whether the last descent ended before its limit on evaluations."""
@@ -74,7 +89,7 @@ class Minimiser:
         if not len(start) or self.best.value == np.inf:
             return self.best
         last = self.objective.evaluations + goal.evaluations
-        budget = int(max(60, self.objective.column_cost * len(start)))
+        budget = int(max(_SHORTEST_ROUND, _COLUMN_COST * len(start)))
         damping, fresh, idle_rounds = 1.0, False, 0
         for _ in range(_MOST_ROUNDS):
             before = self.best
@@ -126,9 +141,24 @@ class Minimiser:
         """The Hessian in the unbounded coordinates."""
         assert self.hessian is not None
         _, slope, bend = self._coordinates.bounded(u)
-        curvature = np.nan_to_num(self.hessian, posinf=0, neginf=0) * slope * slope[:, None]
+        curvature = self.hessian * slope
+        curvature *= slope[:, None]
+        if not np.isfinite(curvature.sum()):
+            curvature = np.nan_to_num(curvature, posinf=0, neginf=0)
         curvature[np.diag_indices_from(curvature)] += np.abs(gradient * bend)
         return curvature
+
+    def _preconditioner(self, u: np.ndarray, damping: float) -> Preconditioner:
+        """A search makes many short descents on one Hessian, and they share its factor."""
+        if self.hessian is None:
+            return Preconditioner()
+        slope, last = self._coordinates.bounded(u)[1], self._factored
+        if last and last.hessian is self.hessian and last.damping == damping:
+            if abs(slope - last.slope).max() < _LIKE_SLOPE:
+                return last.preconditioner
+        found = Preconditioner(self._curvature(u, self.best.gradient), damping)
+        self._factored = _Factored(self.hessian, damping, slope, found)
+        return found
 
     def _leave_bounds(self) -> None:
         released = self._coordinates.released(self.best.x, self.best.gradient)
@@ -139,15 +169,18 @@ class Minimiser:
         """One round. True if it ended for want of progress."""
         start, origin = self.best, self._coordinates.free(self.best.x)
         blind = self.hessian is None
-        mapped = Preconditioner(None if blind else self._curvature(origin, start.gradient), damping)
+        mapped = self._preconditioner(origin, damping)
         first = mapped(start.gradient * self._coordinates.bounded(origin)[1], True)
         # The first step has length 1: make it the Newton step, or else a short one
         size = max(float(np.linalg.norm(first)), 1e-300)
         reach = 0.1 if blind else size * min(1, 2 / max(np.abs(mapped(first)).max(), 1e-300))
         history: list[float] = []
+        last_z, u = np.zeros_like(origin), origin
 
         def function(z: np.ndarray) -> tuple[float, np.ndarray]:
-            x, slope, _ = self._coordinates.bounded(origin + reach * mapped(z))
+            nonlocal last_z, u
+            last_z, u = z, u + reach * mapped(z - last_z)  # so rounding is relative to the step
+            x, slope, _ = self._coordinates.bounded(u)
             point = self.evaluate(x)
             self.best = point if point.value < self.best.value else self.best
             self._report(self.best, "L-BFGS")

@@ -1,9 +1,35 @@
 """Coordinates in which a Hessian is round: a matrix S with S S' near its inverse."""
 
-import contextlib
+import os
 
 import numpy as np
 import scipy.linalg
+import torch
+
+_LARGE = int(
+    os.environ.get("LG", 600)
+)  # parameters, from which eigenvectors cost more than they save, and float32 pays
+_SHIFTS = 3.0 ** np.arange(-8, 30)  # on a unit diagonal
+_NEGLIGIBLE = 1e-15  # products of smaller numbers are too small for float32 to be quick
+
+
+def _factor(matrix: np.ndarray, shift: float = 0.0) -> np.ndarray | None:
+    """Cholesky's upper one, if there is one."""
+    shifted = matrix.copy().T
+    shifted[np.diag_indices_from(shifted)] += shift
+    upper, failed = scipy.linalg.lapack.dpotrf(shifted, overwrite_a=True)
+    return None if failed else upper
+
+
+def _shifted_factor(matrix: np.ndarray) -> np.ndarray | None:
+    """With a shift that is three to nine times the least that has one."""
+    low, high = 0, len(_SHIFTS) - 2
+    while low < high:
+        middle = min((low + high) // 2, low + 6)
+        low, high = (
+            (middle + 1, high) if _factor(matrix, _SHIFTS[middle]) is None else (low, middle)
+        )
+    return _factor(matrix, 2 * _SHIFTS[low])
 
 
 class Preconditioner:
@@ -15,17 +41,27 @@ class Preconditioner:
         if hessian is None:
             return
         hessian[np.diag_indices_from(hessian)] += damping
-        with contextlib.suppress(np.linalg.LinAlgError):
-            self._upper = np.asfortranarray(scipy.linalg.cholesky(hessian, check_finite=False))
-            return
-        scale = (abs(hessian.diagonal()) + damping) ** -0.5
-        values, vectors = scipy.linalg.eigh(hessian * scale * scale[:, None], driver="evd")
-        vectors *= scale[:, None]
-        self._matrix = vectors / np.sqrt(np.maximum(abs(values), damping * (vectors**2).sum(0)))
+        self._scale = scale = (abs(hessian.diagonal()) + damping) ** -0.5
+        hessian *= scale
+        hessian *= scale[:, None]
+        self._upper = _factor(hessian)
+        if len(hessian) >= _LARGE:
+            self._upper = _shifted_factor(hessian) if self._upper is None else self._upper
+        if self._upper is None:
+            values, vectors = (own.numpy() for own in torch.linalg.eigh(torch.from_numpy(hessian)))
+            vectors *= scale[:, None]
+            least = damping * (vectors**2).sum(0)
+            self._matrix = vectors / np.sqrt(np.maximum(abs(values), least))
+        elif len(hessian) >= _LARGE:
+            self._upper = self._upper.astype(np.float32)
+            self._upper[abs(self._upper) < _NEGLIGIBLE] = 0
 
     def __call__(self, vector: np.ndarray, transposed: bool = False) -> np.ndarray:
         if self._upper is not None:
-            return scipy.linalg.blas.dtrsv(self._upper, vector, trans=int(transposed))
+            solve = scipy.linalg.get_blas_funcs("trsv", [self._upper])
+            if transposed:
+                return solve(self._upper, self._scale * vector, trans=1).astype(float)
+            return self._scale * solve(self._upper, vector)
         if self._matrix is not None:
             return vector @ self._matrix if transposed else self._matrix @ vector
         return vector

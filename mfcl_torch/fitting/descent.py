@@ -36,10 +36,6 @@ class Descent:
     def left(self) -> int:
         return self._limit - self.evaluations
 
-    def spend(self, evaluations: int) -> None:
-        """Count those of some other objective."""
-        self._spent += evaluations
-
     def take_up(
         self, objective: Objective, labels: list[str], report: Callable[[Point, str], None]
     ) -> None:

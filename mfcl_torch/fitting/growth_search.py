@@ -6,19 +6,20 @@ abruptly as it takes in an aged fish.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.estimation.derivatives import Penalised
 from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.fitting.descent import Descent
 from mfcl_torch.fitting.growth_curve import growth_places, lengths_at_age, with_ages_shifted
 from mfcl_torch.fitting.start import better_start
-from mfcl_torch.model.model import Model, objective_of
+from mfcl_torch.model.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _NUDGE = 1e-5
@@ -67,10 +68,10 @@ def cells_beyond_cut_off(model: Model, x: np.ndarray) -> list[int]:
     return cells[(values > _CUT_OFF) & (values < _NEAR)].tolist()
 
 
-def objective_with_pull(model: Model, cell: int, x: Tensor, order: int) -> Tensor:
-    """The objective, with a penalty that draws that cell's fish inside the cut-off."""
+def pull(model: Model, cell: int, x: Tensor, order: int) -> Tensor:
+    """A penalty that draws that cell's fish inside the cut-off."""
     beyond = torch.relu(_distances(model, x)[cell] - _INSIDE)
-    return model.objective(x, order) + _PULL * beyond * beyond
+    return _PULL * beyond * beyond
 
 
 @dataclass(frozen=True)
@@ -150,11 +151,10 @@ class GrowthSearch:
             if not untried:
                 break
             tried.add(untried[0])
-            function = partial(objective_with_pull, model, untried[0])
-            puller = Minimiser(replace(objective_of(model), function=function), self._heartbeat)
+            pulled = Penalised(descent.minimiser.objective, partial(pull, model, untried[0]))
+            puller = Minimiser(pulled, self._heartbeat)
             puller.hessian = hessian
             found = descent.minimiser.evaluate(puller.minimise(best.x, _PULLING).x)
-            descent.spend(puller.objective.evaluations)
             if found.value < best.value + _RELEASE:
                 found = self._descend(found.x, _PULLING)
             paid = found.value < best.value - _COARSE_DESCENT.decrease

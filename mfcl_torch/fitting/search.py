@@ -120,4 +120,5 @@ class Search:
             checkpoint.record(stage, point.x, self._descent.evaluations, finished=True)
             keep(model.layout.values(point.x))
         course = self._descent.evaluations, self.goal.gradient, began, self.growth_search
-        return Estimate(model, point, *course, _other_minima(self._minima, point.value))
+        minima = _other_minima(self._minima, point.value)
+        return Estimate(model, point, *course, minima, self._descent.minimiser.objective)

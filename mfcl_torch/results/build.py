@@ -69,7 +69,8 @@ def build_fit(
     layout, labels, uncertainty = model.layout, model.layout.labels(), None
     held = on_bounds(point.x, point.gradient, layout.lower, layout.upper)
     if hessian:
-        curvature = objective_of(model).hessian(point.x, lambda: tell(point, "final Hessian"))
+        objective = estimate.objective or objective_of(model)
+        curvature = objective.hessian(point.x, lambda: tell(point, "final Hessian"))
         uncertainty = Uncertainty(curvature, held)
     tell(point, "standard errors" if hessian else "results")
     status, tables = _derived(model, point.x, uncertainty)

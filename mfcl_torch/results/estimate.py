@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from mfcl_torch.errors import ModelError
+from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
@@ -22,6 +23,7 @@ class Estimate:
     began: float  # on the monotonic clock
     growth_search: bool | None = None  # None if it was not fitted
     other_minima: tuple[float, ...] = ()  # how far above it each lies
+    objective: Objective | None = None  # the search's, which has its tapes
 
 
 def refuse_undefined(model: Model, point: Point) -> None:

@@ -193,8 +193,10 @@ def _rule(call: Call, lowering: _Lowering, out: View) -> Callable[..., None]:
 def lowered(call: Step) -> list[Step]:
     if isinstance(call, Loop) or call.constants is not None or call.is_guard:
         return [call]
-    out, lowering = next(views_in(call.writes)), _Lowering(call)
-    if call.function.namespace != "aten" or not out.size:
+    out, lowering = views_in(call.writes)[0], _Lowering(call)
+    if not any(view.size for view in views_in(call.writes)):
+        return []
+    if call.function.namespace != "aten":
         return [call]
     try:
         _rule(call, lowering, out)(*call.arguments, **dict(call.options))

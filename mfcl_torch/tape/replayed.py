@@ -1,6 +1,8 @@
 """When to record a function, which of its tapes to replay, and whether to trust that."""
 
-from collections.abc import Callable, Sequence
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -13,8 +15,20 @@ from mfcl_torch.tape.recording import Recording, record
 from mfcl_torch.tape.steps import Step, needed, views_in
 
 _MOST_TAPES = 3
-_CHECKED_USES = {8**n for n in range(8)}
+_CHECKED_USES = {16**n for n in range(6)}
 _AGREEMENT = 1e-8  # relative to the largest result
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Recording makes so many small objects that Python would search all its memory for garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class Tape:
@@ -114,6 +128,7 @@ class Replayed:
         del self._tapes[_MOST_TAPES - 1 :]
         return self._recorded(inputs)
 
+    @_without_collection()
     def _recorded(self, inputs: Sequence[np.ndarray]) -> Tape | None:
         found, recording = record(self.function, [torch.tensor(own) for own in inputs])
         if isinstance(recording, str):

@@ -1,7 +1,7 @@
 """What a tape is made of: buffers, views of them, and the steps that fill them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -80,12 +80,14 @@ class View:
         return replace(self, shape=shape, strides=strides, picks=index * self.strides[0])
 
 
-def views_in(given: Any) -> Iterator[View]:
-    if isinstance(given, View):
-        yield given
-    elif isinstance(given, tuple):
-        for item in given:
-            yield from views_in(item)
+def views_in(given: tuple[Any, ...]) -> list[View]:
+    found = []
+    for item in given:
+        if isinstance(item, View):
+            found.append(item)
+        elif isinstance(item, tuple):
+            found += views_in(item)
+    return found
 
 
 @dataclass(slots=True)
@@ -103,7 +105,7 @@ class Call:
 
     @property
     def reads(self) -> list[View]:
-        return list(views_in((self.arguments, self.options)))
+        return views_in(self.arguments + self.options)
 
 
 @dataclass(slots=True)

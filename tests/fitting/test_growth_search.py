@@ -3,7 +3,7 @@ import pytest
 import torch
 
 import small
-from mfcl_torch.fitting.growth_search import cells_beyond_cut_off, growth_steps, objective_with_pull
+from mfcl_torch.fitting.growth_search import cells_beyond_cut_off, growth_steps, pull
 
 
 def model(binning="midpoint"):
@@ -27,5 +27,5 @@ def test_only_a_fish_just_beyond_the_cut_off_is_drawn_in():
     (cell,) = cells_beyond_cut_off(built, built.layout.start)
     assert small.EDGES[built.data.aged.length_bin[cell]] == 60
     assert np.allclose(stock.slot_mean[:, 0], 40)
-    penalty = objective_with_pull(built, cell, x, 0) - built.objective(x, 0)
+    penalty = pull(built, cell, x, 0)
     assert penalty.item() == pytest.approx(2000 * (25 / 7.8 - 2.95) ** 2)
