@@ -26,7 +26,9 @@ def timed(source: Path, files: list[Path]) -> dict[str, float]:
     command = [sys.executable, "-m", "mfcl_torch", "benchmark", *map(str, files), "--json"]
     command += ["--threads", "1", "--device", "cpu"]
     paths = {"PYTHONPATH": os.pathsep.join([str(source), str(source / "converters")])}
-    done = subprocess.run(command, cwd=source, env=os.environ | paths, capture_output=True, check=True)
+    done = subprocess.run(
+        command, cwd=source, env=os.environ | paths, capture_output=True, check=True
+    )
     return json.loads(done.stdout)
 
 
@@ -35,7 +37,9 @@ def compare(name: str, earlier: Path, files: list[Path], lead: float | None) -> 
     parts = [f"{name}: {turns[0][1]['parameters']} parameters"]
     for what in ("gradient", "hessian_column"):
         then, now = (min(turn[side][f"{what}_seconds"] for turn in turns) for side in (0, 1))
-        parts.append(f"{what} {1000 * now:.3g} ms against {1000 * then:.3g}, {then / now:.1f} times")
+        parts.append(
+            f"{what} {1000 * now:.3g} ms against {1000 * then:.3g}, {then / now:.1f} times"
+        )
         if lead and what == "gradient":
             parts.append(f"{lead * then / now:.0f} times MULTIFAN-CL")
     print(*parts, f"{turns[0][1]['peak_mb']:.0f} MB", sep="; ", flush=True)
@@ -43,7 +47,9 @@ def compare(name: str, earlier: Path, files: list[Path], lead: float | None) -> 
 
 def main(reference: str, commit: str = BASELINE) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
+        archive = subprocess.run(
+            ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
+        )
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         earlier = Path(folder)
         compare("demo", earlier, [earlier / "mfcl_torch/examples/demo/model.toml"], None)

@@ -127,7 +127,7 @@ def _take_catches(
 
 @inner
 def _first_levels(selectivity: Array, vulnerability: Array, by_cell: Array, level: Array) -> None:
-    """A few plain steps from no fishing. They cost much less than Newton's, and approach from below."""
+    """A few plain steps up from no fishing, which cost much less than Newton's."""
     (catches, cells), numbers, known, total = selectivity.shape, by_cell[0], by_cell[1], by_cell[2]
     for step in range(_PLAIN_STEPS):
         for c in range(cells):

@@ -65,7 +65,7 @@ def expanded(x: Tensor, derivatives: Sequence[Tensor]) -> Tensor:
 def derivatives_by(
     kernel: Callable[..., None], constants: tuple[Any, ...], x: Tensor, order: int
 ) -> list[Tensor]:
-    """For `expanded`. The kernel fills three flat arrays, of which those beyond `order` are empty."""
+    """For `expanded`. The kernel fills three flat arrays; those beyond `order` are empty."""
     shapes = [(x.numel() * (own <= order),) for own in range(3)]
     found = run_kernel(kernel, constants, [x.detach().flatten()], shapes)
     return [own.view(x.shape) for own in found[: order + 1]]

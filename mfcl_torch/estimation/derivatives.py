@@ -11,13 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.tape import Replayed, Tape
+from mfcl_torch.tape import Player, Replayed
 from mfcl_torch.tensors import to_numpy, to_tensor
 
-_CACHE_FRIENDLY = 600_000  # elements in a batch's largest array; more is slower on a CPU
-_GPU_BATCH = 50_000_000
-_REPLAYED_TOGETHER = 8  # rows, between which a thread can be stopped
-_EVALUATIONS_THAT_PAY, _COLUMNS_THAT_PAY, _ROWS_THAT_PAY = 4, 24, 16  # for a recording; in batches
+_GPU_BATCH = 50_000_000  # elements in a batch's largest array
+_ROWS_TOGETHER = 8  # between which a thread can be stopped
+_EVALUATIONS_THAT_PAY, _ROWS_THAT_PAY = 4, 24  # for a recording
 
 
 @contextmanager
@@ -37,37 +36,51 @@ def _slope(value: Tensor, source: Tensor, **options: bool) -> Tensor:
     return torch.autograd.grad(value, source, materialize_grads=True, **options)[0]
 
 
-def _in_threads(
-    fill: Callable[[int, int], None], firsts: range, threads: int, heartbeat: Callable[[], None]
-) -> None:
-    """Calls `fill` with the number of a thread, for each of the `firsts`."""
-    numbers, own = iter(range(threads)), threading.local()
+def _rows_in_threads(
+    player: Callable[[int], Player],
+    rows: np.ndarray,
+    shape: tuple[int, int],
+    heartbeat: Callable[[], None],
+) -> np.ndarray:
+    """[row, source] the result along each of these unit directions. Each thread has its player."""
+    found, own = np.empty((len(rows), shape[1])), threading.local()
 
     def start() -> None:
         torch.set_num_threads(1)
-        own.number = next(numbers)
+        own.play = players.pop()
 
-    pool = ThreadPoolExecutor(threads, initializer=start)
-    try:
-        for _ in pool.map(lambda first: fill(own.number, first), firsts):
-            heartbeat()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _replayed_rows(
-    tape: Tape, rows: np.ndarray, shape: tuple[int, int], heartbeat: Callable[[], None]
-) -> np.ndarray:
-    """[row, source] the tape's result along each of these unit directions."""
-    found = np.empty((len(rows), shape[1]))
-
-    def fill(thread: int, first: int) -> None:
-        for place in range(first, min(first + _REPLAYED_TOGETHER, len(rows))):
-            (found[place],) = players[thread](np.arange(shape[0]) == rows[place])
+    def fill(first: int) -> None:
+        for place in range(first, min(first + _ROWS_TOGETHER, len(rows))):
+            (found[place],) = own.play(1.0 * (np.arange(shape[0]) == rows[place]))
 
     with one_thread() as threads:
-        players = [tape.player(number) for number in range(threads)]
-        _in_threads(fill, range(0, len(rows), _REPLAYED_TOGETHER), threads, heartbeat)
+        firsts = range(0, len(rows), _ROWS_TOGETHER)
+        players = [player(number) for number in range(min(threads, len(firsts)) or 1)]
+        pool = ThreadPoolExecutor(len(players), initializer=start)
+        try:
+            for _ in pool.map(fill, firsts):
+                heartbeat()
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return found
+
+
+def _batched_rows(
+    output: Tensor, source: Tensor, rows: np.ndarray, cells: int, heartbeat: Callable[[], None]
+) -> np.ndarray:
+    """As `pull_back`, on a GPU."""
+    batch, found = min(max(_GPU_BATCH // cells, 1), 1024), np.zeros((len(rows), len(source)))
+
+    def row(weights: Tensor) -> Tensor:
+        return torch.autograd.grad(
+            output, source, weights, retain_graph=True, materialize_grads=True
+        )[0]
+
+    for first in range(0, len(rows), batch):
+        chosen = to_tensor(rows[first : first + batch], source.device)
+        weights = torch.nn.functional.one_hot(chosen, len(output)).to(output.dtype)
+        found[first : first + batch] = to_numpy(torch.vmap(row)(weights))
+        heartbeat()
     return found
 
 
@@ -79,12 +92,21 @@ def pull_back(
     heartbeat: Callable[[], None] = lambda: None,
 ) -> np.ndarray:
     """[row, source] those rows of the Jacobian of `output`. `cells` is the size of the largest
-    array on autograd's tape. Each thread takes its own batches."""
-    room, most = (_CACHE_FRIENDLY, 64) if source.is_cpu else (_GPU_BATCH, 1024)
-    batch = min(max(room // cells, 1), most)
-    found = np.zeros((len(rows), len(source)))
+    array on autograd's tape."""
     if not output.requires_grad:
-        return found
+        return np.zeros((len(rows), len(source)))
+    if not source.is_cpu:
+        return _batched_rows(output, source, rows, cells, heartbeat)
+
+    @torch.enable_grad()
+    def row(_: Tensor, weights: Tensor) -> list[Tensor]:
+        return [_slope(output @ weights, source, retain_graph=True)]
+
+    replayed, point = Replayed(row, _ROWS_THAT_PAY), np.zeros(0)
+    with one_thread():
+        tape = replayed.tape_at(point, np.ones(len(output)), uses=len(rows))
+    player = tape.player if tape else lambda _: partial(replayed.in_torch, point)
+    return _rows_in_threads(player, rows, (len(output), len(source)), heartbeat)
 
     def row(weights: Tensor) -> Tensor:
         return torch.autograd.grad(
@@ -114,7 +136,7 @@ def jacobian(output: Tensor, source: Tensor, cells: int) -> np.ndarray:
     if len(output) <= 1.5 * len(source) or not output.requires_grad:
         return pull_back(output, source, np.arange(len(output)), cells)
     weights = torch.zeros_like(output, requires_grad=True)
-    (pulled,) = torch.autograd.grad(output, source, weights, create_graph=True)
+    pulled = _slope(output @ weights, source, create_graph=True)
     return pull_back(pulled, weights, np.arange(len(source)), cells).T
 
 
@@ -159,7 +181,7 @@ class Objective:
         """On a CPU the function is recorded and replayed, so call this whenever it changes."""
         self._value = Replayed(partial(_value, self.function), _EVALUATIONS_THAT_PAY)
         self._gradient = Replayed(partial(_gradient, self.function), _EVALUATIONS_THAT_PAY)
-        self._product = Replayed(partial(_product, self.function), _COLUMNS_THAT_PAY)
+        self._product = Replayed(partial(_product, self.function), _ROWS_THAT_PAY)
 
     def _results(self, replayed: Replayed, x: np.ndarray) -> list[np.ndarray]:
         self.evaluations += 1
@@ -185,7 +207,7 @@ class Objective:
             with one_thread():
                 tape = self._product.tape_at(x, np.ones_like(x), uses=len(columns))
             if tape is not None:
-                return _replayed_rows(tape, columns, (len(x), len(x)), heartbeat)
+                return _rows_in_threads(tape.player, columns, (len(x), len(x)), heartbeat)
         point = to_tensor(x, self.device).requires_grad_()
         gradient = _slope(self.function(point, 2), point, create_graph=True)
         return pull_back(gradient, point, columns, self.cells, heartbeat)

@@ -20,14 +20,14 @@ from mfcl_torch.estimation.derivatives import Objective
 from mfcl_torch.estimation.preconditioner import Preconditioner
 
 SAME_MINIMUM = 0.01  # objectives closer than this
-import os
 
 # A round costs about as much as a Hessian. These are rules and not timings, so that a fit takes the
 # same course on any machine. A column is in gradients, when two threads share the work.
-_SHORTEST_ROUND, _COLUMN_COST = int(os.environ.get("SR", 150)), float(os.environ.get("CC", 0.5))
+_SHORTEST_ROUND, _COLUMN_COST = 150, 0.5
 _MOST_ROUNDS = 200
 _LIKE_SLOPE = 0.2  # of the parameters in their unbounded coordinates, which is at most 1
 _WINDOW = 15  # iterations over which a stall is judged
+_CRAWL, _LITTLE = 100, 1e-3  # so little gain in so many iterations calls for a new Hessian
 
 
 @dataclass(frozen=True)
@@ -153,9 +153,9 @@ class Minimiser:
         if self.hessian is None:
             return Preconditioner()
         slope, last = self._coordinates.bounded(u)[1], self._factored
-        if last and last.hessian is self.hessian and last.damping == damping:
-            if abs(slope - last.slope).max() < _LIKE_SLOPE:
-                return last.preconditioner
+        is_same = last and last.hessian is self.hessian and last.damping == damping
+        if last and is_same and abs(slope - last.slope).max() < _LIKE_SLOPE:
+            return last.preconditioner
         found = Preconditioner(self._curvature(u, self.best.gradient), damping)
         self._factored = _Factored(self.hessian, damping, slope, found)
         return found
@@ -187,6 +187,7 @@ class Minimiser:
             history.append(self.best.value)
             least = max(goal.decrease / 5, 10 * start.noise)
             stalled = len(history) > _WINDOW and history[-_WINDOW - 1] - history[-1] < least
+            stalled |= len(history) > _CRAWL and history[-_CRAWL - 1] - history[-1] < _LITTLE
             if stalled or len(history) >= budget or self.best.max_gradient < goal.gradient:
                 raise _RoundEnded
             rise = (point.value - start.value) / (size * reach)

@@ -1,14 +1,10 @@
 """Coordinates in which a Hessian is round: a matrix S with S S' near its inverse."""
 
-import os
-
 import numpy as np
 import scipy.linalg
 import torch
 
-_LARGE = int(
-    os.environ.get("LG", 600)
-)  # parameters, from which eigenvectors cost more than they save, and float32 pays
+_LARGE = 600  # parameters, from which eigenvectors cost more than they save, and float32 pays
 _SHIFTS = 3.0 ** np.arange(-8, 30)  # on a unit diagonal
 _NEGLIGIBLE = 1e-15  # products of smaller numbers are too small for float32 to be quick
 

@@ -35,7 +35,7 @@ def _tiling(view: View) -> dict[int, int] | None:
 
 
 def _recut(view: View, tiling: dict[int, int], cuts: list[int]) -> View | None:
-    """The view on other axes: one between each pair of `cuts`, which are strides in the `tiling`."""
+    """The view with an axis between each pair of `cuts`, which are strides in the `tiling`."""
     shape, strides, axes = [], [], []
     for outer, inner in pairwise(cuts):
         unit = max(stride for stride in tiling if stride <= inner)

@@ -68,30 +68,31 @@ class Program:
         self._instructions: list[Instruction] = []  # which hold the tables that their rows point to
         self._actions: list[Callable[[], Any]] = []
         for are_loops, group in groupby(steps, key=lambda step: isinstance(step, Loop)):
-            self._actions += [self._loops(group)] if are_loops else map(self._action, group)
+            alike = list(group)
+            self._actions += [self._loops(alike)] if are_loops else map(self._action, alike)
 
     def run(self) -> None:
         for action in self._actions:
             action()
 
-    def _place(self, buffer: Buffer) -> tuple[Tensor, int]:
+    def place_of(self, buffer: Buffer) -> tuple[Tensor, int]:
         if buffer in self._offsets:
             return self._memory, self._offsets[buffer]
         if self._earlier is not None:
-            return self._earlier._place(buffer)
+            return self._earlier.place_of(buffer)
         if buffer not in self._constants:
             values = torch.zeros(buffer.size) if buffer.values is None else buffer.values
             self._constants[buffer] = values.to(torch.float64)
         return self._constants[buffer], 0
 
     def tensor(self, view: View) -> Tensor:
-        memory, offset = self._place(view.buffer)
+        memory, offset = self.place_of(view.buffer)
         return view.of(memory[offset:])
 
     def _loops(self, loops: Iterable[Any]) -> Callable[[], None]:
         rows = []
         for loop in loops:
-            places = {view.buffer: self._place(view.buffer) for view in (loop.out, *loop.reads)}
+            places = {view.buffer: self.place_of(view.buffer) for view in (loop.out, *loop.reads)}
             addresses = {key: own.data_ptr() + 8 * offset for key, (own, offset) in places.items()}
             self._instructions.append(Instruction(loop))
             rows.append(self._instructions[-1].row(addresses))

@@ -14,6 +14,8 @@ from mfcl_torch.tape.program import OtherBranch, Program
 from mfcl_torch.tape.recording import Recording, record
 from mfcl_torch.tape.steps import Step, needed, views_in
 
+Player = Callable[..., list[np.ndarray]]
+
 _MOST_TAPES = 3
 _CHECKED_USES = {16**n for n in range(6)}
 _AGREEMENT = 1e-8  # relative to the largest result
@@ -50,7 +52,7 @@ class Tape:
         kept = [*self._outputs, *(view for step in self._late for view in step.reads)]
         self._early = Program(fused(early, kept), [point], [point, *kept])
         self._point = self._early.tensor(point).numpy()
-        self._players: list[Callable[..., list[np.ndarray]]] = []
+        self._players: list[Player] = []
         self.uses = 0
 
     def move_to(self, point: np.ndarray) -> bool:
@@ -62,13 +64,13 @@ class Tape:
             return False
         return True
 
-    def player(self, number: int = 0) -> Callable[..., list[np.ndarray]]:
+    def player(self, number: int = 0) -> Player:
         """From any direction to the results. Players of different numbers can run at once."""
         while len(self._players) <= number:
             self._players.append(self._new_player())
         return self._players[number]
 
-    def _new_player(self) -> Callable[..., list[np.ndarray]]:
+    def _new_player(self) -> Player:
         program = Program(self._late, self._direction, self._outputs, self._early)
         inputs = [program.tensor(view).numpy() for view in self._direction]
         outputs = [program.tensor(view).numpy() for view in self._outputs]
