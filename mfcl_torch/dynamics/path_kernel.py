@@ -21,6 +21,38 @@ def _add_product(out: Array, o: int, a: Array, i: int, b: Array, j: int, size: i
 
 
 @inner
+def _product(out: Array, o: int, a: Array, i: int, b: Array, j: int, size: int) -> None:
+    for n in range(size):
+        out[u(o + n)] = a[u(i + n)] * b[u(j + n)]
+
+
+@inner
+def _add_moved(
+    out: Array,
+    o: int,
+    a: Array,
+    i: int,
+    a_gap: int,
+    b: Array,
+    j: int,
+    b_gap: int,
+    regions: int,
+    size: int,
+) -> None:
+    """The sum of a product for each diagonal, whose factors lie these gaps apart. Four at a time
+    keep the sum in a register."""
+    for _ in range(regions // 4):
+        for n in range(size):
+            p, q = i + n, j + n
+            first = a[u(p)] * b[u(q)] + a[u(p + a_gap)] * b[u(q + b_gap)]
+            p, q = p + 2 * a_gap, q + 2 * b_gap
+            out[u(o + n)] += first + a[u(p)] * b[u(q)] + a[u(p + a_gap)] * b[u(q + b_gap)]
+        i, j = i + 4 * a_gap, j + 4 * b_gap
+    for k in range(regions % 4):
+        _add_product(out, o, a, i + k * a_gap, b, j + k * b_gap, size)
+
+
+@inner
 def _add(out: Array, o: int, a: Array, i: int, size: int) -> None:
     for n in range(size):
         out[u(o + n)] += a[u(i + n)]
@@ -59,11 +91,25 @@ def _age_transposed(a: Array, spare: Array, regions: int, ages: int, oldest: int
 @inner
 def _over_regions(out: Array, o: int, a: Array, i: int, regions: int, ages: int) -> None:
     """Each age's sum, in every region."""
-    _copy(out, o, a, i, ages)
-    for r in range(1, regions):
-        _add(out, o, a, i + r * ages, ages)
-    for r in range(1, regions):
-        _copy(out, o + r * ages, out, o, ages)
+    _copy(out, o, a, i, regions * ages)
+    left = regions
+    while left > 1:  # by halves, for longer loops
+        half, left = left // 2, left - left // 2
+        _add(out, o, out, o + left * ages, half * ages)
+    while left < regions:
+        _copy(out, o + left * ages, out, o, min(left, regions - left) * ages)
+        left *= 2
+
+
+@inner
+def _transpose(out: Array, movement: Array, regions: int, ages: int) -> None:
+    """The diagonals of each matrix's transpose."""
+    size = regions * ages
+    for matrix in range(0, len(out), regions * size):
+        for k in range(regions):
+            to, source = matrix + k * size, matrix + (regions - k) % regions * size
+            _copy(out, to, movement, source + k * ages, size - k * ages)
+            _copy(out, to + size - k * ages, movement, source, k * ages)
 
 
 @compiled
@@ -97,6 +143,12 @@ def follow(
     total, dtotal = np.empty(steps * size), np.empty(steps * size)
     after, dafter = np.empty(steps * size), np.empty(steps * size)
     x, dx, twice, dtwice = np.empty(size), np.empty(size), np.empty(2 * size), np.empty(2 * size)
+    back, dback = np.empty(len(movement) * (depth > 0)), np.empty(len(movement) * second)
+    _transpose(back, movement, regions, ages)
+    _transpose(dback, dmovement, regions, ages)
+    age_of = np.empty(size)
+    for n in range(size):
+        age_of[n] = n % ages
     for member in range(len(origin)):
         top = oldest[member]
         for step in range(length[member]):
@@ -108,12 +160,10 @@ def follow(
                 if second:
                     _copy(dx, 0, dstart, origin[member] * size, size)
             else:
-                _clear(x, 0, size)
-                _add_product(x, 0, after, at - size, survival, s, size)
+                _product(x, 0, after, at - size, survival, s, size)
                 _add(x, 0, start, s, size * fed)
                 if second:
-                    _clear(dx, 0, size)
-                    _add_product(dx, 0, dafter, at - size, survival, s, size)
+                    _product(dx, 0, dafter, at - size, survival, s, size)
                     _add_product(dx, 0, after, at - size, dsurvival, s, size)
                     _add(dx, 0, dstart, s, size * fed)
             if older[step, member]:
@@ -131,24 +181,19 @@ def follow(
             else:
                 _copy(before, 2 * at + size, before, 2 * at, size)
                 _clear(after, at, size)
-                for k in range(regions):
-                    _add_product(after, at, movement, m + k * size, before, 2 * at + k * ages, size)
+                _add_moved(after, at, movement, m, size, before, 2 * at, ages, regions, size)
                 if second:
                     _copy(dbefore, 2 * at + size, dbefore, 2 * at, size)
                     _clear(dafter, at, size)
-                    for k in range(regions):
-                        i, j = m + k * size, 2 * at + k * ages
-                        _add_product(dafter, at, movement, i, dbefore, j, size)
-                        _add_product(dafter, at, dmovement, i, before, j, size)
+                    _add_moved(dafter, at, movement, m, size, dbefore, 2 * at, ages, regions, size)
+                    _add_moved(dafter, at, dmovement, m, size, before, 2 * at, ages, regions, size)
             if m >= 0 and floor > 0:
                 _over_regions(total, at, after, at, regions, ages)
+                least = youngest[step, member]
                 for n in range(size):
-                    c = u(at + n)
+                    c, added = u(at + n), floor if least <= age_of[n] <= top else 0.0
                     moved[c] = after[c] + MULTIFAN_SEEPAGE
-                    after[c] = moved[c] * total[c] / (total[c] + spread)
-                for r in range(regions):
-                    for n in range(top + 1 - youngest[step, member]):
-                        after[u(at + r * ages + youngest[step, member] + n)] += floor
+                    after[c] = moved[c] * total[c] / (total[c] + spread) + added
                 if second:
                     _over_regions(dtotal, at, dafter, at, regions, ages)
                     _copy(dmoved, at, dafter, at, size)
@@ -176,12 +221,10 @@ def follow(
                 for k in range(first_target[visit + r], first_target[visit + r + 1]):
                     _add(x, r * ages, weights, target[k] * ages, ages)
             if m >= 0 and floor > 0:
-                _clear(twice, size, size)
-                _add_product(twice, size, x, 0, moved, at, size)
+                _product(twice, size, x, 0, moved, at, size)
                 _over_regions(twice, 0, twice, size, regions, ages)
                 if second:
-                    _clear(dtwice, size, size)
-                    _add_product(dtwice, size, dx, 0, moved, at, size)
+                    _product(dtwice, size, dx, 0, moved, at, size)
                     _add_product(dtwice, size, x, 0, dmoved, at, size)
                     _over_regions(dtwice, 0, dtwice, size, regions, ages)
                     for n in range(size):
@@ -193,22 +236,23 @@ def follow(
                     w = 1 / (total[u(at + n)] + spread)
                     x[n] = (x[n] * total[u(at + n)] + spread * w * twice[n]) * w
             if m >= 0:
-                _clear(twice, 0, 2 * size)
-                _clear(dtwice, 0, 2 * size * second)
                 for k in range(regions):
                     i, j = m + k * size, 2 * at + k * ages
-                    _add_product(twice, k * ages, movement, i, x, 0, size)
                     if second:
-                        _add_product(dtwice, k * ages, movement, i, dx, 0, size)
-                        _add_product(dtwice, k * ages, dmovement, i, x, 0, size)
-                        _add_product(by_movement, i, dx, 0, before, j, size)
-                        _add_product(by_movement, i, x, 0, dbefore, j, size)
+                        for n in range(size):
+                            change = dx[n] * before[u(j + n)] + x[n] * dbefore[u(j + n)]
+                            by_movement[u(i + n)] += change
                     else:
                         _add_product(by_movement, i, x, 0, before, j, size)
-                for n in range(size):
-                    x[n] = twice[n] + twice[u(size + n)]
-                for n in range(size * second):
-                    dx[n] = dtwice[n] + dtwice[u(size + n)]
+                for k in range(2):
+                    _copy(twice, k * size, x, 0, size)
+                    _copy(dtwice, k * size, dx, 0, size * second)
+                _clear(x, 0, size)
+                _add_moved(x, 0, back, m, size, twice, 0, ages, regions, size)
+                if second:
+                    _clear(dx, 0, size)
+                    _add_moved(dx, 0, back, m, size, dtwice, 0, ages, regions, size)
+                    _add_moved(dx, 0, dback, m, size, twice, 0, ages, regions, size)
             if older[step, member]:
                 _age_transposed(x, twice, regions, ages, top)
                 if second:

@@ -108,28 +108,6 @@ def pull_back(
     player = tape.player if tape else lambda _: partial(replayed.in_torch, point)
     return _rows_in_threads(player, rows, (len(output), len(source)), heartbeat)
 
-    def row(weights: Tensor) -> Tensor:
-        return torch.autograd.grad(
-            output, source, weights, retain_graph=True, materialize_grads=True
-        )[0]
-
-    def fill(thread: int, first: int) -> None:
-        chosen = to_tensor(rows[first : first + batch], source.device)
-        weights = torch.nn.functional.one_hot(chosen, len(output)).to(output.dtype)
-        found[first : first + batch] = to_numpy(
-            row(weights[0]) if batch == 1 else torch.vmap(row)(weights)
-        )
-
-    if source.is_cpu and len(rows) >= _ROWS_THAT_PAY * batch:
-        replayed = Replayed(lambda _, weights: [row(weights)], patience=1)
-        with one_thread():
-            tape = replayed.tape_at(np.zeros(0), np.ones(len(output)))
-        if tape is not None:
-            return _replayed_rows(tape, rows, (len(output), len(source)), heartbeat)
-    with one_thread() as threads:
-        _in_threads(fill, range(0, len(rows), batch), threads if source.is_cpu else 1, heartbeat)
-    return found
-
 
 def jacobian(output: Tensor, source: Tensor, cells: int) -> np.ndarray:
     """[output, source], by rows or by columns, whichever are fewer."""

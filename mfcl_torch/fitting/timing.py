@@ -28,7 +28,7 @@ def peak_mb() -> float | None:
 
 def time_model(assessment: Assessment, device: str, threads: int | None) -> dict[str, Any]:
     """The median wall time of an objective with its gradient, each at a new point, and the mean
-    time of a Hessian column, which includes its share of making the tape."""
+    time of a Hessian column. Neither includes recording the tapes."""
     with computing(device, threads) as chosen:
         model = Model(assessment.spec, assessment.tables, chosen)
         objective, layout = objective_of(model), model.layout
@@ -40,7 +40,7 @@ def time_model(assessment: Assessment, device: str, threads: int | None) -> dict
             times.append(time.perf_counter() - began)
         gradient_mb = peak_mb()
         columns = random.permutation(layout.size)[:_COLUMNS]
-        objective.hessian_columns_at(layout.start, columns[:2])
+        objective.hessian_columns_at(layout.start, columns[: _COLUMNS // 2])
         began = time.perf_counter()
         objective.hessian_columns_at(layout.start, columns)
         return {

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.tape import formulas
+from mfcl_torch.tape import formulas, kernels
 from mfcl_torch.tape.elementwise import ON_BOOLEANS, RULES, Applied
 from mfcl_torch.tape.steps import Buffer, Call, Loop, Shape, Step, View, views_in
 
@@ -57,12 +57,19 @@ def _in_runs(view: View, places: Tensor) -> tuple[View, Shape]:
     return View(view.buffer, runs, (0, 1), picks=flat[::width]), runs
 
 
+def _spread_over(index: View, axis: int, shape: Shape) -> View:
+    """A vector along this axis, the same along the others."""
+    strides = [0] * len(shape)
+    strides[axis] = index.strides[0] if index.shape else 0
+    return replace(index, shape=shape, strides=tuple(strides))
+
+
 class _Lowering:
     """Its public methods are named after operations, and take `out` before their arguments."""
 
     def __init__(self, call: Call) -> None:
         self._call = call
-        self.loops: list[Step] = []
+        self.steps: list[Step] = []
 
     def _operand(self, given: Any) -> View:
         if isinstance(given, Applied):
@@ -76,13 +83,27 @@ class _Lowering:
             raise _LeftToTorch
         if out.size:
             reads = [self._operand(operand).expanded(out.shape) for operand in operands]
-            self.loops.append(Loop(formula, out, reads, adds))
+            self.steps.append(Loop(formula, out, reads, adds))
 
     def _packed(self, view: View, shape: Shape) -> View:
         if not view.is_packed:
             self.write(copy := View.new(view.shape), view)
             view = copy
         return replace(View.new(shape), buffer=view.buffer, offset=view.offset)
+
+    def _along(self, kernel: Any, axis: int, out: View, *given: View) -> None:
+        def in_three(view: View) -> View:
+            parts = view.shape[:axis], view.shape[axis : axis + 1], view.shape[axis + 1 :]
+            return self._packed(view, tuple(map(math.prod, parts)))
+
+        axis %= max(len(out.shape), 1)
+        others = {(*view.shape[:axis], *view.shape[axis + 1 :]) for view in (out, *given)}
+        if not out.is_packed or len(others) > 1:
+            raise _LeftToTorch
+        self.steps.append(Call(kernel, tuple(map(in_three, given)), (), (in_three(out),), ()))
+
+    def cumsum(self, out: View, x: View, axis: int) -> None:
+        self._along(kernels.running_total, axis, out, x)
 
     def _total(self, out: View, given: Any, axes: Any) -> None:
         shape = _shape(given)
@@ -141,11 +162,17 @@ class _Lowering:
     def index_select(self, out: View, x: View, axis: int, index: View) -> None:
         if not x.shape:
             raise _LeftToTorch
+        if index.buffer.values is None:
+            self.gather(out, x, axis, _spread_over(index, axis, out.shape))
+            return
         self.write(out.led_by(axis), x.led_by(axis).picked(_constant(index).numpy().ravel()))
 
     def index_add(self, out: View, x: View, axis: int, index: View, added: View) -> None:
         if not added.shape:
             raise _LeftToTorch
+        if index.buffer.values is None:
+            self.scatter_add(out, x, axis, _spread_over(index, axis, added.shape), added)
+            return
         places = out.led_by(axis).picked(_constant(index).numpy().ravel())
         self.write(out, x)
         self.write(places, added.led_by(axis), adds=True)
@@ -157,7 +184,13 @@ class _Lowering:
         source, runs = _in_runs(x, self._call.function(_places(x), *_constant(where)))
         self.write(self._packed(out, runs), source)
 
-    roll = flip = gather = repeat = index
+    roll = flip = repeat = index
+
+    def gather(self, out: View, x: View, axis: int, index: View) -> None:
+        if index.buffer.values is None:
+            self._along(kernels.take_along, axis, out, x, index)
+        else:
+            self.index(out, x, axis, index)
 
     def _scatter(self, out: View, x: View, places: Tensor, added: View) -> None:
         self.write(out, x)
@@ -174,7 +207,11 @@ class _Lowering:
     def scatter_add(self, out: View, x: View, axis: int, index: View, added: View) -> None:
         if added.shape != index.shape:
             raise _LeftToTorch
-        self._scatter(out, x, _places(out).gather(axis, _constant(index)), added)
+        if index.buffer.values is None:
+            self.write(out, x)
+            self._along(kernels.add_along, axis, out, index, added)
+        else:
+            self._scatter(out, x, _places(out).gather(axis, _constant(index)), added)
 
 
 _ARRANGING = {name for name in vars(_Lowering) if not name.startswith("_")} - {"write"}
@@ -202,4 +239,4 @@ def lowered(call: Step) -> list[Step]:
         _rule(call, lowering, out)(*call.arguments, **dict(call.options))
     except (_LeftToTorch, TypeError):  # the second, for an option that the rule lacks
         return [call]
-    return lowering.loops
+    return lowering.steps

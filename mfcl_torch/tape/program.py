@@ -140,7 +140,7 @@ class _InTorch:
             typed.copy_(held)
         try:
             found = self._run()
-        except (RuntimeError, IndexError) as error:  # the function itself will say what is wrong
+        except RuntimeError as error:  # the function itself will say what is wrong
             raise OtherBranch from error
         if not self._outputs:
             if found != self._call.seen:

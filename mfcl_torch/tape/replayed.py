@@ -60,7 +60,7 @@ class Tape:
         self._point[:] = point
         try:
             self._early.run()
-        except OtherBranch:
+        except (OtherBranch, IndexError):
             return False
         return True
 
