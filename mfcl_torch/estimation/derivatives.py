@@ -161,6 +161,11 @@ class Objective:
         self._gradient = Replayed(partial(_gradient, self.function), _EVALUATIONS_THAT_PAY)
         self._product = Replayed(partial(_product, self.function), _ROWS_THAT_PAY)
 
+    @property
+    def not_replayed(self) -> str | None:
+        """Why its gradient runs in torch, if that is so."""
+        return self._gradient.obstacle if self.device.type == "cpu" else "it is not on a CPU"
+
     def _results(self, replayed: Replayed, x: np.ndarray) -> list[np.ndarray]:
         self.evaluations += 1
         if self.device.type == "cpu":

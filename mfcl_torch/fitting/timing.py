@@ -48,6 +48,7 @@ def time_model(assessment: Assessment, device: str, threads: int | None) -> dict
             "hessian_column_seconds": (time.perf_counter() - began) / max(len(columns), 1),
             "gradient_peak_mb": gradient_mb,
             "peak_mb": peak_mb(),
+            "not_replayed": objective.not_replayed,
             "parameters": int(layout.size),
             "device": chosen.type,
             "threads": torch.get_num_threads(),
