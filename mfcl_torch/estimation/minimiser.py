@@ -73,8 +73,6 @@ class Minimiser:
         """The latest, or a guess to start from; it only steers the search."""
         self._factored: _Factored | None = None
         self.best: Point
-        self.is_settled = False
-        """Whether the last descent ended before its limit on evaluations."""
 
     def evaluate(self, x: np.ndarray) -> Point:
         value, gradient = self.objective.value_and_gradient(x)
@@ -85,7 +83,6 @@ class Minimiser:
     def minimise(self, start: np.ndarray, goal: Goal) -> Point:
         self.best = self.evaluate(start)
         self._report(self.best, "starting")
-        self.is_settled = False
         if not len(start) or self.best.value == np.inf:
             return self.best
         last = self.objective.evaluations + goal.evaluations
@@ -115,8 +112,17 @@ class Minimiser:
             damping = float(np.clip(1e-2 * fall, 1e-7, 1.0)) if progress else 1e-2
             self.refresh()
             fresh = True
-        self.is_settled = self.objective.evaluations < last
         return self.best
+
+    def is_at_a_minimum(self) -> bool:
+        """Whether a Newton step from the best point, on the latest Hessian, would gain little."""
+        if self.best.value == np.inf:
+            return False
+        slope = (
+            self.best.gradient * self._coordinates.bounded(self._coordinates.free(self.best.x))[1]
+        )
+        step = self._factored.preconditioner(slope, True) if self._factored else slope
+        return bool(step @ step / 2 < SAME_MINIMUM)
 
     def refresh(self) -> np.ndarray:
         """The Hessian at the best point."""

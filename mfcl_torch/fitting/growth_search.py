@@ -84,7 +84,7 @@ class GrowthSearch:
 
     def _descend(self, x: np.ndarray, goal: Goal) -> Point:
         point = self.descent.descend(x, goal)
-        if self.descent.minimiser.is_settled:
+        if self.descent.minimiser.is_at_a_minimum():
             self.minima.append(point.value)
         return point
 

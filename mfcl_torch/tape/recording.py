@@ -15,7 +15,8 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from mfcl_torch.tape.steps import Buffer, Call, Shape, Step, View
+from mfcl_torch.tape import formulas
+from mfcl_torch.tape.steps import Buffer, Call, Loop, Shape, Step, View
 
 aten = torch.ops.aten
 _TAKE_ONLY_A_SHAPE = {
@@ -103,6 +104,8 @@ class Recorder(TorchDispatchMode):
         if torch.Tag.nondeterministic_seeded in func.tags:
             self.obstacle = "it draws random numbers"
         tensors = list(_tensors_in((args, *options.values())))
+        if str(options.get("device")) == "meta" or any(tensor.is_meta for tensor in tensors):
+            return func(*args, **options)  # autograd works out some shapes there
         if any(tensor.layout != torch.strided or not tensor.is_cpu for tensor in tensors):
             self.obstacle = "it has sparse tensors, or another device"
         elif func._schema.is_mutable and torch.Tag.inplace_view not in func.tags:
@@ -153,9 +156,8 @@ class Recorder(TorchDispatchMode):
             return
         part = replace(View.new(out.shape), dtype=out.dtype)
         before, after = (View(own, (old.size,), (1,), 0, out.dtype) for own in (old, out.buffer))
-        place = before, part, out.shape, out.strides, out.offset
-        self.steps.append(replace(call, writes=(part,)))
-        self.steps.append(Call(aten.as_strided_scatter.default, place, (), (after,)))
+        self.steps += [replace(call, writes=(part,)), Loop(formulas.copy, after, [before])]
+        self.steps += [Loop(formulas.copy, out, [part])] if out.size else []
 
 
 def _has_free_shape(call: Call) -> bool:

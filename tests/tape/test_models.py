@@ -33,7 +33,7 @@ def far_points(model):
 
 
 def largest_error(model):
-    """Of the objective, the gradient and a Hessian product, each relative to its largest element."""
+    """Of the objective, the gradient and a Hessian product, relative to its largest element."""
     direction, errors = np.random.default_rng(1).standard_normal(model.layout.size), []
     for function, more in ((derivatives._gradient, ()), (derivatives._product, (direction,))):
         replayed = Replayed(lambda *given, own=function: own(model.objective, *given), patience=1)
