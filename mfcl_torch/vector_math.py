@@ -8,16 +8,16 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import extending, njit, types
 
 Array = np.ndarray
+intrinsic: Any = extending.intrinsic  # its typed form keeps the context among the arguments
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _ANY_ORDER = {"reassoc", "contract"}  # which lets a sum be vectorised
 
 compiled = njit(cache=True, nogil=True, fastmath=_ANY_ORDER, **_OPTIONS)
 """For a kernel that Python calls."""
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 inner = njit(fastmath=_ANY_ORDER, forceinline=True, **_INNER)
 """For a part of one. It makes no array, and so need not count references."""
 _in_order = njit(fastmath={"contract"}, forceinline=True, **_INNER)

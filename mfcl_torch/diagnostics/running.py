@@ -150,7 +150,7 @@ class RunSet:
             SavedRuns(self.out, self._kind, self.base, False).keep(
                 job, outcome.fit, outcome.message
             )
-        found = None if outcome.fit is None else (outcome.fit.summary, {})
+        found: Contents | None = None if outcome.fit is None else (outcome.fit.summary, {})
         return self._run(job.name, job.columns, outcome.message, found)
 
     def result(

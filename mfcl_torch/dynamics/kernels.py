@@ -184,9 +184,9 @@ def solve(
             i, j = first_catch[t * regions + r], first_catch[t * regions + r + 1]
             for s in range(stocks):
                 for a in range(ages):
-                    c = u(s * ages + a)
-                    here[c] = numbers[t, s, r, a] = state[s, r, a]
-                    known[c] = total[c] = mortality[t, s, r, a]
+                    cell = u(s * ages + a)
+                    here[cell] = numbers[t, s, r, a] = state[s, r, a]
+                    known[cell] = total[cell] = mortality[t, s, r, a]
             if j > i:
                 own = selectivity[i:j], vulnerability[i:j]
                 _first_levels(own[0], own[1], by_cell, level)

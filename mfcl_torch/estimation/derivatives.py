@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -30,7 +31,7 @@ def one_thread() -> Iterator[int]:
         torch.set_num_threads(threads)
 
 
-def _slope(value: Tensor, source: Tensor, **options: bool) -> Tensor:
+def _slope(value: Tensor, source: Tensor, **options: Any) -> Tensor:
     if not value.requires_grad:
         return torch.zeros_like(source)
     return torch.autograd.grad(value, source, materialize_grads=True, **options)[0]

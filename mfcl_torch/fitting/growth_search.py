@@ -23,7 +23,7 @@ from mfcl_torch.model.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _NUDGE = 1e-5
-_INSIDE, _CUT_OFF, _NEAR = 2.95, 3.03, 3.5  # in sd
+_INSIDE, _CUT_OFF, _NEAR = 2.95, 3.02, 3.5  # in sd; past 3.02, a fish is all but cut off
 _PULL = 2000.0
 _MOST_EVOLUTIONS, _MOST_FAILURES = 6, 2
 _RELEASE = 10.0  # the most that is gained by letting go of a fish that was drawn in

@@ -6,9 +6,10 @@ from itertools import pairwise
 from typing import Any
 
 from mfcl_torch.tape import formulas as f
-from mfcl_torch.tape.steps import Buffer, Call, Loop, Step, View, views_in
+from mfcl_torch.tape.steps import Buffer, Loop, Operation, Step, View, views_in
 
 _JOINED = {f.add: f.multiply_add, f.multiply: f.multiply_three}  # with a product as an operand
+_ADDED: dict[Any, Any] = {f.copy: f.copy, f.add: f.copy, f.multiply_add: f.multiply}  # to the rest
 _LEAVES_ALONE = {f.add: 0.0, f.multiply: 1.0}
 
 
@@ -83,7 +84,7 @@ def _moved(given: Any, homes: dict[Buffer, Buffer]) -> Any:
     if isinstance(given, Loop):
         reads = [_moved(view, homes) for view in given.reads]
         return Loop(given.formula, _moved(given.out, homes), reads, given.adds)
-    if isinstance(given, Call):
+    if isinstance(given, Operation):
         parts = ("arguments", "options", "writes")
         return replace(given, **{part: _moved(getattr(given, part), homes) for part in parts})
     return tuple(_moved(item, homes) for item in given) if isinstance(given, tuple) else given
@@ -132,7 +133,7 @@ def _in_place(steps: list[Step], kept: set[Buffer]) -> list[Step]:
     homes, written, found = dict[Buffer, Buffer](), set[Buffer](), list[Step]()
 
     def taken_over(loop: Loop, number: int) -> list[Step]:
-        rest = {f.copy: f.copy, f.add: f.copy, f.multiply_add: f.multiply}.get(loop.formula)
+        rest = _ADDED.get(loop.formula)
         if rest is None or loop.adds or loop.out.buffer in written:
             return [loop]
         for view in loop.reads[2:] or loop.reads:

@@ -15,16 +15,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import cfunc, types
-from numba.extending import intrinsic
 
 from mfcl_torch.tape.steps import Buffer, Loop, View
-from mfcl_torch.vector_math import Array, compiled
+from mfcl_torch.vector_math import Array, compiled, intrinsic
 
 # The columns of an instruction. The last three stand four times: for the output and each operand.
 _LOOP, _ROWS, _LENGTH, _ADDRESS, _STRIDE, _STARTS, WIDTH = 0, 1, 2, 3, 7, 11, 15
 _ANY = 2  # a stride that is neither 0 nor 1
 _ROW_COST, _STRIDED_COST = 25, 4  # in elements of a vectorised loop
-_ONE_ROW = np.zeros(1, dtype=np.int32)
+_ONE_ROW: Array = np.zeros(1, dtype=np.int32)
 _compiling = threading.Lock()
 
 
@@ -96,7 +95,11 @@ def _compiled_loop(
 
     # Its own name gives it its own file in the cache, which no other process writes differently.
     loop.__qualname__ = f"{formula.__name__}_{adds:d}{single:d}_{''.join(map(str, kinds))}"
-    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": False}
+    options: dict[str, Any] = {
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract"},
+        "_nrt": False,
+    }
     return cfunc(types.void(types.CPointer(types.int64)), cache=True, **options)(loop)
 
 

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from mfcl_torch.tape import formulas, kernels
 from mfcl_torch.tape.elementwise import ON_BOOLEANS, RULES, Applied
-from mfcl_torch.tape.steps import Buffer, Call, Loop, Shape, Step, View, views_in
+from mfcl_torch.tape.steps import Buffer, Loop, Operation, Shape, Step, View, views_in
 
 _LONG = 400  # elements, from which torch beats a loop that is not vectorised
 _LARGE_PRODUCT = 20_000  # multiplications, from which its matrix product beats a loop
@@ -67,7 +67,7 @@ def _spread_over(index: View, axis: int, shape: Shape) -> View:
 class _Lowering:
     """Its public methods are named after operations, and take `out` before their arguments."""
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Operation) -> None:
         self._call = call
         self.steps: list[Step] = []
 
@@ -100,7 +100,7 @@ class _Lowering:
         others = {(*view.shape[:axis], *view.shape[axis + 1 :]) for view in (out, *given)}
         if not out.is_packed or len(others) > 1:
             raise _LeftToTorch
-        self.steps.append(Call(kernel, tuple(map(in_three, given)), (), (in_three(out),), ()))
+        self.steps.append(Operation(kernel, tuple(map(in_three, given)), (), (in_three(out),), ()))
 
     def cumsum(self, out: View, x: View, axis: int) -> None:
         self._along(kernels.running_total, axis, out, x)
@@ -217,7 +217,7 @@ class _Lowering:
 _ARRANGING = {name for name in vars(_Lowering) if not name.startswith("_")} - {"write"}
 
 
-def _rule(call: Call, lowering: _Lowering, out: View) -> Callable[..., None]:
+def _rule(call: Operation, lowering: _Lowering, out: View) -> Callable[..., None]:
     name = call.function.overloadpacket.__name__
     if name in _ARRANGING and out.dtype != torch.bool:
         return functools.partial(getattr(lowering, name), out)

@@ -16,7 +16,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from mfcl_torch.tape import formulas
-from mfcl_torch.tape.steps import Buffer, Call, Loop, Shape, Step, View
+from mfcl_torch.tape.steps import Buffer, Loop, Operation, Shape, Step, View
 
 aten = torch.ops.aten
 _TAKE_ONLY_A_SHAPE = {
@@ -61,7 +61,7 @@ class Recorder(TorchDispatchMode):
         """Why the function cannot be replayed."""
         self.paused = False
         self._buffers = WeakKeyDictionary[torch.UntypedStorage, Buffer]()
-        self._earlier: dict[tuple[Any, ...], Call] = {}
+        self._earlier: dict[tuple[Any, ...], Operation] = {}
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:
@@ -90,8 +90,10 @@ class Recorder(TorchDispatchMode):
             return self.view(given)
         return tuple(map(self._described, given)) if isinstance(given, list | tuple) else given
 
-    def _call(self, operation: Any, arguments: Any, options: dict[str, Any]) -> Call:
-        return Call(operation, self._described(arguments), self._described([*options.items()]), ())
+    def _call(self, operation: Any, arguments: Any, options: dict[str, Any]) -> Operation:
+        return Operation(
+            operation, self._described(arguments), self._described([*options.items()]), ()
+        )
 
     def __torch_dispatch__(
         self, func: Any, types: Any, args: Any = (), kwargs: dict[str, Any] | None = None
@@ -117,7 +119,7 @@ class Recorder(TorchDispatchMode):
             return found
         return func(*args, **options)
 
-    def _note(self, call: Call, found: Any) -> None:
+    def _note(self, call: Operation, found: Any) -> None:
         results = list(found) if isinstance(found, list | tuple) else [found]
         if not (tensors := list(_tensors_in(results))):
             if isinstance(found, float):
@@ -160,7 +162,7 @@ class Recorder(TorchDispatchMode):
         self.steps += [Loop(formulas.copy, out, [part])] if out.size else []
 
 
-def _has_free_shape(call: Call) -> bool:
+def _has_free_shape(call: Operation) -> bool:
     if call.function is aten.index.Tensor:
         indices = filter(None, call.arguments[1])
         return any(own.dtype == torch.bool and own.buffer.values is None for own in indices)
@@ -220,7 +222,7 @@ def run_kernel(
         kernel(*constants, *(tensor.numpy() for tensor in tensors + outputs))
         if any(map(recorder.varies, tensors)):
             reads, writes = map(recorder.view, tensors), map(recorder.fresh, outputs)
-            recorder.steps.append(Call(kernel, (*reads,), (), (*writes,), constants))
+            recorder.steps.append(Operation(kernel, (*reads,), (), (*writes,), constants))
     finally:
         recorder.paused = False
     return outputs

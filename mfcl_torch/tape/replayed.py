@@ -10,8 +10,8 @@ from torch import Tensor
 
 from mfcl_torch.tape.fusion import fused
 from mfcl_torch.tape.lowering import lowered
-from mfcl_torch.tape.program import OtherBranch, Program
 from mfcl_torch.tape.recording import Recording, record
+from mfcl_torch.tape.routine import OtherBranch, Routine
 from mfcl_torch.tape.steps import Step, needed, views_in
 
 Player = Callable[..., list[np.ndarray]]
@@ -50,7 +50,7 @@ class Tape:
             (self._late if any(view.buffer in late for view in views) else early).append(step)
         self._late = fused(self._late, self._outputs)
         kept = [*self._outputs, *(view for step in self._late for view in step.reads)]
-        self._early = Program(fused(early, kept), [point], [point, *kept])
+        self._early = Routine(fused(early, kept), [point], [point, *kept])
         self._point = self._early.tensor(point).numpy()
         self._players: list[Player] = []
         self.uses = 0
@@ -71,14 +71,14 @@ class Tape:
         return self._players[number]
 
     def _new_player(self) -> Player:
-        program = Program(self._late, self._direction, self._outputs, self._early)
-        inputs = [program.tensor(view).numpy() for view in self._direction]
-        outputs = [program.tensor(view).numpy() for view in self._outputs]
+        routine = Routine(self._late, self._direction, self._outputs, self._early)
+        inputs = [routine.tensor(view).numpy() for view in self._direction]
+        outputs = [routine.tensor(view).numpy() for view in self._outputs]
 
         def play(*direction: np.ndarray) -> list[np.ndarray]:
             for own, given in zip(inputs, direction, strict=True):
                 own[:] = given
-            program.run()
+            routine.run()
             return [output.copy() for output in outputs]
 
         return play

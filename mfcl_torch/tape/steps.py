@@ -91,7 +91,7 @@ def views_in(given: tuple[Any, ...]) -> list[View]:
 
 
 @dataclass(slots=True)
-class Call:
+class Operation:
     """A torch operation or, if it has `constants`, a compiled kernel."""
 
     function: Any
@@ -124,7 +124,7 @@ class Loop:
         return (self.out,)
 
 
-Step = Call | Loop
+Step = Operation | Loop
 
 
 def needed(steps: list[Step], outputs: list[View]) -> list[Step]:

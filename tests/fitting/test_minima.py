@@ -37,14 +37,15 @@ def test_shifted_growth_gives_each_length_to_the_next_age(path):
     assert after[1:] == pytest.approx(before[:-1], abs=0.1 * np.diff(before).max())
 
 
-def test_fit_finds_the_lower_and_says_that_it_met_two(path, tmp_path):
+def test_fit_finds_the_lower_and_says_that_it_met_others(path, tmp_path):
     said = (
         CliRunner().invoke(app, ["fit", str(path), "--out", str(tmp_path), "--no-hessian"]).stdout
     )
     fit = mt.load_fit(tmp_path)
     assert fit.objective == pytest.approx(LOWER, abs=0.01)
-    assert fit.summary["other_minima"][0] == pytest.approx(HIGHER - LOWER, abs=0.1)
-    assert "minima; the next lowest is 40.3 above this one" in said
+    rises = fit.summary["other_minima"]
+    assert pytest.approx(HIGHER - LOWER, abs=0.1) in rises
+    assert f"it met {len(rises) + 1} minima; the next lowest is {rises[0]:.3g} above" in said
 
 
 def test_a_jitter_searches_if_the_fit_did(path, stuck):

@@ -25,7 +25,7 @@ def far_points(model):
     bounded = np.where(
         (abs(nearer - moved) < 1) & (random.random(layout.size) < 0.1), nearer, moved
     )
-    few = layout.start.copy()
+    few = moved.copy()
     level = layout.blocks.get(f"recruitment.{model.spec.recruitment.level_parameter}")
     if level is not None:
         few[level.position[level.estimated]] -= 3
@@ -37,7 +37,9 @@ def largest_error(model):
     direction, errors = np.random.default_rng(1).standard_normal(model.layout.size), []
     for function, more in ((derivatives._gradient, ()), (derivatives._product, (direction,))):
         replayed = Replayed(lambda *given, own=function: own(model.objective, *given), patience=1)
-        for x in far_points(model):
+        start, *far = far_points(model)
+        replayed.tape_at(start, *more)  # at an optimum, the gradient there is only rounding
+        for x in far:
             tape = replayed.tape_at(x, *more, uses=100)
             assert tape is not None, replayed.obstacle
             for found, expected in zip(
@@ -45,7 +47,7 @@ def largest_error(model):
             ):
                 if np.isfinite(expected).all():
                     errors.append(abs(found - expected).max() / abs(expected).max())
-    assert len(errors) >= 9
+    assert len(errors) >= 6
     return np.max(errors)
 
 

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from mfcl_torch.tape import interpreter
 from mfcl_torch.tape.interpreter import Instruction
-from mfcl_torch.tape.steps import Buffer, Call, Loop, Step, View, views_in
+from mfcl_torch.tape.steps import Buffer, Loop, Operation, Step, View, views_in
 
 _ALIGNMENT = 8  # numbers in a line of the cache
 _FILL_THEIR_OUTPUT = {torch.ops.aten.mm.default: torch.mm, torch.ops.aten.bmm.default: torch.bmm}
@@ -50,16 +50,16 @@ def _arranged(
     return offsets, end
 
 
-class Program:
+class Routine:
     """It has its own memory for its inputs and all that it works out. Other buffers are constants,
-    or those that an `earlier` program has `kept`."""
+    or those that an `earlier` routine has `kept`."""
 
     def __init__(
         self,
         steps: list[Step],
         inputs: Iterable[View],
         kept: Iterable[View],
-        earlier: "Program | None" = None,
+        earlier: "Routine | None" = None,
     ) -> None:
         own = [view.buffer for view in inputs]
         self._offsets, size = _arranged(steps, own, {view.buffer for view in kept})
@@ -121,7 +121,7 @@ def _check(found: np.ndarray, seen: int) -> None:
 
 
 class _InTorch:
-    def __init__(self, call: Call, tensors: Mapping[View, Tensor], outputs: list[Any]) -> None:
+    def __init__(self, call: Operation, tensors: Mapping[View, Tensor], outputs: list[Any]) -> None:
         self._call, self._outputs = call, outputs
         typed = {view: tensor.to(view.dtype) for view, tensor in tensors.items()}
         self._converted = [
