@@ -23,10 +23,10 @@ from mfcl_torch.model.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _NUDGE = 1e-5
-_INSIDE, _CUT_OFF, _NEAR = 2.95, 3.02, 3.5  # in sd; past 3.02, a fish is all but cut off
+_INSIDE, _CUT_OFF, _NEAR = 2.95, 3.03, 3.5  # in sd
 _PULL = 2000.0
 _MOST_EVOLUTIONS, _MOST_FAILURES = 6, 2
-_RELEASE = 10.0  # the most that is gained by letting go of a fish that was drawn in
+_RELEASE = 25.0  # the most that is gained by letting go of a fish that was drawn in
 _FAR = 100.0  # after a descent of this much, the neighbourhood is a new one
 _COARSE_DESCENT = Goal(1e-2, decrease=0.5)  # between the drops of aged fish
 _BRIEF_DESCENT = Goal(1e-2, decrease=1e-2, evaluations=50)  # among the minima of length bins
