@@ -231,6 +231,5 @@ class Penalised(Objective):
     def hessian_columns_at(
         self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
     ) -> np.ndarray:
-        return self._plain.hessian_columns_at(x, columns, heartbeat) + super().hessian_columns_at(
-            x, columns
-        )
+        plain = self._plain.hessian_columns_at(x, columns, heartbeat)
+        return plain + super().hessian_columns_at(x, columns)

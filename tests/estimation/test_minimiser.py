@@ -4,9 +4,9 @@ import scipy.optimize
 import torch
 from numpy.testing import assert_allclose
 
-from mfcl_torch.estimation import preconditioner
+from mfcl_torch.estimation import lbfgs, preconditioner
 from mfcl_torch.estimation.bounds import Unbounded
-from mfcl_torch.estimation.derivatives import Objective, jacobian
+from mfcl_torch.estimation.derivatives import Objective, Penalised, _batched_rows, jacobian
 from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 
@@ -32,6 +32,57 @@ def test_the_gradient_hessian_and_jacobian_are_those_written_out():
     for rows in (3, 30):  # by rows, and by columns
         matrix, point = np.arange(rows * 7.0).reshape(rows, 7), torch.tensor(x, requires_grad=True)
         assert_allclose(jacobian(torch.tensor(matrix) @ point.exp(), point, 1), matrix * np.exp(x))
+
+
+def test_a_gpus_batches_of_rows_are_the_jacobians():
+    matrix, point = (
+        np.arange(35.0).reshape(5, 7),
+        torch.ones(7, dtype=torch.float64).requires_grad_(),
+    )
+    found = _batched_rows(
+        torch.tensor(matrix) @ point, point, np.array([4, 0, 2]), 2 * 10**7, tuple
+    )
+    assert_allclose(found, matrix[[4, 0, 2]])
+
+
+def test_a_changed_function_is_followed_once_the_objective_is_told():
+    weight, x = [1.0], np.ones(3)
+    changing = objective(lambda x: weight[0] * x @ x, 3)
+    assert [changing.value_and_gradient(x)[0] for _ in range(8)] == [3.0] * 8
+    weight[0] = 2.0
+    changing.forget()
+    assert changing.value_and_gradient(x)[0] == 6.0
+
+
+def test_a_penalty_adds_to_the_value_gradient_and_hessian():
+    x, both = np.linspace(-1, 2, 7), Penalised(objective(rosenbrock, 7), lambda x, order: x @ x)
+    assert both.value(x) == pytest.approx(scipy.optimize.rosen(x) + x @ x)
+    assert_allclose(both.value_and_gradient(x)[1], scipy.optimize.rosen_der(x) + 2 * x)
+    assert_allclose(both.hessian(x), scipy.optimize.rosen_hess(x) + 2 * np.eye(7))
+
+
+def test_lbfgs_solves_a_quadratic_that_outlasts_its_memory():
+    curvature, values = np.geomspace(1, 1e4, 400), []
+
+    def function(z):
+        values.append(z @ (curvature * z) / 2 - z.sum())
+        if values[-1] < -(0.5 / curvature).sum() * (1 - 1e-9) or len(values) == 2000:
+            raise StopIteration
+        return values[-1], curvature * z - 1
+
+    with pytest.raises(StopIteration):
+        lbfgs.descend(function, -np.ones(400))
+    assert lbfgs._MEMORY < len(values) < 2000
+
+
+@pytest.mark.parametrize("downhill", [0.0, 30.0])
+def test_a_large_preconditioner_descends_and_inverts_a_sound_hessian(downhill):
+    hessian, gradient = stiff_matrix(600, 1e4) - downhill * np.eye(600), np.ones(600)
+    mapped = preconditioner.Preconditioner(hessian.copy(), 1e-9)
+    step = mapped(mapped(gradient, True))
+    assert step @ gradient > 0
+    if not downhill:
+        assert_allclose(hessian @ step, gradient, atol=0.01)
 
 
 def test_it_follows_a_curved_valley():
