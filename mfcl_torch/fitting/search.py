@@ -19,6 +19,7 @@ from mfcl_torch.results.estimate import Estimate, refuse_undefined
 
 # The last phase's descents with a low weight on catches, and just after it is raised
 _LOOSE, _TIGHTENING = Goal(gradient=0.1), Goal(1e-2, decrease=0.5, evaluations=100)
+_LONG_DESCENT = 1000  # evaluations, beside which a Hessian is cheap
 _DISTINCT = 0.5  # the search's descents stop too early to tell nearer minima apart
 
 
@@ -94,6 +95,17 @@ class Search:
         x = self._take_up(loosened(model))
         return self._descent.descend(x, Goal(gradient=1e-2, decrease=max(1.0, len(x) / 100)))
 
+    def _could_lose_aged_fish(self, model: Model, x: np.ndarray) -> bool:
+        """Near a minimum, some are just inside the cut-off. A descent with no Hessian does not see
+        that edge, and nothing draws back a fish that it pushes over."""
+        minimiser = self._descent.minimiser
+        if model.spec.growth.binning != "midpoint" or not len(model.data.aged.count):
+            return False
+        if minimiser.hessian is not None or self._descent.left < _LONG_DESCENT or is_cold(model):
+            return False
+        minimiser.best = minimiser.evaluate(x)
+        return self.goal.gradient <= minimiser.best.max_gradient < np.inf
+
     def _last_phase(self, model: Model) -> Point:
         descent, unfinished = self._descent, self._stage >= self.checkpoint.finished
         loose = loosened(model) if unfinished and (self._stage or is_cold(model)) else model
@@ -103,6 +115,8 @@ class Search:
             x = descent.descend(x, _TIGHTENING).x
             if descent.left > 0:
                 descent.minimiser.refresh()
+        elif self._could_lose_aged_fish(model, x):
+            descent.minimiser.refresh()
         if self.growth_search and unfinished:
             search = GrowthSearch(model, descent, self.tell, self._minima)
             x = search.lowest_minimum(x, self.goal, only_phase=self.phases.count == 1)
