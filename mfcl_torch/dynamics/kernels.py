@@ -169,7 +169,11 @@ def solve(
     """Fills the last six. A catch's rows are [stock x age]."""
     periods, stocks, regions, ages = mortality.shape
     cells = stocks * ages
-    state, spare = initial.copy(), np.empty((regions, ages))
+    state, spare = np.empty((stocks, regions, ages)), np.empty((regions, ages))
+    for s in range(stocks):  # a loop compiles in far less time than `copy`
+        for r in range(regions):
+            for a in range(ages):
+                state[s, r, a] = initial[s, r, a]
     by_cell, by_catch = np.empty((5, cells)), np.empty((3, inverse.shape[1]))
     here, known, total, share, level = by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_catch[0]
     for t in range(periods):
@@ -233,7 +237,7 @@ def sweep(
     periods, stocks, regions, ages = survival.shape
     state, spare = np.empty((stocks, regions, ages)), np.empty((regions, ages))
     size = stocks * regions * ages
-    flat, survives, left = state.ravel(), survival.ravel(), np.empty(len(inverse))
+    flat, survives, left = state.reshape(-1), survival.reshape(-1), np.empty(len(inverse))
     reads, writes = (depletion, response) if transposed else (response, depletion)
     for b in range(len(by_numbers)):
         for c in range(size):

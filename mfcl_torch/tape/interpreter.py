@@ -23,6 +23,7 @@ from mfcl_torch.vector_math import Array, compiled, intrinsic
 _LOOP, _ROWS, _LENGTH, _ADDRESS, _STRIDE, _STARTS, WIDTH = 0, 1, 2, 3, 7, 11, 15
 _ANY = 2  # a stride that is neither 0 nor 1
 _ROW_COST, _STRIDED_COST = 25, 4  # in elements of a vectorised loop
+_WORTH_ITS_OWN_LOOP = 2000  # elements; fewer share the loop for any strides, to spare compiling
 _ONE_ROW: Array = np.zeros(1, dtype=np.int32)
 _compiling = threading.Lock()
 
@@ -137,12 +138,11 @@ class Instruction:
         if is_picked or rows > 1:
             rows *= views[0].shape[0] if is_picked else 1
             self._starts = [self._row_starts(n, axes, is_picked) for n in range(len(views))]
-        kinds = [min(stride, _ANY) for stride in strides]
-        if _ANY in kinds:
-            kinds = [kinds[0] and _ANY, *[_ANY] * len(loop.reads)]
-        single = length == 1 and rows > 1
-        if length == 1:
-            kinds = [1] * len(views)
+        kinds = [min(stride, _ANY) if length > 1 else 1 for stride in strides]
+        if _ANY in kinds or rows * length < _WORTH_ITS_OWN_LOOP:
+            kinds = [_ANY] * len(views)
+            kinds[0] *= not (loop.adds and length > 1 and not strides[0])
+        single = length == 1 and rows >= _WORTH_ITS_OWN_LOOP
         spare = 4 - len(views)
         with _compiling:
             address = _compiled_loop(loop.formula, loop.adds, single, *kinds, *[0] * spare).address
