@@ -18,7 +18,7 @@ _ANY_ORDER = {"reassoc", "contract"}  # which lets a sum be vectorised
 compiled = njit(cache=True, nogil=True, fastmath=_ANY_ORDER, **_OPTIONS)
 """For a kernel that Python calls."""
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
-inner = njit(fastmath=_ANY_ORDER, forceinline=True, **_INNER)
+inner = njit(fastmath=_ANY_ORDER, **_INNER)
 """For a part of one. It makes no array, and so need not count references."""
 _in_order = njit(fastmath={"contract"}, forceinline=True, **_INNER)
 
