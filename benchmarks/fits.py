@@ -11,8 +11,7 @@ from pathlib import Path
 JOBS = {
     "albacore": "albacore-2024 fit alb.frq 00.par --doitall doitall_from_phase0.alb",
     "swordfish": "swordfish-2021 fit swo.frq swo.ini --doitall doitall.sh --mfcl-version 2.0.8.1",
-    "bigeye": "bigeye-2026 fit bet.frq 00.par --tolerance 1e-3 --no-hessian"
-    " --doitall ../../more-runs/bigeye-2026/doitall.sh",
+    "bigeye": "bigeye-2026 fit bet.frq 00.par --doitall ../../more-runs/bigeye-2026/doitall.sh",
     "bigeye-hessian": "bigeye-2026 evaluate bet.frq final.par --hessian",
     "skipjack-hessian": "skipjack-2025 evaluate skj.frq 11.par --hessian",
 }
