@@ -14,16 +14,12 @@ from mfcl_torch.likelihoods.composition import Cells
 from mfcl_torch.likelihoods.estimated_size import EstimatedSize
 from mfcl_torch.spec.form import State, Values, register
 from mfcl_torch.spec.parameter import Parameter, parameter
-from mfcl_torch.tensors import sum_by, take
+from mfcl_torch.tensors import soft_floor, sum_by, take
 
 # MULTIFAN-CL's constants.
 _LEAST_SHARE = 1e-10  # bounds the cost of a fish where none is expected
 _SPREAD_SHARE = 1e-3  # of a sample, added evenly to its bins
 _LEAST_SIZE, _BEND = 0.04, 0.01  # the effective size bends away from each limit within _BEND of it
-
-
-def _positive(x: Tensor) -> Tensor:
-    return torch.where(x >= _BEND, x, _BEND / (2 - x.clamp(max=_BEND) / _BEND))
 
 
 @register("self_scaling_multinomial")
@@ -58,8 +54,8 @@ class SelfScalingMultinomial(EstimatedSize):
 
     def effective_size(self, p: Values) -> Tensor:
         size = torch.exp(take(p.log_size, p.place) + take(p.size_power, p.place) * p.log_relative)
-        size = _LEAST_SIZE + _positive(size - _LEAST_SIZE)
-        return self.largest_sample - _positive(self.largest_sample - size)
+        size = _LEAST_SIZE + soft_floor(size - _LEAST_SIZE, _BEND)
+        return self.largest_sample - soft_floor(self.largest_sample - size, _BEND)
 
     def value(self, p: Values, state: State) -> Tensor:
         predicted, count = self.predicted(p, state) + _LEAST_SHARE, len(p.best)
