@@ -40,7 +40,7 @@ def lower_minimum(
     found = run_set.run_aside(Job(_NAME, _released, {"estimates": estimates}))
     change = min(best.summary["objective"], found.summary.get("objective", np.inf)) - fit.objective
     folder = folder_of(_NAME) if run_set.out is not None and found.summary else None
-    advice = "save the diagnostic to keep that fit"
+    advice = "run it with an `out` folder to keep that fit"
     if run_set.out is not None:
         advice = (
             f"{run_set.out / folder} is that fit, to use in its place" if folder else found.message
