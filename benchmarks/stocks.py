@@ -13,6 +13,11 @@ from mfcl_torch.fitting.timing import time_model
 from mfcl_torch.model import Model
 
 
+def of_stock(table: pa.Table, name: str) -> pa.Table:
+    rest = table.select([key for key in table.column_names if key != "stocks"])
+    return rest.append_column("stocks", pa.array([name] * len(table), pa.string()))
+
+
 def copies(one: mt.Assessment, count: int, pooled: bool) -> mt.Assessment:
     """Species that each have the parameters of `one`, and its data either each or together."""
     names = [f"species{number + 1}" for number in range(count)]
@@ -25,12 +30,8 @@ def copies(one: mt.Assessment, count: int, pooled: bool) -> mt.Assessment:
             apart = [groups + number * (np.ptp(groups) + 1) for number in range(count)]
             parameter.groups = np.concatenate(apart)
 
-    def of(table: pa.Table, name: str) -> pa.Table:
-        rest = table.select([key for key in table.column_names if key != "stocks"])
-        return rest.append_column("stocks", pa.array([name] * len(table), pa.string()))
-
     tables = {
-        key: pa.concat_tables(of(table, name) for name in ([""] if pooled else names))
+        key: pa.concat_tables(of_stock(table, name) for name in ([""] if pooled else names))
         for key, table in one.tables.items()
     }
     return mt.Assessment(spec, tables)

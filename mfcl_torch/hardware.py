@@ -1,20 +1,72 @@
 """The device and the threads on which a computation runs."""
 
 import os
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from typing import TypeVar
 
 import torch
 from threadpoolctl import threadpool_limits
 
 from mfcl_torch.errors import ModelError
-from mfcl_torch.tensors import choose_device
+
+DEVICES = ("auto", "cpu", "cuda")
+CPU = torch.device("cpu")
+SIMULATED_GPU = torch.device("cpu", 1)
+"""Its tensors are the host's, but all is done as on a GPU, with Numba's simulator of CUDA."""
+
+_INSTALL = "pip install 'mfcl-torch[cuda]'"
+_BYTES_PER_CELL = 2000  # in all the arrays of one gradient
+_HOST_BYTES, _LARGEST_BATCH = 2**31, 1024
+_T = TypeVar("_T")
+_here = threading.local()
 
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def is_gpu(device: torch.device) -> bool:
+    return device.type != "cpu" or device == SIMULATED_GPU
+
+
+def name_of(device: torch.device) -> str:
+    return "cuda" if is_gpu(device) else "cpu"
+
+
+def _is_simulated() -> bool:
+    return os.environ.get("NUMBA_ENABLE_CUDASIM", "0") not in ("", "0")
+
+
+def why_no_gpu() -> str | None:
+    """What is lacking, and how to get it."""
+    lacking = []
+    if not (_is_simulated() or torch.cuda.is_available()):
+        needed = "an NVIDIA card and its driver"
+        if torch.version.cuda is None:
+            needed += ", and a CUDA build of PyTorch in place of this one (see pytorch.org)"
+        lacking.append(f"PyTorch finds no GPU here, for which it needs {needed}")
+    if find_spec("numba_cuda") is None:
+        lacking.append(f"the CUDA kernels need an extra: {_INSTALL}")
+    return "; and ".join(lacking) or None
+
+
+def choose_device(name: str) -> torch.device:
+    """The device for `cpu` or `cuda`. With `auto` it is the CPU, but for the jobs that are timed
+    on each device."""
+    if name not in DEVICES:
+        raise ModelError(f"device {name!r}; choose from {', '.join(DEVICES)}")
+    if name != "cuda":
+        return CPU
+    if lacking := why_no_gpu():
+        raise ModelError(f"device cuda was asked for, but {lacking}. Or use cpu or auto")
+    return SIMULATED_GPU if _is_simulated() else torch.device("cuda")
 
 
 @contextmanager
@@ -31,3 +83,57 @@ def computing(device: str, threads: int | None) -> Iterator[torch.device]:
             yield chosen
         finally:
             torch.set_num_threads(before)
+
+
+@contextmanager
+def one_thread() -> Iterator[int]:
+    """A model's operations are too small to gain from threads. Gives the number set aside, which
+    `side_by_side` may use meanwhile."""
+    threads, before = torch.get_num_threads(), getattr(_here, "set_aside", 1)
+    torch.set_num_threads(1)
+    _here.set_aside = max(threads, before)
+    try:
+        yield threads
+    finally:
+        _here.set_aside = before
+        torch.set_num_threads(threads)
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Those of one process, since a fork has none of its parent's threads."""
+    return ThreadPoolExecutor(usable_cores())
+
+
+def side_by_side(work: Callable[[int, int], None], most: int) -> None:
+    """Call `work(share, shares)` in each of this computation's threads, up to the `most`."""
+    shares = min(most, max(torch.get_num_threads(), getattr(_here, "set_aside", 1)))
+    others = [_helpers(os.getpid()).submit(work, share, shares) for share in range(1, shares)]
+    try:
+        work(0, shares)
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+def batch_size(cells: int, device: torch.device) -> int:
+    """How many models or Hessian columns to take at once, whose largest array has so many cells."""
+    free = torch.cuda.mem_get_info(device)[0] if device.type == "cuda" else _HOST_BYTES
+    return min(max(free // (_BYTES_PER_CELL * cells), 1), _LARGEST_BATCH)
+
+
+def in_chunks(
+    work: Callable[[slice], _T], count: int, cells: int, device: torch.device
+) -> list[_T]:
+    """The work on so many members, in batches; these are halved whenever memory runs out."""
+    found, done, size = list[_T](), 0, min(batch_size(cells, device), count)
+    while done < count:
+        try:
+            found.append(work(slice(done, done + size)))
+            done += size
+        except torch.OutOfMemoryError:
+            if size == 1:
+                raise ModelError("the GPU has too little memory for this model; use cpu") from None
+            size //= 2
+    return found

@@ -6,20 +6,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.errors import ModelError
-
-
-def choose_device(name: str) -> torch.device:
-    """The device for `auto`, `cpu` or `cuda`."""
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    if name not in {"cpu", "cuda"}:
-        raise ModelError(f"device {name!r}; choose from auto, cpu, cuda")
-    if name == "cuda" and not torch.cuda.is_available():
-        cause = "device cuda was asked for, but PyTorch finds no GPU here; use cpu or auto"
-        raise ModelError(cause)
-    return torch.device(name)
-
 
 def to_tensor(array: Any, device: torch.device) -> Tensor:
     """Floats become float64, and whole numbers int64."""
@@ -56,6 +42,14 @@ def sum_by(index: Tensor, values: Tensor, size: int) -> Tensor:
 def take(values: Tensor, index: Tensor) -> Tensor:
     """The elements at these flat places, in the shape of `index`."""
     return values.flatten().index_select(0, index.flatten()).view(index.shape)
+
+
+def pick(table: Tensor, rows: Tensor, stocks: Tensor | None) -> Tensor:
+    """[row, stock, ...] those `rows` of such a table; of all stocks, or of each row's `stocks`."""
+    if stocks is None:
+        return table.index_select(0, rows)
+    places = rows[:, None] * table.shape[1] + stocks
+    return table.flatten(0, 1).index_select(0, places.flatten()).unflatten(0, stocks.shape)
 
 
 class Groups:

@@ -11,6 +11,7 @@ import numpy as np
 from numba import extending, njit, types
 
 Array = np.ndarray
+u = np.uint64  # an unsigned index lets a loop be vectorised
 intrinsic: Any = extending.intrinsic  # its typed form keeps the context among the arguments
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _ANY_ORDER = {"reassoc", "contract"}  # which lets a sum be vectorised
@@ -20,6 +21,8 @@ compiled = njit(cache=True, nogil=True, fastmath=_ANY_ORDER, **_OPTIONS)
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 inner = njit(fastmath=_ANY_ORDER, **_INNER)
 """For a part of one. It makes no array, and so need not count references."""
+inlined = njit(fastmath=_ANY_ORDER, forceinline=True, **_INNER)
+"""For a formula within a loop, which can then be vectorised."""
 _in_order = njit(fastmath={"contract"}, forceinline=True, **_INNER)
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits

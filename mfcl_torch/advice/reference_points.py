@@ -64,11 +64,18 @@ class ReferencePoints:
         self._peaks: dict[tuple[int, ...], tuple[Tensor, Equilibria] | None] = {}
         self._targets: dict[int, tuple[dict[str, Tensor], dict[str, _Target]]] = {}
 
+    def curve_of(self, kin: list[int]) -> YieldCurve | MultifanYieldCurve:
+        """One that is right for these stocks, and may leave the others out."""
+        if isinstance(self.curve, MultifanYieldCurve) or len(kin) == len(self._data.stocks):
+            return self.curve
+        return self.curve.of(kin)
+
     def peak(self, stocks: list[int]) -> tuple[Tensor, Equilibria] | None:
         """[1] the multiplier of recent F that gives these stocks' MSY, and the cycle there."""
         if self._has_curve and tuple(stocks) not in self._peaks:
-            best = peak_of(lambda m: _mean(self.curve.at(m).catch, stocks), self._grid)
-            self._peaks[tuple(stocks)] = None if best is None else (best, self.curve.at(best))
+            curve = self.curve_of(stocks)
+            best = peak_of(lambda m: _mean(curve.at(m).catch, stocks), self._grid)
+            self._peaks[tuple(stocks)] = None if best is None else (best, curve.at(best))
         return self._peaks.get(tuple(stocks))
 
     def greatest_yield(self, stocks: list[int], kin: list[int]) -> dict[str, Tensor]:
@@ -91,12 +98,13 @@ class ReferencePoints:
     def _search_targets(self, unit: Unit) -> tuple[dict[str, Tensor], dict[str, _Target]]:
         """The figures of its spawner, and the targets that some multiplier reaches."""
         advice, spawner, none = self._data.spec.advice, [unit.spawner], self._grid[:1]
+        curve = self.curve_of(unit.kin)
 
         def per_recruit(multiplier: Tensor) -> Tensor:
-            return _mean(self.curve.per_recruit(multiplier).spawning_biomass, spawner)
+            return _mean(curve.per_recruit(multiplier).spawning_biomass, spawner)
 
         def in_all(multiplier: Tensor) -> Tensor:
-            return _mean(self.curve.at(multiplier).spawning_biomass, spawner)
+            return _mean(curve.at(multiplier).spawning_biomass, spawner)
 
         unfished = per_recruit(none)[0]
         found = {"spr": per_recruit(none + 1)[0] / unfished}
@@ -111,7 +119,7 @@ class ReferencePoints:
         reached = {}
         for name, multiplier in targets.items():
             if multiplier is not None:
-                cycle = self.curve.at if name == "depletion" else self.curve.per_recruit
+                cycle = curve.at if name == "depletion" else curve.per_recruit
                 reached[name] = _Target(multiplier[0], cycle(multiplier))
         return found, reached
 

@@ -149,7 +149,7 @@ class Status:
 
     def by_region(self, unit: Unit, multiplier: Tensor | None = None) -> dict[str, Tensor]:
         """[multiplier, region] on the consistent yield curve; by default, at its peak if any."""
-        curve = self.consistent.curve
+        curve = self.consistent.curve_of(unit.kin)
         assert isinstance(curve, YieldCurve)
         if multiplier is None:
             if (peak := self.consistent.peak(unit.kin)) is None:

@@ -3,7 +3,8 @@
 It is where a projection without noise ends, when that repeats the recent year's fishing for ever.
 """
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -69,6 +70,10 @@ class _CyclePeriod(NamedTuple):
     records: Tensor
     region: Tensor  # [record]
 
+    def of(self, stocks: Tensor) -> "_CyclePeriod":
+        parts = (None if own is None else own.index_select(0, stocks) for own in self[:3])
+        return self._make((*parts, self.records, self.region))
+
     def passed(self, numbers: Tensor, multiplier: Tensor) -> Passage:
         """`numbers` are [..., multiplier, stock, region, age]."""
         mortality = self.natural + multiplier[:, None, None, None] * self.fishing
@@ -111,6 +116,26 @@ class YieldCurve:
         self._weight = state.step_weight[-1, :, None]  # [stock, 1, age]
         self._mature = self._weight * state.maturity[:, None]
         self._ageing = state.model.fishing.schedule.ageing
+        self._stocks = list(range(len(data.stocks)))
+
+    def of(self, kin: list[int]) -> Self:
+        """The same for these stocks, with their spawners, and at their cost alone. It gives 0 for
+        the others."""
+        other, own = copy.copy(self), to_tensor(kin, self._weight.device)
+        by_stock = {"_weight": 0, "_mature": 0, "_ageing": 0, "_yield": 1, "_recruits": 1}
+        vars(other).update(
+            {k: vars(self)[k].index_select(axis, own) for k, axis in by_stock.items()}
+        )
+        seasons = [[period.of(own) for period in periods] for periods in self._seasons]
+        vars(other).update(_seasons=seasons, _stocks=kin)
+        return other
+
+    def _among_all(self, values: Tensor) -> Tensor:
+        """[..., stock] from those of its own stocks."""
+        if (count := len(self._state.data.stocks)) == len(self._stocks):
+            return values
+        places = to_tensor(self._stocks, values.device)
+        return values.new_zeros((*values.shape[:-1], count)).index_add(-1, places, values)
 
     def _period(self, place: int) -> _CyclePeriod:
         state, future, device = self._state, self._year.future, self._state.model.device
@@ -139,10 +164,10 @@ class YieldCurve:
         curve gave one recruit in each step."""
         born = torch.diag_embed(self._recruits.movedim(0, -1), 0, 0, 1)[:, None]
         found = []
-        for stock, cycle in enumerate(self._year.cycles):
-            ages = self._state.data.stock_ages[stock]
-            own = through[:, :, stock, :ages].transpose(1, 2)[:, :, :, None]
-            cohorts = cycle.cohorts(own, born[..., stock, :], False)
+        for place, stock in enumerate(self._stocks):
+            cycle, ages = self._year.cycles[stock], self._state.data.stock_ages[stock]
+            own = through[:, :, place, :ages].transpose(1, 2)[:, :, :, None]
+            cohorts = cycle.cohorts(own, born[..., place, :], False)
             found.append(cycle.numbers(own, cycle.younger(cohorts), cycle.inflow(own, cohorts)))
         return stack_stocks(found, 2, self._state.data.ages)
 
@@ -159,8 +184,12 @@ class YieldCurve:
                 survivors = torch.einsum("msaij,mbsja->mbsia", through[season], numbers)
                 numbers = aged(self._ageing, survivors, born)
         spawners = torch.stack(by_season, 1).roll(lag, 1)
-        found = {s: _steady_recruits(curve, spawners[..., s]) for s, curve in curves.items()}
-        return torch.stack([found[spawner] for spawner in self._state.data.spawner.tolist()], -1)
+        found = {
+            stock: _steady_recruits(curves[stock], spawners[..., place])
+            for place, stock in enumerate(self._stocks)
+            if stock in curves
+        }
+        return torch.stack([found[own] for own in self._state.data.spawner[self._stocks]], -1)
 
     def _reach(self, period: _CyclePeriod, passage: Passage) -> Tensor:
         """[multiplier, record, stock] the catch of a period's records, per unit of multiplier."""
@@ -178,7 +207,7 @@ class YieldCurve:
             scale = self._recruits.sum(2).mean(0).reciprocal().expand(numbers.shape[:3])
         recruits = (scale[..., None] * self._recruits).roll(-1, 1)  # of the following step
         numbers, steps = (scale[..., None, None] * numbers).sum(1), []
-        by_record = numbers.new_zeros(len(multiplier), *self._pattern.shape[:2])
+        by_record = numbers.new_zeros(len(multiplier), *self._yield.shape[:2])
         for season, periods in enumerate(self._seasons):
             weighed = [(numbers * weight).sum(3) for weight in (self._weight, self._mature)]
             catch = torch.zeros_like(weighed[0])
@@ -191,7 +220,8 @@ class YieldCurve:
                     by_record = by_record.index_add(1, period.records, caught)
             steps.append((catch, *weighed))
             numbers = aged(self._ageing, numbers, recruits[:, season])
-        return Equilibria(*(torch.stack(part, 1) for part in zip(*steps, strict=True))), by_record
+        parts = (self._among_all(torch.stack(part, 1).mT).mT for part in zip(*steps, strict=True))
+        return Equilibria(*parts), self._among_all(by_record)
 
     def per_recruit(self, multiplier: Tensor) -> Equilibria:
         return Equilibria(*(part.sum(-1) for part in self._cycle(multiplier, False)[0]))

@@ -20,11 +20,10 @@ from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
 from mfcl_torch.diagnostics.worker import Job, JobResult, execute
 from mfcl_torch.errors import caution
-from mfcl_torch.hardware import usable_cores
+from mfcl_torch.hardware import choose_device, usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.storage.store import Contents
-from mfcl_torch.tensors import choose_device
 
 BASE = "base"
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"

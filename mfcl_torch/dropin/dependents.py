@@ -200,7 +200,7 @@ class Dependents:
 
     @torch.enable_grad()
     def rows(self) -> VarRows:
-        slopes = jacobian(self._taped, self._x, self._model.cells)
+        slopes = jacobian(self._taped, self._x, self._model.workload)
         return VarRows(self.labels, self.values, self._variables.jacobian(slopes))
 
     def weighted_slopes(self, weights: np.ndarray) -> np.ndarray:

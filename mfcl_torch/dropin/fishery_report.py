@@ -9,6 +9,7 @@ from mfcl_torch.dropin.course import Course, by_fishery, by_step, recorded
 from mfcl_torch.dropin.report_sections import rows
 from mfcl_torch.dropin.solution import Solution, rounded
 from mfcl_torch.legacy.writing.par import Sections
+from mfcl_torch.likelihoods.index import series_mean
 from mfcl_torch.model.state import State
 from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.catchability.effort_deviations import EffortDeviations
@@ -103,7 +104,7 @@ def fisheries(solution: Solution, course: Course) -> Sections:
     if solution.flags.age(92) and solution.flags.by_stock("fish", 29).any():
         found["smoothed_catchability"] = np.ones_like(effort)
     for form, p in solution.state.terms_fitting("indices"):
-        fitted, mean = form.fitted(p, state), to_numpy((p.average @ p.log_index)[p.series])
+        fitted, mean = form.fitted(p, state), to_numpy(series_mean(p, p.log_index))
         incident = np.flatnonzero(~course.future)[fitted["incident"]]
         for name in ("observed", "predicted"):
             found[f"{name}_cpue"][incident] = (np.log(fitted[name]) - mean)[:, None]

@@ -52,8 +52,9 @@ def _sizes(solution: Solution, size: Size) -> Iterator[Entry]:
 def _catches(solution: Solution, course: Course) -> Iterator[Entry]:
     values = np.zeros((len(solution.step), solution.frq.stocks))
     for form, p in solution.state.terms_fitting("catches"):
-        found = _itemised(solution, form, p, fishery=np.arange(len(p.incidents)))
-        values += _placed(solution, to_numpy(p.incidents), to_numpy(p.pooled), found)
+        catches, records = solution.data.catches, to_numpy(p.records)
+        found = _itemised(solution, form, p, fishery=np.arange(len(records)))
+        values += _placed(solution, catches.incident[records], catches.stocks[records], found)
     for number, row in enumerate(by_fishery(course.frq, course.padded(values)), 1):
         yield f"total catch components of likelihood for fishery {number}", row
 

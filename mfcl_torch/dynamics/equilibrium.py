@@ -70,7 +70,7 @@ class YearlyCycle:
         """[season of birth, age, region, 1] those of `recruits` [season, region] that reach it."""
         if kernels:
             born = pad(recruits[..., None], (0, len(self._age)))
-            later = self._lifetimes(born, torch.ones_like(born), diagonals(through[:, None]), True)
+            later = self._lifetimes(born, torch.ones_like(born), diagonals(through[:, None]))
             return (born + later.view_as(born).roll(1, -1)).mT[..., None]
         born = recruits[:, None, ..., None]
         later = _running_products(through[self._season, self._age]) @ born

@@ -1,227 +1,203 @@
-"""The three sequential sweeps on the CPU: the trajectory, and J^-1 and J^-T at it.
+"""The three sequential sweeps: the trajectory, and J^-1 and J^-T at it. See `block.py`.
 
-J is the Jacobian of `system.residual` in its unknowns. `solve` stores it in five arrays:
-`survival`, how numbers carry to the next period; `depletion`, the survivors lost per unit of a
-catch's log level; `response`, the change in its log catch per fish; and `inverse`, the inverse of
-the small matrix of log catch against log level within each period and region; with `movement`.
+J is the Jacobian, in its unknowns, of the system that `implicit.py` states. `solve` stores it in
+four arrays beside `movement`: `survival`, how numbers carry to the next period; `depletion`, the
+survivors lost per unit of a catch's log level; `response`, the change in its log catch per fish;
+and `inverse`, that of the small matrix of log catch against log level in each period and region.
+
+A part is a group of stocks that shares no catch with another. A row is a stock and region, and
+`state` [row, age] holds those of one group. `Schedule.tables` describes the `calendar`.
 """
 
 import numpy as np
 
-from mfcl_torch.dynamics.catch_equation import LEAST_MORTALITY
-from mfcl_torch.vector_math import Array, compiled, exp, expm1, inner
+from mfcl_torch.dynamics.block import across, barrier, each, rows
+from mfcl_torch.dynamics.kernel_parts import survival_at
+from mfcl_torch.dynamics.level_kernel import (
+    KNOWN,
+    LEVEL,
+    NUMBERS,
+    REACH,
+    SELECTIVITY,
+    SHARE,
+    TOTAL,
+    VULNERABILITY,
+    take_catches,
+)
+from mfcl_torch.vector_math import Array, compiled, inner, u
 
-u = np.uint64  # an unsigned index lets a loop be vectorised
-
-_PLAIN_STEPS, _MOST_NEWTON_STEPS = 4, 100
-_SOLVED = 2e-13  # the relative error in each catch
-_LARGEST_STEP = 2.7  # as a factor on a level
-
-
-@inner
-def _age(state: Array, plus_group: Array) -> None:
-    for stock in range(state.shape[0]):
-        last = plus_group[stock]
-        for region in range(state.shape[1]):
-            oldest = state[stock, region, last]
-            for age in range(last, 0, -1):
-                state[stock, region, u(age)] = state[stock, region, u(age - 1)]
-            state[stock, region, last] += oldest
-            state[stock, region, 0] = 0.0
+ROW, REGION, OLDEST = range(3)  # the columns of a group's `members`
+PLACE, SELECTED, YIELDED = range(3)  # and of the `links`
 
 
 @inner
-def _age_transposed(state: Array, plus_group: Array) -> None:
-    for stock in range(state.shape[0]):
-        for region in range(state.shape[1]):
-            for age in range(plus_group[stock]):
-                state[stock, region, age] = state[stock, region, age + 1]
-            for age in range(plus_group[stock] + 1, state.shape[2]):
-                state[stock, region, age] = 0.0
+def _age(out: Array, state: Array, members: Array, transposed: bool) -> None:
+    for n in rows(len(members)):
+        last = members[n, OLDEST]
+        for a in across(state.shape[1]):
+            if transposed:
+                out[n, a] = state[n, u(min(a + 1, last))] if a <= last else 0.0
+            else:
+                younger = state[n, u(a - 1)] if 0 < a <= last else 0.0
+                out[n, a] = younger + state[n, a] if a == last else younger
+    barrier()  # other threads read `out` next, and write over `state`
 
 
 @inner
-def _move(state: Array, movement: Array, number: int, spare: Array, transposed: bool) -> None:
-    """`movement` is [matrix, stock, to, from, age], and `spare` is [region, age]."""
-    stocks, regions, ages = state.shape
-    for stock in range(stocks):
-        for region in range(regions):
-            for age in range(ages):
-                spare[region, age], state[stock, region, age] = state[stock, region, age], 0.0
-        for source in range(regions):
-            for to in range(regions):
-                i, j = (u(source), u(to)) if transposed else (u(to), u(source))
-                for age in range(ages):
-                    state[stock, to, age] += (
-                        movement[u(number), stock, i, j, age] * spare[source, age]
-                    )
-
-
-@inner
-def invert(matrix: Array, size: int) -> None:
-    """In place. The matrix is diagonally dominant, so it needs no pivoting."""
-    for pivot in range(size):
-        scale = 1.0 / matrix[pivot, pivot]
-        matrix[pivot, pivot] = 1.0
-        for column in range(size):
-            matrix[pivot, column] *= scale
-        for row in range(size):
-            if row != pivot:
-                factor = matrix[row, pivot]
-                matrix[row, pivot] = 0.0
-                for column in range(size):
-                    matrix[row, column] -= factor * matrix[pivot, column]
-
-
-@inner
-def _take_catches(
-    selectivity: Array,
-    vulnerability: Array,
-    ceiling: float,
-    by_cell: Array,
-    by_catch: Array,
-    inverse: Array,
-) -> bool:
-    """Newton's method for the levels of one period and region; stocks and ages are one axis.
-    It is given the numbers, the known mortality and first levels. False if they do not settle."""
-    catches, cells = selectivity.shape
-    numbers, known, total, share, slope = by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_cell[4]
-    level, reach, error = by_catch[0], by_catch[1], by_catch[2]
-    floor = exp(-ceiling)
-    for _ in range(_MOST_NEWTON_STEPS):
-        for c in range(cells):
-            total[c] = known[c] + level[0] * selectivity[0, c]
-        for i in range(1, catches):
-            own = level[i]
-            for c in range(cells):
-                total[c] += own * selectivity[u(i), c]
-        for c in range(cells):
-            z = LEAST_MORTALITY if total[c] < LEAST_MORTALITY else total[c]
-            dead, per_z = -expm1(-z), 1 / z
-            rise = floor if z > ceiling else 1 - dead
-            caught = (1 - floor + floor * (z - ceiling) if z > ceiling else dead) * per_z
-            share[c], slope[c] = caught, numbers[c] * (rise - caught) * per_z
-        settled = True
-        for i in range(catches):
-            exposed = 0.0
-            for c in range(cells):
-                exposed += vulnerability[i, c] * numbers[c] * share[c]
-            reach[i] = 1 / exposed
-            error[i] = 1 - reach[i] / level[i]
-            settled &= not abs(error[i]) > _SOLVED
-            for j in range(catches):
-                effect = 0.0
-                for c in range(cells):
-                    effect += vulnerability[i, c] * slope[c] * selectivity[j, c]
-                inverse[i, j] = (i == j) + level[j] * effect * reach[i]
-        invert(inverse, catches)
-        if settled:
-            return True
-        for i in range(catches):
-            factor = 1.0
-            for j in range(catches):
-                factor -= inverse[i, j] * error[j]
-            level[i] *= min(max(factor, 1 / _LARGEST_STEP), _LARGEST_STEP)
-    return False
-
-
-@inner
-def _first_levels(selectivity: Array, vulnerability: Array, by_cell: Array, level: Array) -> None:
-    """A few plain steps up from no fishing, which cost much less than Newton's."""
-    (catches, cells), numbers, known, total = selectivity.shape, by_cell[0], by_cell[1], by_cell[2]
-    for step in range(_PLAIN_STEPS):
-        for c in range(cells):
-            total[c] = known[c]
-        for i in range(catches if step else 0):
-            own = level[i]
-            for c in range(cells):
-                total[c] += own * selectivity[i, c]
-        for c in range(cells):
-            z = 2.0 if total[c] > 2 else total[c]  # the series of z / (1 - exp(-z)) holds so far
-            total[c] = numbers[c] / (1 + z * (1 / 2 + z * (1 / 12 - z * z * (1 / 720))))
-        for i in range(catches):
-            exposed = 0.0
-            for c in range(cells):
-                exposed += vulnerability[i, c] * total[c]
-            level[i] = 1 / exposed
+def _move(
+    out: Array, state: Array, members: Array, movement: Array, matrix: int, transposed: bool
+) -> None:
+    """`movement` is [matrix, row, from, age]."""
+    regions, ages = movement.shape[2:]
+    for n in rows(len(members)):
+        row, to = members[n, ROW], members[n, REGION]
+        for a in across(ages):
+            out[n, a] = 0.0
+        for other in range(regions):
+            i, j = (u(row - to + other), u(to)) if transposed else (u(row), u(other))
+            for a in across(ages):
+                out[n, a] += movement[u(matrix), i, j, a] * state[u(n - to + other), a]
+    barrier()  # other threads read `out` next, and write over `state`
 
 
 @compiled
 def solve(
-    opens_step: Array,
-    matrix: Array,
-    plus_group: Array,
-    first_catch: Array,
+    part: int,
+    parts: int,
+    calendar: tuple[Array, ...],
     ceiling: float,
     initial: Array,
     recruits: Array,
     movement: Array,
     mortality: Array,
     selectivity: Array,
-    vulnerability: Array,
+    yields: Array,
+    per_catch: Array,
     numbers: Array,
     log_level: Array,
     survival: Array,
     depletion: Array,
     response: Array,
     inverse: Array,
+    state: Array,
+    spare: Array,
+    exposure: Array,
+    by_cell: Array,
+    by_catch: Array,
 ) -> None:
-    """Fills the last six. A catch's rows are [stock x age]."""
-    periods, stocks, regions, ages = mortality.shape
-    cells = stocks * ages
-    state, spare = np.empty((stocks, regions, ages)), np.empty((regions, ages))
-    for s in range(stocks):  # a loop compiles in far less time than `copy`
-        for r in range(regions):
-            for a in range(ages):
-                state[s, r, a] = initial[s, r, a]
-    by_cell, by_catch = np.empty((5, cells)), np.empty((3, inverse.shape[1]))
-    here, known, total, share, level = by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_catch[0]
-    for t in range(periods):
-        if opens_step[t] > 0:
-            _age(state, plus_group)
-            for s in range(stocks):
-                for r in range(regions):
-                    state[s, r, 0] = recruits[opens_step[t], s, r]
-        if matrix[t] >= 0:
-            _move(state, movement, matrix[t], spare, False)
-        for r in range(regions):
-            i, j = first_catch[t * regions + r], first_catch[t * regions + r + 1]
-            for s in range(stocks):
-                for a in range(ages):
-                    cell = u(s * ages + a)
-                    here[cell] = numbers[t, s, r, a] = state[s, r, a]
-                    known[cell] = total[cell] = mortality[t, s, r, a]
-            if j > i:
-                own = selectivity[i:j], vulnerability[i:j]
-                _first_levels(own[0], own[1], by_cell, level)
-                if not _take_catches(own[0], own[1], ceiling, by_cell, by_catch, inverse[i:j]):
-                    level[0] = (
-                        np.nan
-                    )  # never a wrong answer: an unsolved catch spoils the objective
-            for c in range(cells):
-                z = total[c]
-                bend = 1 / (1 + 3 * (z - ceiling) / ceiling) if z > ceiling else 1.0
-                known[c] = exp(-(ceiling + (z - ceiling) * bend if z > ceiling else z))
-                total[c] = here[c] * known[c] * bend * bend
-            for s in range(stocks):
-                for a in range(ages):
-                    survival[t, s, r, a] = known[u(s * ages + a)]
-                    state[s, r, a] *= known[u(s * ages + a)]
-            for k in range(i, j):
-                own_level, reach = level[k - i], by_catch[1, k - i]
-                log_level[k] = np.log(own_level)
-                for c in range(cells):
-                    depletion[u(k), c] = total[c] * own_level * selectivity[u(k), c]
-                    response[u(k), c] = vulnerability[u(k), c] * share[c] * reach
+    """Fills `numbers` and the five after it; the rest are room to work in."""
+    opens_step, matrix, first_member, every_member, first_catch, first_link, links = calendar
+    (periods, _, ages), regions = mortality.shape, movement.shape[2]
+    for group in range(part, len(first_member) - 1, parts):
+        members = every_member[first_member[group] : first_member[group + 1]]
+        stocks = len(members) // regions
+        for n in rows(len(members)):
+            for a in across(ages):
+                state[n, a] = initial[members[n, ROW], a]
+        barrier()  # movement reads every region
+        for t in range(periods):
+            if opens_step[t] > 0:
+                _age(spare, state, members, False)
+                state, spare = spare, state
+                for n in each(len(members)):
+                    state[n, 0] = recruits[opens_step[t], members[n, ROW]]
+                barrier()  # other threads read the recruits
+            if matrix[t] >= 0:
+                _move(spare, state, members, movement, matrix[t], False)
+                state, spare = spare, state
+            for r in range(regions):
+                moment = (group * periods + t) * regions + r
+                i, j = first_catch[moment], first_catch[moment + 1]
+                for s in rows(stocks):
+                    n = u(s * regions + r)
+                    row = u(members[n, ROW])
+                    for a in across(ages):
+                        c = u(s * ages + a)
+                        by_cell[NUMBERS, c] = numbers[t, row, a] = state[n, a]
+                        by_cell[KNOWN, c] = by_cell[TOTAL, c] = mortality[t, row, a]
+                for k in rows(j - i):
+                    _expose(
+                        exposure,
+                        k,
+                        i + k,
+                        stocks,
+                        first_link,
+                        links,
+                        selectivity,
+                        yields,
+                        per_catch,
+                    )
+                barrier()  # the cells are shared out in another way next
+                is_solved = j == i or take_catches(
+                    exposure, by_cell, by_catch, inverse[i:j], stocks * ages, ceiling
+                )
+                for s in rows(stocks):
+                    n = u(s * regions + r)
+                    row = u(members[n, ROW])
+                    for a in across(ages):
+                        c = u(s * ages + a)
+                        alive, slope, _ = survival_at(by_cell[TOTAL, c], ceiling)
+                        survival[t, row, a], state[n, a] = alive, by_cell[NUMBERS, c] * alive
+                        by_cell[KNOWN, c] = -by_cell[NUMBERS, c] * slope
+                barrier()  # each catch reads the survivors lost, now in place of the known deaths
+                for k in rows(j - i):
+                    level, reach = by_catch[LEVEL, k], by_catch[REACH, k]
+                    for _ in across(1):  # never a wrong answer: NaN spoils the objective
+                        log_level[i + k] = np.log(level) if is_solved else np.nan
+                    for link in range(first_link[i + k], first_link[i + k + 1]):
+                        first = links[link, PLACE] * ages
+                        for a in across(ages):
+                            c = u(first + a)
+                            lost = by_cell[KNOWN, c] * exposure[SELECTIVITY, k, c]
+                            depletion[u(link), a] = lost * level
+                            caught = by_cell[SHARE, c] * exposure[VULNERABILITY, k, c]
+                            response[u(link), a] = caught * reach
+                barrier()  # the next region writes over all that was read
+
+
+@inner
+def _expose(
+    exposure: Array,
+    place: int,
+    catch: int,
+    stocks: int,
+    first_link: Array,
+    links: Array,
+    selectivity: Array,
+    yields: Array,
+    per_catch: Array,
+) -> None:
+    """Spread a catch's rows over all the stocks of its group."""
+    ages, link = selectivity.shape[1], first_link[catch]
+    for s in range(stocks):
+        if link < first_link[catch + 1] and links[link, PLACE] == s:
+            selected, yielded = u(links[link, SELECTED]), u(links[link, YIELDED])
+            share = per_catch[catch]
+            for a in across(ages):
+                exposure[SELECTIVITY, u(place), u(s * ages + a)] = selectivity[selected, a]
+                exposure[VULNERABILITY, u(place), u(s * ages + a)] = yields[yielded, a] * share
+            link += 1
+        else:
+            for a in across(ages):
+                exposure[SELECTIVITY, u(place), u(s * ages + a)] = 0.0
+                exposure[VULNERABILITY, u(place), u(s * ages + a)] = 0.0
+
+
+@inner
+def _take_in(state: Array, members: Array, given: Array, found: Array, period: int) -> None:
+    for n in rows(len(members)):
+        row = u(members[n, ROW])
+        for a in across(state.shape[1]):
+            found[u(period), row, a] = state[n, a] = state[n, a] + given[u(period), row, a]
+    barrier()  # other threads read the state next
 
 
 @compiled
 def sweep(
+    part: int,
+    parts: int,
+    calendar: tuple[Array, ...],
     transposed: bool,
-    opens_step: Array,
-    matrix: Array,
-    plus_group: Array,
-    first_catch: Array,
     movement: Array,
     survival: Array,
     depletion: Array,
@@ -231,49 +207,68 @@ def sweep(
     by_catch: Array,
     numbers: Array,
     levels: Array,
+    state: Array,
+    spare: Array,
+    left: Array,
 ) -> None:
-    """Fills the last two with J^-1, or J^-T, of a batch of the two before: [batch, period, stock x
-    region x age] and [batch, catch]."""
-    periods, stocks, regions, ages = survival.shape
-    state, spare = np.empty((stocks, regions, ages)), np.empty((regions, ages))
-    size = stocks * regions * ages
-    flat, survives, left = state.reshape(-1), survival.reshape(-1), np.empty(len(inverse))
+    """Fills `numbers` and `levels` with J^-1, or J^-T, of the two before."""
+    opens_step, matrix, first_member, every_member, first_catch, first_link, links = calendar
+    (periods, _, ages), regions = survival.shape, movement.shape[2]
     reads, writes = (depletion, response) if transposed else (response, depletion)
-    for b in range(len(by_numbers)):
-        for c in range(size):
-            flat[c] = 0.0
+    for group in range(part, len(first_member) - 1, parts):
+        members = every_member[first_member[group] : first_member[group + 1]]
+        for n in rows(len(members)):
+            for a in across(ages):
+                state[n, a] = 0.0
+        barrier()  # other threads read the state next
         for count in range(periods):
             t = periods - 1 - count if transposed else count
+            moment = (group * periods + t) * regions
             if not transposed:
                 if opens_step[t] > 0:
-                    _age(state, plus_group)
+                    _age(spare, state, members, False)
+                    state, spare = spare, state
                 if matrix[t] >= 0:
-                    _move(state, movement, matrix[t], spare, False)
-                for c in range(size):
-                    numbers[b, u(t), c] = flat[c] = flat[c] + by_numbers[b, u(t), c]
-            for r in range(regions):
-                for k in range(first_catch[t * regions + r], first_catch[t * regions + r + 1]):
+                    _move(spare, state, members, movement, matrix[t], False)
+                    state, spare = spare, state
+                _take_in(state, members, by_numbers, numbers, t)
+            for r in rows(regions):
+                i, j = first_catch[moment + r], first_catch[moment + r + 1]
+                for k in across(j - i):
                     read = 0.0
-                    for s in range(stocks):
+                    for link in range(first_link[i + k], first_link[i + k + 1]):
+                        n = u(links[link, PLACE] * regions + r)
                         for a in range(ages):
-                            read += reads[u(k), u(s * ages + a)] * state[s, r, a]
-                    left[k] = by_catch[b, k] - read
-            for c in range(size):
-                flat[c] *= survives[u(t * size + c)]
-            for r in range(regions):
-                i, j = first_catch[t * regions + r], first_catch[t * regions + r + 1]
-                for m in range(i, j):
+                            read += reads[u(link), a] * state[n, a]
+                    left[r, k] = by_catch[i + k] - read
+            barrier()  # each level reads all that is left, and the state has been read
+            for r in rows(regions):
+                i, j = first_catch[moment + r], first_catch[moment + r + 1]
+                for m in across(j - i):
                     level = 0.0
-                    for k in range(i, j):
-                        level += left[k] * (inverse[k, m - i] if transposed else inverse[m, k - i])
-                    levels[b, m] = level
-                    for s in range(stocks):
-                        for a in range(ages):
-                            state[s, r, a] -= level * writes[u(m), u(s * ages + a)]
+                    for k in range(j - i):
+                        level += left[r, k] * (
+                            inverse[u(i + k), m] if transposed else inverse[u(i + m), k]
+                        )
+                    levels[i + m] = level
+            for n in rows(len(members)):
+                row = u(members[n, ROW])
+                for a in across(ages):
+                    state[n, a] *= survival[u(t), row, a]
+            barrier()  # each age reads every level, and the state is shared out in another way
+            for r in rows(regions):
+                for k in range(first_catch[moment + r], first_catch[moment + r + 1]):
+                    level = levels[k]
+                    for link in range(first_link[k], first_link[k + 1]):
+                        n = u(links[link, PLACE] * regions + r)
+                        for a in across(ages):
+                            state[n, a] -= level * writes[u(link), a]
+            barrier()  # other threads read the state next
             if transposed:
-                for c in range(size):
-                    numbers[b, u(t), c] = flat[c] = flat[c] + by_numbers[b, u(t), c]
+                _take_in(state, members, by_numbers, numbers, t)
                 if matrix[t] >= 0:
-                    _move(state, movement, matrix[t], spare, True)
+                    _move(spare, state, members, movement, matrix[t], True)
+                    state, spare = spare, state
                 if opens_step[t] > 0:
-                    _age_transposed(state, plus_group)
+                    _age(spare, state, members, True)
+                    state, spare = spare, state

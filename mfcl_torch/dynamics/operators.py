@@ -17,8 +17,8 @@ from mfcl_torch.tensors import sum_by
 from mfcl_torch.vector_math import Array, compiled, log
 
 
-class Kernel(torch.autograd.Function):
-    """Its first input is a constant. Under `vmap`, it takes the batch one member at a time."""
+class _Function(torch.autograd.Function):
+    """Its first input is a constant."""
 
     def __init_subclass__(cls) -> None:
         # `apply` asks for this at every call, and working it out takes longer than a small kernel
@@ -28,6 +28,16 @@ class Kernel(torch.autograd.Function):
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
         ctx.constant = inputs[0]
         ctx.save_for_backward(*inputs[1:])
+
+
+class Batchable(_Function):
+    """All that it calls works under `vmap`."""
+
+    generate_vmap_rule = True
+
+
+class Kernel(_Function):
+    """Under `vmap`, it takes the batch one member at a time."""
 
     @classmethod
     def vmap(cls, info: Any, in_dims: tuple[int | None, ...], constant: Any, *given: Tensor) -> Any:

@@ -1,6 +1,5 @@
 """Groups of fish that die, age and move at given rates, each along its own run of periods."""
 
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +7,8 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics import path_kernel
-from mfcl_torch.dynamics.operators import Kernel
-from mfcl_torch.dynamics.path_kernel import MULTIFAN_SEEPAGE
-from mfcl_torch.tape import run_kernel
+from mfcl_torch.dynamics.launching import Launch, tables_on
+from mfcl_torch.dynamics.operators import Batchable
 from mfcl_torch.tensors import to_tensor
 
 
@@ -34,7 +32,7 @@ def diagonals(movement: Tensor) -> Tensor:
     return found.unflatten(1, places.shape)
 
 
-class _Follow(Kernel):
+class _Follow(Batchable):
     """Its inputs are the start, survival and movement; then any weights on the rows; then any
     changes in those three. So each depth is the backward of the one before."""
 
@@ -42,11 +40,10 @@ class _Follow(Kernel):
     def forward(paths: Any, *tensors: Tensor) -> Any:
         depth = {3: 0, 4: 1, 7: 2}[len(tensors)]
         flat = [tensor.detach().flatten() for tensor in tensors]
-        constants = depth, paths.arrays, paths.shape, paths.floor, paths.fed
-        sizes = [paths.shape[0] * paths.shape[2] * (depth != 1)]
-        sizes += [len(own) * (depth > 0) for own in flat[:3]]
-        inputs = [*flat[:3], flat[3 if depth else 0], *flat[-3:]]
-        rows, *slopes = run_kernel(path_kernel.follow, constants, inputs, [(n,) for n in sizes])
+        back = paths.transposed(flat[2]) if depth else flat[2]
+        changes = [*flat[-3:], paths.transposed(flat[-1]) if depth == 2 else back]
+        inputs = [*flat[:3], back, flat[3 if depth else 0], *changes]
+        rows, *slopes = paths.launch(depth, [len(own) for own in flat[:3]])(*inputs)
         if depth == 0:
             return rows.view(-1, paths.shape[2])
         found = [slope.view(t.shape) for slope, t in zip(slopes, tensors, strict=False)]
@@ -84,47 +81,28 @@ class Paths:
         order = np.flatnonzero(reached)[np.argsort(visits[reached], kind="stable")]
         visits, targets = visits[order], targets[order]
         first = np.searchsorted(visits, np.arange(steps * per_step + 1))
-        self.arrays = tuple(
-            np.array(a, dtype=np.int64, order="C") for a in (*itinerary, first, targets)
-        )
-        self._counts = np.diff(first[::per_step]).tolist()
-        self._itinerary = SimpleNamespace(
-            **{k: to_tensor(v, device) for k, v in itinerary._asdict().items()}
-        )
-        self._visits, self._targets = (to_tensor(a, device) for a in (visits % per_step, targets))
-        self._ageing = itinerary.older.sum(axis=1)
-        self._moving = (itinerary.matrix >= 0).sum(axis=1)
+        self.device, self.tables = device, tables_on(device, [*itinerary, first, targets])
+        self._steps, self._members = int(itinerary.length.max(initial=0)), members
+        k, to = np.indices((regions := shape[1], regions))
+        self._transposed = to_tensor((-k % regions * regions + (to + k) % regions).ravel(), device)
 
-    def __call__(self, start: Tensor, survival: Tensor, movement: Tensor, kernels: bool) -> Tensor:
+    def transposed(self, movement: Tensor) -> Tensor:
+        """The `diagonals` of each matrix's transpose; both are flat."""
+        _, regions, ages = self.shape
+        by_matrix = movement.view(len(movement) // (regions**2 * ages), regions**2, ages)
+        return by_matrix.index_select(1, self._transposed).flatten()
+
+    def launch(self, depth: int, sizes: list[int]) -> Launch:
+        """`sizes` are those of the start, the survival and the movement."""
+        rows, regions, ages = self.shape
+        outputs = [(rows * ages * (depth != 1),), *((size * (depth > 0),) for size in sizes)]
+        settings = depth, regions, ages, float(self.floor), self.fed
+        room = path_kernel.room_for(self._steps, regions * ages)
+        kernel = path_kernel.follow
+        return Launch(
+            kernel, self.device, self.tables, settings, outputs, room, self._members, True
+        )
+
+    def __call__(self, start: Tensor, survival: Tensor, movement: Tensor) -> Tensor:
         """[row, age] from `start` and `survival` [..., region, age], and `diagonals`."""
-        if kernels:
-            return _Follow.apply(self, start, survival, movement)
-        itinerary, (rows, regions, ages) = self._itinerary, self.shape
-        age, oldest = torch.arange(ages, device=start.device), itinerary.oldest[:, None, None]
-        start = start.reshape(-1, regions, ages)
-        numbers = start.index_select(0, itinerary.origin)
-        survival, read = survival.reshape(survival.numel() // (regions * ages), regions, ages), []
-        for step, visits in enumerate(self._visits.split(self._counts)):
-            if step:
-                numbers = numbers * survival.index_select(0, itinerary.survives[step])
-            if step and self.fed:
-                numbers = numbers + start.index_select(0, itinerary.survives[step])
-            if self._ageing[step]:
-                shifted = torch.nn.functional.pad(numbers[..., :-1], (1, 0))
-                aged = shifted * (age <= oldest) + numbers * (age == oldest)
-                numbers = torch.where(itinerary.older[step, :, None, None], aged, numbers)
-            if self._moving[step]:
-                matrix = itinerary.matrix[step]
-                sources = torch.cat([numbers, numbers[:, :-1]], 1)
-                sources = torch.stack([sources[:, k : k + regions] for k in range(regions)], 1)
-                moved = (movement.index_select(0, matrix.clamp(min=0)) * sources).sum(1)
-                if self.floor:
-                    total = moved.sum(1, keepdim=True)
-                    live = (age >= itinerary.youngest[step, :, None, None]) & (age <= oldest)
-                    moved = (moved + MULTIFAN_SEEPAGE) * (
-                        total / (total + regions * MULTIFAN_SEEPAGE)
-                    )
-                    moved = torch.where(live, moved + self.floor, moved)
-                numbers = torch.where(matrix[:, None, None] >= 0, moved, numbers)
-            read.append(numbers.flatten(0, 1).index_select(0, visits))
-        return start.new_zeros((rows, ages)).index_add(0, self._targets, torch.cat(read))
+        return _Follow.apply(self, start, survival, movement)

@@ -1,45 +1,17 @@
-"""The solved trajectory with its Jacobian, held for either kind of device."""
+"""The solved trajectory, and the linear maps J^-1 and J^-T at it, for autograd."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics import kernels, taped
-from mfcl_torch.dynamics.catch_equation import capped, plus_identity
-from mfcl_torch.dynamics.step import aged, move
-from mfcl_torch.dynamics.system import Rates, Schedule, total_mortality
-from mfcl_torch.tape import run_kernel
+from mfcl_torch.dynamics import kernels
+from mfcl_torch.dynamics.launching import Launch, Shape
+from mfcl_torch.dynamics.level_kernel import CATCH_ROWS, CELL_ROWS
+from mfcl_torch.dynamics.operators import Batchable
+from mfcl_torch.dynamics.system import Rates, Schedule
 
-
-class Sweeps(Protocol):
-    numbers: Tensor
-    log_level: Tensor
-
-    def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        """J^-1 or J^-T, on a batch along the first axis."""
-        ...
-
-
-class NumbaSweeps:
-    def __init__(self, schedule: Schedule, rates: Rates) -> None:
-        calendar = (schedule.opens_step, schedule.matrix, schedule.plus_group, schedule.first_catch)
-        movement = rates.movement.detach().permute(0, 1, 3, 4, 2).contiguous()
-        by_cell = [own.detach().flatten(1) for own in (rates.selectivity, rates.vulnerability)]
-        inputs = [rates.initial, rates.recruits, movement, rates.mortality, *by_cell]
-        numbers, rows = rates.mortality.shape, by_cell[0].shape
-        inverse = (rows[0], int(np.diff(schedule.first_catch).max()))
-        shapes = [numbers, rows[:1], numbers, rows, rows, inverse]
-        found = run_kernel(kernels.solve, (*calendar, float(schedule.ceiling)), inputs, shapes)
-        self.numbers, self.log_level, *jacobian = found
-        self._calendar, self._jacobian = calendar, [movement, *jacobian]
-
-    def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        given = [numbers.detach().flatten(2), levels]
-        constants, shapes = (transposed, *self._calendar), [own.shape for own in given]
-        found = run_kernel(kernels.sweep, constants, self._jacobian + given, shapes)
-        return found[0].view(numbers.shape), found[1]
+_WORTH_THREADS = 20_000  # numbers at age; with fewer, a sweep ends before a thread can start
 
 
 class Jacobian(NamedTuple):
@@ -47,60 +19,86 @@ class Jacobian(NamedTuple):
 
     movement: Tensor
     survival: Tensor
-    catches: dict[int, tuple[Tensor, Tensor, Tensor]]  # by period: depletion, response, inverse
+    depletion: Tensor
+    response: Tensor
+    inverse: Tensor
 
 
-@torch.no_grad()
-def solve_in_torch(schedule: Schedule, rates: Rates) -> tuple[Tensor, Tensor, Jacobian]:
-    """The numbers, the log levels, and J there."""
-    _, numbers, log_level = taped.run(schedule, rates)
-    total, ceiling = total_mortality(schedule, rates, log_level), schedule.ceiling
-    survival = torch.exp(-capped(total, ceiling))
-    lost = numbers * survival / (1 + 3 / ceiling * torch.relu(total - ceiling)) ** 2
-    catches = {}
-    for period, known in enumerate(rates.mortality):
-        for own in taped.catches_in(schedule, rates, period):
-            equations = own.equations(numbers[period], known, ceiling)
-            trial = equations.at(log_level[schedule.catches_of(period)].exp())
-            depletion = trial.level[:, None] * lost[period].flatten() * equations.selectivity
-            response = equations.vulnerability * trial.share / trial.reach[:, None]
-            inverse = torch.linalg.inv_ex(plus_identity(equations.competition(trial))).inverse
-            catches[period] = depletion, response, inverse
-    return numbers, log_level, Jacobian(rates.movement.detach(), survival, catches)
+def _launch(
+    kernel: Callable[..., None],
+    schedule: Schedule,
+    setting: float | bool,
+    outputs: Sequence[Shape],
+    more_room: Sequence[Shape],
+) -> Launch:
+    """Both kernels start with room for the numbers and a spare, and give them first."""
+    periods, stocks, regions, ages = schedule.shape
+    state, groups = (schedule.largest_group * regions, ages), schedule.groups
+    return Launch(
+        kernel,
+        schedule.device,
+        schedule.tables,
+        (setting,),
+        [(periods, stocks * regions, ages), (schedule.catches,), *outputs],
+        [state, state, *more_room],
+        groups,
+        shared_out=groups > 1 and periods * stocks * regions * ages > _WORTH_THREADS,
+    )
 
 
-def sweep_in_torch(
-    schedule: Schedule, transposed: bool, jacobian: Jacobian, numbers: Tensor, levels: Tensor
-) -> tuple[Tensor, Tensor]:
-    """`Sweeps.apply`, with no copy to the host."""
-    found, found_levels = torch.empty_like(numbers), torch.empty_like(levels)
-    state, periods = torch.zeros_like(numbers[:, 0]), range(len(jacobian.survival))
-    for period in reversed(periods) if transposed else periods:
-        ages, matrix = schedule.opens_step[period] > 0, schedule.matrix[period]
-        if not transposed:
-            state = aged(schedule.ageing, state) if ages else state
-            state = move(jacobian.movement[matrix], state) if matrix >= 0 else state
-            found[:, period] = state = state + numbers[:, period]
-        removed: Tensor | float = 0.0
-        if period in jacobian.catches:
-            depletion, response, inverse = jacobian.catches[period]
-            reads, writes = (depletion, response) if transposed else (response, depletion)
-            span = schedule.catches_of(period)
-            left = levels[:, span] - state.flatten(1) @ reads.T
-            found_levels[:, span] = solved = left @ (inverse if transposed else inverse.T)
-            removed = (solved @ writes).view(state.shape)
-        state = state * jacobian.survival[period] - removed
-        if transposed:
-            found[:, period] = state = state + numbers[:, period]
-            state = move(jacobian.movement[matrix].mT, state) if matrix >= 0 else state
-            state = aged(schedule.ageing.mT, state) if ages else state
-    return found, found_levels
+def solve(schedule: Schedule, rates: Rates) -> tuple[Tensor, Tensor, Jacobian]:
+    """The numbers, the log levels, and J there; all off autograd's tape."""
+    periods, stocks, regions, ages = schedule.shape
+    most, cells = schedule.most_catches, schedule.largest_group * ages
+    by_link = (len(schedule.rows), ages)
+    outputs = [(periods, stocks * regions, ages), by_link, by_link, (schedule.catches, most)]
+    room = [(2, most, cells), (CELL_ROWS, cells), (CATCH_ROWS, most)]
+    movement = rates.movement.detach().permute(0, 1, 3, 4, 2).flatten(1, 2).contiguous()
+    numbers, log_level, *parts = _launch(
+        kernels.solve, schedule, float(schedule.ceiling), outputs, room
+    )(
+        rates.initial.flatten(0, 1),
+        rates.recruits.flatten(1),
+        movement,
+        rates.mortality.flatten(1, 2),
+        rates.selectivity,
+        rates.yields,
+        rates.per_catch,
+    )
+    return numbers.view(schedule.shape), log_level, Jacobian(movement, *parts)
 
 
-class TorchSweeps:
-    def __init__(self, schedule: Schedule, rates: Rates) -> None:
-        self._schedule = schedule
-        self.numbers, self.log_level, self._jacobian = solve_in_torch(schedule, rates)
+class InverseJacobian(Batchable):
+    """J^-1 or J^-T of numbers and levels, which J follows. Its backward is its own transpose."""
 
-    def apply(self, transposed: bool, numbers: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-        return sweep_in_torch(self._schedule, transposed, self._jacobian, numbers, levels)
+    @staticmethod
+    def forward(constant: Any, numbers: Tensor, levels: Tensor, *jacobian: Tensor) -> Any:
+        schedule, transposed = constant
+        room = [(schedule.shape[2], schedule.most_catches)]
+        launch = _launch(kernels.sweep, schedule, transposed, [], room)
+        found, found_levels = launch(*jacobian, numbers.flatten(1, 2), levels)
+        return found.view(schedule.shape), found_levels
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        ctx.constant = inputs[0]
+        ctx.save_for_backward(*inputs[-len(Jacobian._fields) :])
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        (schedule, transposed), jacobian = ctx.constant, ctx.saved_tensors
+        found = InverseJacobian.apply((schedule, not transposed), *gradients, *jacobian)
+        return None, *found, *[None] * len(jacobian)
+
+
+class Settled(InverseJacobian):
+    """Numbers and log levels, plus J^-1 of their errors. Those are zero, so it need not sweep."""
+
+    @staticmethod
+    def forward(constant: Any, numbers: Tensor, levels: Tensor, *rest: Tensor) -> Any:
+        return numbers.detach(), levels.detach()
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        found = InverseJacobian.apply((ctx.constant, True), *gradients, *ctx.saved_tensors)
+        return None, *gradients, *found, *[None] * len(ctx.saved_tensors)

@@ -1,33 +1,41 @@
 """The trajectory as a plain loop over periods in torch.
 
-It is the reference for the sweeps, the solver on a GPU, and, with its tape, the way to
-differentiate a model whose fishing mortality depends on the population itself.
+It is the reference for the sweeps and, with its tape, the way to differentiate a model
+whose fishing mortality depends on the population itself.
 """
 
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from mfcl_torch.dynamics.step import Catches, aged, pass_period
 from mfcl_torch.dynamics.system import Rates, Schedule
+from mfcl_torch.tensors import sum_by
 
 Feedback = Callable[[int, Tensor], Tensor]
 """From a period and its numbers, to mortality [stock, region, age] beyond that in the rates."""
 
 
-def catches_in(schedule: Schedule, rates: Rates, period: int) -> list[Catches]:
-    """Those of all regions as one set, if there are any. Each is its own unit."""
-    span, (_, stocks, regions, _) = schedule.catches_of(period), schedule.shape
-    if span.start == span.stop:
-        return []
-    region = schedule.rows.view(-1, stocks)[span, :1] % regions
-    place = (torch.arange(regions, device=region.device) == region)[:, None, :, None]
-    selectivity = rates.selectivity[span, :, None] * place
-    vulnerability = rates.vulnerability[span, :, None] * place
-    one = selectivity.new_ones(len(selectivity))
-    return [Catches(slice(0, regions), selectivity, vulnerability, one, torch.inf * one)]
+def _catches_by_period(schedule: Schedule, rates: Rates) -> list[list[Catches]]:
+    """Those of all stocks and regions as one set, if there are any. Each is its own unit."""
+    periods, stocks, regions, ages = schedule.shape
+    places = schedule.catch * stocks * regions + schedule.rows % (stocks * regions)
+
+    def spread(table: Tensor, rows: Tensor) -> Tensor:
+        found = sum_by(places, table.index_select(0, rows), schedule.catches * stocks * regions)
+        return found.view(schedule.catches, stocks, regions, ages)
+
+    selectivity = spread(rates.selectivity, schedule.selected)
+    vulnerability = spread(rates.yields, schedule.yielded) * rates.per_catch[:, None, None, None]
+    found = []
+    for own in schedule.in_time.split(np.bincount(schedule.period, minlength=periods).tolist()):
+        one = selectivity.new_ones(len(own))
+        parts = selectivity[own], vulnerability[own], one, torch.inf * one
+        found.append([Catches(slice(0, regions), *parts)] if len(own) else [])
+    return found
 
 
 def run(
@@ -35,7 +43,7 @@ def run(
 ) -> tuple[Rates, Tensor, Tensor]:
     """The rates with any feedback added, then the numbers and the log levels."""
     recruits, matrices = rates.recruits.unbind(), rates.movement.unbind()
-    known = rates.mortality.unbind()
+    known, by_period = rates.mortality.unbind(), _catches_by_period(schedule, rates)
 
     def mortality(period: int, numbers: Tensor) -> Tensor:
         return known[period] if feedback is None else known[period] + feedback(period, numbers)
@@ -45,11 +53,12 @@ def run(
         if step > 0:
             numbers = aged(schedule.ageing, numbers, recruits[step])
         movement = matrices[matrix] if matrix >= 0 else None
-        catches = catches_in(schedule, rates, period)
+        catches = by_period[period]
         passages.append(
             pass_period(numbers, movement, partial(mortality, period), catches, schedule.ceiling)
         )
         numbers = passages[-1].survivors
     levels = [numbers.new_zeros(0), *(level for own in passages for level in own.levels)]
     rates = rates._replace(mortality=torch.stack([own.known for own in passages]))
-    return rates, torch.stack([own.numbers for own in passages]), torch.cat(levels).log()
+    log_level = torch.cat(levels).index_select(0, schedule.in_time.argsort()).log()
+    return rates, torch.stack([own.numbers for own in passages]), log_level

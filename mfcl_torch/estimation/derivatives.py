@@ -1,34 +1,24 @@
 """Gradients, Hessians and Jacobians by autograd, many rows at a time."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.estimation import blocks
+from mfcl_torch.estimation.blocks import Product, unit_rows
+from mfcl_torch.hardware import in_chunks, is_gpu, one_thread
 from mfcl_torch.tape import Player, Replayed
 from mfcl_torch.tensors import to_numpy, to_tensor
 
-_GPU_BATCH = 50_000_000  # elements in a batch's largest array
 _ROWS_TOGETHER = 8  # between which a thread can be stopped
 _EVALUATIONS_THAT_PAY, _ROWS_THAT_PAY = 4, 24  # for a recording
-
-
-@contextmanager
-def one_thread() -> Iterator[int]:
-    """A model's operations are too small to gain from threads. Gives the number set aside."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield threads
-    finally:
-        torch.set_num_threads(threads)
 
 
 def _slope(value: Tensor, source: Tensor, **options: Any) -> Tensor:
@@ -37,14 +27,11 @@ def _slope(value: Tensor, source: Tensor, **options: Any) -> Tensor:
     return torch.autograd.grad(value, source, materialize_grads=True, **options)[0]
 
 
-def _rows_in_threads(
-    player: Callable[[int], Player],
-    rows: np.ndarray,
-    shape: tuple[int, int],
-    heartbeat: Callable[[], None],
+def _in_threads(
+    player: Callable[[int], Player], size: int, heartbeat: Callable[[], None], rows: np.ndarray
 ) -> np.ndarray:
-    """[row, source] the result along each of these unit directions. Each thread has its player."""
-    found, own = np.empty((len(rows), shape[1])), threading.local()
+    """[row, size] the result along each of these directions. Each thread has its player."""
+    found, own = np.empty((len(rows), size)), threading.local()
 
     def start() -> None:
         torch.set_num_threads(1)
@@ -52,7 +39,7 @@ def _rows_in_threads(
 
     def fill(first: int) -> None:
         for place in range(first, min(first + _ROWS_TOGETHER, len(rows))):
-            (found[place],) = own.play(1.0 * (np.arange(shape[0]) == rows[place]))
+            (found[place],) = own.play(rows[place])
 
     with one_thread() as threads:
         firsts = range(0, len(rows), _ROWS_TOGETHER)
@@ -66,38 +53,39 @@ def _rows_in_threads(
     return found
 
 
-def _batched_rows(
-    output: Tensor, source: Tensor, rows: np.ndarray, cells: int, heartbeat: Callable[[], None]
+def _in_batches(
+    output: Tensor, source: Tensor, cells: int, heartbeat: Callable[[], None], rows: np.ndarray
 ) -> np.ndarray:
-    """As `pull_back`, on a GPU."""
-    batch, found = min(max(_GPU_BATCH // cells, 1), 1024), np.zeros((len(rows), len(source)))
-
     def row(weights: Tensor) -> Tensor:
-        return torch.autograd.grad(
-            output, source, weights, retain_graph=True, materialize_grads=True
-        )[0]
+        return _slope(output, source, grad_outputs=weights, retain_graph=True)
 
-    for first in range(0, len(rows), batch):
-        chosen = to_tensor(rows[first : first + batch], source.device)
-        weights = torch.nn.functional.one_hot(chosen, len(output)).to(output.dtype)
-        found[first : first + batch] = to_numpy(torch.vmap(row)(weights))
+    def batch(some: slice) -> np.ndarray:
         heartbeat()
-    return found
+        return to_numpy(torch.vmap(row)(to_tensor(rows[some], source.device)))
+
+    found = in_chunks(batch, len(rows), cells, source.device)
+    return np.concatenate([np.zeros((0, len(source))), *found])
 
 
-def pull_back(
+class Workload(NamedTuple):
+    """Where a tape lies, and the size of its largest array."""
+
+    device: torch.device
+    cells: int
+
+
+def pulling_back(
     output: Tensor,
     source: Tensor,
-    rows: np.ndarray,
-    cells: int,
+    workload: Workload,
+    uses: int,
     heartbeat: Callable[[], None] = lambda: None,
-) -> np.ndarray:
-    """[row, source] those rows of the Jacobian of `output`. `cells` is the size of the largest
-    array on autograd's tape."""
+) -> Product:
+    """From rows of weights on `output`, about `uses` in all, to their slopes in `source`."""
     if not output.requires_grad:
-        return np.zeros((len(rows), len(source)))
-    if not source.is_cpu:
-        return _batched_rows(output, source, rows, cells, heartbeat)
+        return lambda rows: np.zeros((len(rows), len(source)))
+    if is_gpu(workload.device):
+        return partial(_in_batches, output, source, workload.cells, heartbeat)
 
     @torch.enable_grad()
     def row(_: Tensor, weights: Tensor) -> list[Tensor]:
@@ -105,18 +93,23 @@ def pull_back(
 
     replayed, point = Replayed(row, _ROWS_THAT_PAY), np.zeros(0)
     with one_thread():
-        tape = replayed.tape_at(point, np.ones(len(output)), uses=len(rows))
+        tape = replayed.tape_at(point, np.ones(len(output)), uses=uses)
     player = tape.player if tape else lambda _: partial(replayed.in_torch, point)
-    return _rows_in_threads(player, rows, (len(output), len(source)), heartbeat)
+    return partial(_in_threads, player, len(source), heartbeat)
 
 
-def jacobian(output: Tensor, source: Tensor, cells: int) -> np.ndarray:
-    """[output, source], by rows or by columns, whichever are fewer."""
-    if len(output) <= 1.5 * len(source) or not output.requires_grad:
-        return pull_back(output, source, np.arange(len(output)), cells)
+def pushing_forward(output: Tensor, source: Tensor, workload: Workload, uses: int) -> Product:
+    """From rows of changes in `source` to those in `output`."""
     weights = torch.zeros_like(output, requires_grad=True)
     pulled = _slope(output @ weights, source, create_graph=True)
-    return pull_back(pulled, weights, np.arange(len(source)), cells).T
+    return pulling_back(pulled, weights, workload, uses)
+
+
+def jacobian(output: Tensor, source: Tensor, workload: Workload) -> np.ndarray:
+    """[output, source], by rows or by columns, whichever are fewer."""
+    if len(output) <= 1.5 * len(source) or not output.requires_grad:
+        return pulling_back(output, source, workload, len(output))(np.eye(len(output)))
+    return pushing_forward(output, source, workload, len(source))(np.eye(len(source))).T
 
 
 Function = Callable[[Tensor, int], Tensor]
@@ -152,6 +145,8 @@ class Objective:
     cells: int = 1000
     """The size of the largest array on the tape."""
     evaluations: int = 0
+    owner: np.ndarray | None = None
+    """[parameter] its block, if they seem to fall into any; see `blocks`."""
 
     def __post_init__(self) -> None:
         self.forget()
@@ -165,11 +160,11 @@ class Objective:
     @property
     def not_replayed(self) -> str | None:
         """Why its gradient runs in torch, if that is so."""
-        return self._gradient.obstacle if self.device.type == "cpu" else "it is not on a CPU"
+        return "it is not on a CPU" if is_gpu(self.device) else self._gradient.obstacle
 
     def _results(self, replayed: Replayed, x: np.ndarray) -> list[np.ndarray]:
         self.evaluations += 1
-        if self.device.type == "cpu":
+        if not is_gpu(self.device):
             return replayed(x)
         return [to_numpy(found) for found in replayed.function(to_tensor(x, self.device))]
 
@@ -183,18 +178,31 @@ class Objective:
         return float(value), gradient
 
     @torch.enable_grad()
+    def _curving(self, x: np.ndarray, uses: int, heartbeat: Callable[[], None]) -> Product:
+        """Products with the Hessian at `x`."""
+        if not is_gpu(self.device):
+            with one_thread():
+                tape = self._product.tape_at(x, np.ones_like(x), uses=uses)
+            if tape is not None:
+                return partial(_in_threads, tape.player, len(x), heartbeat)
+        point = to_tensor(x, self.device).requires_grad_()
+        gradient = _slope(self.function(point, 2), point, create_graph=True)
+        return pulling_back(gradient, point, Workload(self.device, self.cells), uses, heartbeat)
+
+    def directions_for(self, columns: np.ndarray) -> int:
+        """How many products with the Hessian give these columns of it."""
+        return len(columns) if self.owner is None else blocks.directions_for(columns, self.owner)
+
     def hessian_columns_at(
         self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
     ) -> np.ndarray:
         """[column, parameter]"""
-        if self.device.type == "cpu":
-            with one_thread():
-                tape = self._product.tape_at(x, np.ones_like(x), uses=len(columns))
-            if tape is not None:
-                return _rows_in_threads(tape.player, columns, (len(x), len(x)), heartbeat)
-        point = to_tensor(x, self.device).requires_grad_()
-        gradient = _slope(self.function(point, 2), point, create_graph=True)
-        return pull_back(gradient, point, columns, self.cells, heartbeat)
+        product = self._curving(x, needed := self.directions_for(columns), heartbeat)
+        if self.owner is not None and needed < len(columns):
+            found = blocks.hessian_columns(product, columns, self.owner)
+            if found is not None:
+                return found
+        return product(unit_rows(columns, len(x)))
 
     def hessian(self, x: np.ndarray, heartbeat: Callable[[], None] = lambda: None) -> np.ndarray:
         found = self.hessian_columns_at(x, np.arange(len(x)), heartbeat)
@@ -218,7 +226,7 @@ class Penalised(Objective):
     """Another objective, whose tapes it uses, with a penalty as its own `function`."""
 
     def __init__(self, plain: Objective, penalty: Function) -> None:
-        super().__init__(penalty, plain.lower, plain.upper, plain.device)
+        super().__init__(penalty, plain.lower, plain.upper, plain.device, owner=plain.owner)
         self._plain = plain
 
     def value(self, x: np.ndarray) -> float:

@@ -86,7 +86,8 @@ class Minimiser:
         if not len(start) or self.best.value == np.inf:
             return self.best
         last = self.objective.evaluations + goal.evaluations
-        budget = int(max(_SHORTEST_ROUND, _COLUMN_COST * len(start)))
+        directions = self.objective.directions_for(np.arange(len(start)))
+        budget = int(max(_SHORTEST_ROUND, _COLUMN_COST * directions))
         damping, fresh, idle_rounds = 1.0, False, 0
         for _ in range(_MOST_ROUNDS):
             before = self.best

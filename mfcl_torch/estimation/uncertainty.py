@@ -10,6 +10,7 @@ from mfcl_torch.estimation.derivatives import Objective
 Z_95 = 1.959963984540054
 _FLAT = 1e-11  # an eigenvalue of the Hessian, scaled to a unit diagonal, that is only rounding
 _TAINTED = 0.01  # the share of a variance that may come from flat or downhill directions
+_ALL = slice(None)
 _NEAR = 1e-4  # of a parameter's range, up to 10
 
 
@@ -75,10 +76,12 @@ class Uncertainty:
         # the symmetric root, which does not depend on the eigenvectors that a library picks
         return self._vectors @ (self._root * ~self._unsound).T
 
-    def errors(self, jacobian: np.ndarray | None = None) -> np.ndarray:
-        """Of the parameters, or of quantities with this [quantity, parameter] Jacobian. NaN for
+    def errors(
+        self, jacobian: np.ndarray | None = None, parameters: np.ndarray | slice = _ALL
+    ) -> np.ndarray:
+        """Of the parameters, or of quantities with this Jacobian in those `parameters`. NaN for
         any that depends on a direction in which the objective does not curve upwards."""
-        parts = (self._root if jacobian is None else jacobian @ self._root) ** 2
+        parts = (self._root if jacobian is None else jacobian @ self._root[parameters]) ** 2
         variance = parts.sum(axis=1)
         tainted = parts[:, self._unsound].sum(axis=1) > _TAINTED * variance
         return np.where(tainted, np.nan, np.sqrt(variance))

@@ -1,10 +1,10 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.pools import Pools
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH, MULTIFAN_IDLE_LEVEL
@@ -30,53 +30,59 @@ class AgeAtLength(Likelihood):
         if not len(aged.count):
             raise ModelError("there are no aged fish for this term to fit")
         assert data.spec.length_bins is not None
-        groups, bins = Groups(data.slots[1][aged.incident]), len(data.spec.length_bins)
-        row, slot = groups.place[aged.sample], data.slots[1][aged.incident[aged.sample]]
-        stock = np.arange(len(data.stocks))
-
-        def by_stock(first: np.ndarray) -> np.ndarray:
-            return (first[:, None] * len(stock) + stock) * data.ages + aged.age[:, None]
-
+        bins, stocks = len(data.spec.length_bins), len(data.stocks)
+        sample, stock = np.nonzero(aged.stocks)  # [link]
+        key = data.slots[1][aged.incident[sample]] * stocks + stock
+        groups = Groups(key)
+        cell, own = np.nonzero(aged.stocks[aged.sample])  # [part], a cell and one of its stocks
+        link = np.searchsorted(sample * stocks + stock, aged.sample[cell] * stocks + own)
+        age, length = aged.age[cell], aged.length_bin[cell]
         return {
+            "pools": Pools(aged.incident, aged.stocks),
             "groups": groups,
-            "incidents": aged.incident[groups.source],
-            "pooled": 1.0 * aged.stocks[groups.source, :, None],
-            "in_composition": by_stock(row).ravel(),
-            "in_key": (by_stock(slot) * bins + aged.length_bin[:, None]).ravel(),
-            "in_lengths": row * bins + aged.length_bin,
+            "cell": cell,
+            "link": link,
+            "stock": own,
+            "length": length,
+            "in_composition": link * data.ages + age,
+            "in_key": (key[link] * data.ages + age) * bins + length,
+            "in_lengths": groups.place[link] * bins + length,
             "count": aged.count,
             "fishery": data.incidents.fishery[aged.incident[aged.sample]],
         }
 
     def _age_shares(self, p: Values, state: State) -> tuple[Tensor, bool]:
-        """[sample, stock, age] of the catch, and whether selectivity at length is taken out."""
+        """[link, age] of each sample's catch, and whether selectivity at length is taken out."""
         level, extra = (
             (MULTIFAN_IDLE_LEVEL, MULTIFAN_EXTRA_CATCH) if self.as_multifan else (1.0, 1e-100)
         )
-        caught = state.sampled_at_age(p.incidents, level)
-        share = caught * p.pooled / ((caught + extra) * p.pooled).sum((1, 2), keepdim=True)
+        pools = p.pools
+        caught = state.sampled_at_age(pools.incidents, level, pools.stocks).squeeze(1)
+        share = caught / take(pools.total(caught + extra), pools.record)[:, None]
         if self.as_multifan or not state.model.selection.in_length:
             return share, False
-        return share / state.retained(p.groups, p.incidents).view(share.shape), True
+        return share / state.retained(pools.incidents, pools.stocks).squeeze(1), True
+
+    def _selected(self, p: Values, state: State) -> Tensor:
+        """[part] selectivity at its length, over the mean of all stocks."""
+        selection = state.model.selection
+        curves = selection.at_length(state, "lengths") + _UNSELECTED
+        curve = take(take(selection.curve, p.pools.incidents), p.link)
+        places = (curve * curves.shape[1] + p.stock) * curves.shape[2] + p.length
+        return take(curves / curves.mean(1, keepdim=True), places)
 
     def _probability(self, p: Values, state: State) -> Tensor:
         """[cell] of its age, given its length."""
-        (share, at_length), selection = self._age_shares(p, state), state.model.selection
-        key = state.size_key("lengths")
-        by_block = key.index_select(0, p.groups.labels)
-        share = share.view(len(by_block), p.groups.size, -1, key.shape[2])
-        joint = (take(share, p.in_composition) * take(key, p.in_key)).view(len(p.count), -1)
+        (share, at_length), key = self._age_shares(p, state), state.size_key("lengths")
+        by_block = key.flatten(0, 1).index_select(0, p.groups.labels)
+        joint = take(share, p.in_composition) * take(key, p.in_key)
+        of_length = take(p.groups.split(share) @ by_block, p.in_lengths)
         if at_length and key.shape[1] > 1:  # selectivity cancels only within one stock
-            curves = selection.at_length(state, "lengths") + _UNSELECTED
-            curves = curves / curves.mean(1, keepdim=True)
-            selected = curves.index_select(0, take(selection.curve, p.incidents)).mT.flatten(0, 1)
-            selected = selected.index_select(0, p.in_lengths)  # [cell, stock]
-            of_length = torch.einsum("bnsa,bsal->bnls", share, by_block).flatten(0, 2)
-            of_length = (of_length.index_select(0, p.in_lengths) * selected).sum(1)
-            joint = joint * selected
-        else:
-            of_length = take(share.flatten(2) @ by_block.flatten(1, 2), p.in_lengths)
-        return joint.sum(1) / (of_length + _LEAST_LENGTH_SHARE)
+            selected = self._selected(p, state)
+            joint, of_length = joint * selected, of_length * selected
+        if len(p.cell) > len(p.count):
+            joint, of_length = (sum_by(p.cell, own, len(p.count)) for own in (joint, of_length))
+        return joint / (of_length + _LEAST_LENGTH_SHARE)
 
     def value(self, p: Values, state: State) -> Tensor:
         misfit = -p.count * (self._probability(p, state) + _LEAST_PROBABILITY).log()
@@ -85,7 +91,7 @@ class AgeAtLength(Likelihood):
     def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
         aged, bins = state.data.aged, state.data.spec.length_bins
         assert bins is not None
-        at_length = np.unique(to_numpy(p.in_lengths), return_inverse=True)[1]
+        at_length = np.unique(aged.sample * len(bins) + aged.length_bin, return_inverse=True)[1]
         return {
             "incident": aged.incident[aged.sample],
             "stocks": state.data.pool_names(aged.stocks)[aged.sample],
@@ -98,14 +104,14 @@ class AgeAtLength(Likelihood):
 
     def tables(self, p: Values, state: State) -> dict[str, Columns]:
         """With the mean and sd of the age of a fish of that length in that sample."""
-        data, aged, selection = state.data, state.data.aged, state.model.selection
-        incident, age = aged.incident[aged.sample], np.arange(data.ages) + 1
-        share, at_length = self._age_shares(p, state)
-        key = to_numpy(state.size_key("lengths"))[data.slots[1][incident], :, :, aged.length_bin]
+        data, aged, (share, at_length) = state.data, state.data.aged, self._age_shares(p, state)
+        cell, link, stock, length = (to_numpy(own) for own in (p.cell, p.link, p.stock, p.length))
+        slot, age = data.slots[1][aged.incident[aged.sample[cell]]], np.arange(data.ages) + 1
+        parts = to_numpy(share)[link] * to_numpy(state.size_key("lengths"))[slot, stock, :, length]
         if at_length:
-            curves = to_numpy(selection.at_length(state, "lengths")) + _UNSELECTED
-            key = key * curves[to_numpy(selection.curve)[incident], :, aged.length_bin, None]
-        joint = (to_numpy(share)[p.groups.place[aged.sample]] * key).sum(axis=1)  # [cell, age]
+            parts = parts * to_numpy(self._selected(p, state))[:, None]
+        joint = np.zeros((len(aged.count), data.ages))
+        np.add.at(joint, cell, parts)
         chance = joint / joint.sum(axis=1, keepdims=True).clip(min=1e-300)
         mean = chance @ age
         sd = np.sqrt((chance * (age - mean[:, None]) ** 2).sum(1))

@@ -4,6 +4,7 @@ import numpy as np
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.pools import Pools
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.likelihoods.composition import MULTIFAN_EXTRA_CATCH
@@ -37,8 +38,7 @@ class TotalCatch(Likelihood):
         weight = data.by_fishery(self.weight, data.find_fisheries(None), "weight")[fishery]
         return {
             "records": np.flatnonzero(known),
-            "incidents": incidents,
-            "pooled": 1.0 * catches.stocks[known],
+            "pools": Pools(incidents, catches.stocks[known]),
             "fishery": fishery,
             "offset": offset,
             "log_catch": np.log(offset + catches["catch"][known]),
@@ -46,10 +46,11 @@ class TotalCatch(Likelihood):
         }
 
     def value(self, p: Values, state: State) -> Tensor:
-        by_stock = state.catch_by_stock(p.incidents)
+        links = p.pools.incidents, p.pools.stocks
+        by_stock = state.catch_by_stock(*links)
         if p.offset:
-            by_stock = by_stock + MULTIFAN_EXTRA_CATCH * state.unit_sum(p.incidents)
-        residuals = ((by_stock * p.pooled).sum(1) + (p.offset or _NO_FISH)).log() - p.log_catch
+            by_stock = by_stock + MULTIFAN_EXTRA_CATCH * state.unit_sum(*links)
+        residuals = (p.pools.total(by_stock) + (p.offset or _NO_FISH)).log() - p.log_catch
         return sum_by(p.fishery, p.weights * residuals * residuals, len(state.data.fisheries))
 
     def for_early_phases(self) -> Self:

@@ -10,13 +10,14 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.pools import Blocks, sample_blocks
 from mfcl_torch.data.samples import SizeSamples
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.spec.base import Numbers
 from mfcl_torch.spec.form import State, Values
 from mfcl_torch.spec.structure import Reference
-from mfcl_torch.tensors import Groups, sum_by, to_numpy
+from mfcl_torch.tensors import pick, sum_by, to_numpy
 
 _TINY = 1e-100  # keeps proportions defined where no fish falls in any bin
 MULTIFAN_IDLE_LEVEL = 1e-11  # the fishing level that it gives a fishery that removes nothing
@@ -119,14 +120,14 @@ class SizeLikelihood(Likelihood):
             samples, places, sample, bin_of, fishery[sample], observed, widths[sample], size[sample]
         )
 
-        groups = Groups(data.slots[1][samples.incident])
+        slot = data.slots[1][samples.incident]
+        groups, blocks = sample_blocks(samples.incident, slot, samples.stocks)
         destination = np.full((len(groups.source), bins), count)
         destination[groups.place] = cell
         return {
             "cells": cells,
             "groups": groups,
-            "incidents": samples.incident[groups.source],
-            "pooled": 1.0 * samples.stocks[groups.source],
+            "blocks": blocks,
             "destination": None if count == cell.size else destination.ravel(),
             "own_bin": samples.own_bin[groups.source] if (samples.bins < bins).any() else None,
             "fishery": cells.fishery,
@@ -143,40 +144,38 @@ class SizeLikelihood(Likelihood):
 
     def by_bin(self, p: Values, state: State) -> Tensor:
         """[block, sample, bin] proportions, in each sample's own bins."""
-        shares = self._by_model_bin(p, state)
+        parts = [self._by_model_bin(blocks, state) for blocks in p.blocks]
+        shares = parts[0] if len(parts) == 1 else torch.cat(parts)
         if p.own_bin is None:
             return shares
         return torch.zeros_like(shares).scatter_add(2, p.own_bin.view(shares.shape), shares)
 
-    def _by_model_bin(self, p: Values, state: State) -> Tensor:
+    def _by_model_bin(self, blocks: Blocks, state: State) -> Tensor:
         """The catch at age through each block's key from age to size."""
-        key = state.size_key(self.samples).index_select(0, p.groups.labels)
-        blocks, stocks, ages, _ = key.shape
+        key = pick(state.size_key(self.samples), blocks.slots, blocks.pools)
         idle_level = MULTIFAN_IDLE_LEVEL if self.pooling == "multifan_numbers" else 1.0
-        caught = state.sampled_at_age(p.incidents, idle_level).view(blocks, -1, stocks, ages)
-        pooled = p.pooled.view(blocks, -1, stocks)
-        selection = state.model.selection
+        caught = state.sampled_at_age(blocks.incidents, idle_level, blocks.stocks)
+        caught, selection = caught.unflatten(0, (len(key), -1)), state.model.selection
         if not selection.in_length:
             in_bins = (caught * key.sum(-1)[:, None]).sum(-1) + _TINY
-            scaled = caught * (self._mixture(caught, in_bins, pooled) / in_bins)[..., None]
+            scaled = caught * (self._mixture(caught, in_bins) / in_bins)[..., None]
             return torch.bmm(scaled.flatten(2), key.flatten(1, 2))
-        unselected = caught / state.retained(p.groups, p.incidents)
+        unselected = caught / state.retained(blocks.incidents, blocks.stocks).view_as(caught)
         by_bin = torch.einsum("bnsa,bsal->bnsl", unselected, key)
-        curve = selection.curve.index_select(0, p.incidents)
-        selected = selection.at_length(state, self.samples).index_select(0, curve)
+        curve = selection.curve.index_select(0, blocks.incidents)
+        selected = pick(selection.at_length(state, self.samples), curve, blocks.stocks)
         by_bin = by_bin * selected.view(by_bin.shape)
         in_bins = by_bin.sum(-1) + _TINY
-        return (by_bin * (self._mixture(caught, in_bins, pooled) / in_bins)[..., None]).sum(2)
+        return (by_bin * (self._mixture(caught, in_bins) / in_bins)[..., None]).sum(2)
 
-    def _mixture(self, caught: Tensor, in_bins: Tensor, pooled: Tensor) -> Tensor:
+    def _mixture(self, caught: Tensor, in_bins: Tensor) -> Tensor | float:
         """[block, sample, stock] each stock's share of the sample."""
-        if pooled.shape[-1] == 1:
-            return pooled
-        if self.pooling == "by_numbers":
-            pooled = pooled * in_bins
-        elif self.pooling == "multifan_numbers":
-            pooled = pooled * (caught + MULTIFAN_EXTRA_CATCH).sum(-1)
-        return pooled / pooled.sum(-1, keepdim=True)
+        if (stocks := in_bins.shape[-1]) == 1 or self.pooling == "equal":
+            return 1 / stocks
+        amounts = (
+            in_bins if self.pooling == "by_numbers" else (caught + MULTIFAN_EXTRA_CATCH).sum(-1)
+        )
+        return amounts / amounts.sum(-1, keepdim=True)
 
     def value(self, p: Values, state: State) -> Tensor:
         misfit = self.misfit(p, self.predicted(p, state))

@@ -5,6 +5,7 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
+from mfcl_torch.data.pools import Pools
 from mfcl_torch.errors import ModelError
 from mfcl_torch.likelihoods import Columns, Likelihood
 from mfcl_torch.spec.base import Integers, Numbers, Switches
@@ -15,6 +16,11 @@ from mfcl_torch.tensors import sum_by, to_numpy
 
 _OFFSET = 1e-10  # added before a logarithm, with `small_offsets`
 _NO_FISH = 1e-100
+
+
+def series_mean(p: Values, values: Tensor) -> Tensor:
+    """[record] the weighted mean of the `values` that share its catchability."""
+    return sum_by(p.series, p.share * values, len(values)).index_select(0, p.series)
 
 
 @register("index")
@@ -77,12 +83,11 @@ class Index(Likelihood):
         factor = np.divide(relative, mean if rescaled else 1, out=np.ones(len(sd)), where=by_record)
         variance = sd**2 * factor
         series = np.unique(np.column_stack([group, stocks]), axis=0, return_inverse=True)[1].ravel()
-        members = 1.0 * (series == np.arange(series.max() + 1)[:, None])
-        if not rescaled or not np.isnan(own_sd).all():
-            members = members / variance
+        is_weighted = not rescaled or not np.isnan(own_sd).all()
+        weight = 1 / variance if is_weighted else np.ones(len(series))
         return {
-            "incidents": indices.incident[kept],
-            "pooled": 1.0 * stocks[..., None],
+            "records": np.flatnonzero(kept),
+            "pools": Pools(indices.incident[kept], stocks),
             "fishery": fishery,
             "place": (fishery[:, None] == chosen).argmax(axis=1),
             "log_index": np.log(indices["index"][kept] + offset),
@@ -90,25 +95,27 @@ class Index(Likelihood):
             "variance": variance,
             "spread": self.constant * np.log(variance),
             "series": series,
-            "average": members / members.sum(axis=1, keepdims=True),
+            "share": weight / np.bincount(series, weight)[series],
         }
 
     def _residuals(self, p: Values, state: State) -> Tensor:
-        vulnerable = state.vulnerable_at_age(p.incidents) * state.unit(p.incidents) * p.pooled
-        log_abundance = (vulnerable.sum((1, 2)) + (p.offset or _NO_FISH)).log()
+        links = p.pools.incidents, p.pools.stocks
+        vulnerable = p.pools.total(state.vulnerable_at_age(*links) * state.unit(*links))
+        log_abundance = (vulnerable + (p.offset or _NO_FISH)).log()
         if self.power is not None:
             log_abundance = log_abundance * p.power[p.place]
         residuals = p.log_index - log_abundance
-        return residuals - (p.average @ residuals).index_select(0, p.series)
+        return residuals - series_mean(p, residuals)
 
     def value(self, p: Values, state: State) -> Tensor:
         misfit = (p.spread + self._residuals(p, state) ** 2 / p.variance) / 2
         return sum_by(p.fishery, misfit, len(state.data.fisheries))
 
     def fitted(self, p: Values, state: State) -> dict[str, np.ndarray]:
+        indices, records = state.data.indices, to_numpy(p.records)
         return {
-            "incident": to_numpy(p.incidents),
-            "stocks": state.data.pool_names(to_numpy(p.pooled[..., 0]) > 0),
+            "incident": indices.incident[records],
+            "stocks": state.data.pool_names(indices.stocks[records]),
             "observed": to_numpy(p.log_index.exp()) - p.offset,
             "predicted": to_numpy((p.log_index - self._residuals(p, state)).exp()),
             "sd": to_numpy(p.variance.sqrt()),

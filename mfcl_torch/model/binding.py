@@ -37,8 +37,9 @@ class Bound:
             Values(**constants, **{name: pieces[slot] for name, slot in slots.items()})
             for constants, slots in zip(self._constants, self._slots, strict=True)
         ]
+        copies = [Values(**{**vars(own), "stocks": None}) for own in found]
         for values in found:  # plain copies, since a cycle would keep each tape alive
-            values.stocks = [Values(**{**vars(other), "stocks": None}) for other in found]
+            values.stocks = copies
         return found
 
 

@@ -5,10 +5,12 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.fused import Fused, LinkedCatches
+from mfcl_torch.data.pools import groups_joined_by
+from mfcl_torch.dynamics.implicit import Solver
 from mfcl_torch.dynamics.operators import Links
-from mfcl_torch.dynamics.system import Schedule
+from mfcl_torch.dynamics.system import Schedule, SolvedCatches
 from mfcl_torch.errors import ModelError
+from mfcl_torch.model.selection import Selection
 from mfcl_torch.processes.catchability import LEAST_EFFORT, levelled
 from mfcl_torch.spec.form import State
 from mfcl_torch.tensors import sum_by, to_tensor
@@ -27,7 +29,13 @@ def _check(data: Data, by_effort: np.ndarray) -> None:
 class Fishing:
     """Which incidents remove fish, and how: by a catch that is solved for, or by their effort."""
 
-    def __init__(self, data: Data, device: torch.device, closed: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        data: Data,
+        selection: Selection,
+        device: torch.device,
+        closed: np.ndarray | None = None,
+    ) -> None:
         """`closed` lists fisheries to leave out."""
         spec, incidents, catches = data.spec, data.incidents, data.catches
         self.as_fitted = closed is None
@@ -41,7 +49,11 @@ class Fishing:
             raise ModelError(f"the catch of {missing} is missing, so it needs a [[catchability]]")
         solved = np.flatnonzero(exact & (catches["catch"] > 0) & is_open[catches.incident])
         incident = catches.incident[solved]
-        solved = solved[np.lexsort((incidents.region[incident], incidents.period[incident]))]
+        group = groups_joined_by(catches.stocks[solved])
+        own_group = group[catches.stocks[solved].argmax(axis=1)]
+        solved = solved[
+            np.lexsort((incidents.region[incident], incidents.period[incident], own_group))
+        ]
         incident, stocks = catches.incident[solved], catches.stocks[solved]
         by_effort = (data.by_incident(1.0 * ~exact, 0.0) > 0) & is_open[:, None]
         _check(data, by_effort)
@@ -49,25 +61,21 @@ class Fishing:
         matrix = data.movement_matrix.copy()
         matrix[0] = matrix[0] if spec.initial_population.before_movement else -1
         ceiling = spec.catch.ceiling.limit if spec.catch.method == "conditioned" else np.inf
+        places = incidents.period[incident], incidents.region[incident]
+        taken = SolvedCatches(*places, stocks, *(own[incident] for own in selection.rows_in_tables))
         self.schedule = Schedule(
-            data.timeline,
-            matrix,
-            data.stock_ages,
-            incidents.period[incident],
-            incidents.region[incident],
-            ceiling,
-            device,
+            data.timeline, matrix, data.stock_ages, group, taken, ceiling, device
         )
-        self.fused = Fused(self.schedule, device)
+        self.solver = Solver(self.schedule, device)
         removes = by_effort.copy()
         np.logical_or.at(removes, incident, stocks)
         self.idle = to_tensor(1.0 * ~removes, device)  # [incident, stock]
         rows = self.schedule.rows_of(incidents.period, incidents.region)
-        self.rows = to_tensor(rows.reshape(len(incidents), -1), device)  # [incident, stock]
+        self.rows = to_tensor(rows, device)  # [incident, stock]
         self.duration = to_tensor(data.timeline.duration[:, None, :, None], device)
-        self._solved = to_tensor(incident, device)
-        self._pooled = to_tensor(1.0 * stocks, device)
-        self._per_catch = to_tensor(stocks / catches["catch"][solved, None], device)
+        catch, stock = np.nonzero(stocks)
+        self._solved = to_tensor(incident[catch] * len(data.stocks) + stock, device)  # [link]
+        self.per_catch = to_tensor(1 / catches["catch"][solved], device)
         self.by_period = to_tensor(np.argsort(incidents.period, kind="stable"), device)
         self.effort = None  # [incident, stock], of those that fish by it
         if by_effort.any():
@@ -88,21 +96,12 @@ class Fishing:
         fishing = links.spread(level.flatten(), state.selectivity_table, size)
         return natural + fishing.view_as(natural)
 
-    def catches(self, state: State) -> LinkedCatches:
-        """Those that are solved for."""
-        selection = state.model.selection
-        selected, yielded = (
-            Links(rows.index_select(0, self._solved).flatten(), self.schedule.rows, True)
-            for rows in (selection.table_rows, selection.yield_rows)
-        )
-        selectivity, yields = state.selectivity_table, state.yield_table
-        return LinkedCatches(selectivity, selected, self._pooled, yields, yielded, self._per_catch)
-
     def with_catches(self, level: Tensor, log_level: Tensor) -> Tensor:
         """[incident, stock] `level`, plus those that take the catches."""
         if not len(self._solved):
             return level
-        return level + sum_by(self._solved, log_level.exp()[:, None] * self._pooled, len(level))
+        solved = self.schedule.by_link(log_level.exp())
+        return level + sum_by(self._solved, solved, level.numel()).view_as(level)
 
 
 def merged_fishing(state: State, first: int, end: int) -> Tensor:

@@ -1,8 +1,7 @@
 """A Spec bound to its data: all that is worked out once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
@@ -10,15 +9,14 @@ from torch import Tensor
 
 from mfcl_torch.data import Data
 from mfcl_torch.data.tables import Tables
-from mfcl_torch.dynamics import implicit
-from mfcl_torch.dynamics.sweeps import TorchSweeps
-from mfcl_torch.dynamics.system import Rates, Schedule, Trajectory
 from mfcl_torch.errors import within
-from mfcl_torch.estimation.derivatives import Objective
+from mfcl_torch.estimation.derivatives import Objective, Workload
+from mfcl_torch.hardware import is_gpu
 from mfcl_torch.model.binding import Binder
 from mfcl_torch.model.biology import GrowthMoments
 from mfcl_torch.model.defaults import completed
 from mfcl_torch.model.fishing import Fishing
+from mfcl_torch.model.independence import owners_of
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.model.memory import keep_freed_memory
 from mfcl_torch.model.objective import named_terms, negative_log_posterior
@@ -41,11 +39,9 @@ class Model:
         phase: int | None = None,
     ) -> None:
         self.device = device = device or torch.device("cpu")
-        self.kernels = device.type == "cpu"
-        """Whether to use the compiled kernels, and other shortcuts that look at values. Without
-        them the objective is one fixed program of torch operations."""
-        self.sweeps: Callable[[Schedule, Rates], Any] = TorchSweeps
-        """What solves the population without those kernels."""
+        self.kernels = not is_gpu(device)
+        """Whether to use the CPU's fused operations, and other shortcuts that look at values.
+        Without them the objective is one fixed program of torch operations and sweeps."""
         if self.kernels:
             keep_freed_memory()
         self.spec = spec = completed(spec, tables)
@@ -59,9 +55,10 @@ class Model:
         timeline, slots = data.timeline, data.slots[0]
         self.moments = GrowthMoments(data, timeline.step[slots], timeline.elapsed[slots], device)
         self.selection = Selection(data, self.layout, self.binder, device)
-        self.fishing = Fishing(data, device)
-        self.cells = int(np.prod(self.fishing.schedule.shape))
-        """How many numbers at age there are, in all periods, stocks and regions."""
+        self.fishing = Fishing(data, self.selection, device)
+        cells = int(np.prod(self.fishing.schedule.shape))
+        largest_array = max(cells, data.lengths.counts.size, data.weights.counts.size)
+        self.workload = Workload(device, largest_array)
 
         self.slot = to_tensor(data.slots[1], device)  # [incident]
         self.unit_row = to_tensor(data.unit_row, device)  # [incident]
@@ -86,10 +83,7 @@ class Model:
         """The fisheries that the run without fishing closes, and the fishing that is left."""
         with within("advice: closed_fisheries"):
             closed = self.data.find_fisheries(self.spec.advice.closed_fisheries)
-        return closed, Fishing(self.data, self.device, closed)
-
-    def solve(self, schedule: Schedule, rates: Rates, order: int) -> Trajectory:
-        return implicit.trajectory(schedule, rates, order, self.sweeps)
+        return closed, Fishing(self.data, self.selection, self.device, closed)
 
     def state(self, x: Tensor | np.ndarray, order: int = 0) -> State:
         """The model at the estimates `x`, with derivatives that are exact up to `order`."""
@@ -104,6 +98,5 @@ class Model:
 
 def objective_of(model: Model) -> Objective:
     """The model as the minimiser takes it."""
-    layout, data = model.layout, model.data
-    largest_array = max(model.cells, data.lengths.counts.size, data.weights.counts.size)
-    return Objective(model.objective, layout.lower, layout.upper, model.device, largest_array)
+    layout, owner = model.layout, owners_of(model.layout, model.data)
+    return Objective(model.objective, layout.lower, layout.upper, *model.workload, owner=owner)

@@ -31,7 +31,6 @@ def populate(state: State, fishing: Fishing, recruit_scale: Tensor | None) -> Po
     effects = biomass_effects(state) if fishing.effort is not None else []
     # What the initial population sees; without an effect of biomass, it is the mortality itself.
     early = fishing.with_effort(state, natural, _early_level(level, effects))
-    catches = fishing.catches(state)
     initial = [_initial(state, fishing, p, early) for p in state.values["initial_population"]]
     recruits = stack_stocks([own.recruits for own in state.biology], 1, len(data.regions))
     first = stack_stocks(initial, 0, data.ages)
@@ -40,17 +39,16 @@ def populate(state: State, fishing: Fishing, recruit_scale: Tensor | None) -> Po
         recruits if recruit_scale is None else recruits * recruit_scale[..., None],
         stack_stocks([own.movement for own in state.biology], 1, data.ages, -3),
         natural if effects else early,
-        *catches.at_age(),
+        state.selectivity_table,
+        state.yield_table,
+        fishing.per_catch,
     )
     if effects:
         response = _BiomassResponse(state, fishing, effects, rates.initial, level)
         rates, *solution = taped.run(schedule, rates, response)
         trajectory, level = Trajectory.of(schedule, rates, *solution), response.levels()
-    elif model.kernels:
-        solved = catches if len(catches.pooled) else None
-        trajectory = fishing.fused.trajectory(rates, solved, state.order)
     else:
-        trajectory = model.solve(schedule, rates, state.order)
+        trajectory = fishing.solver.trajectory(rates, state.order, model.kernels)
     return Population(rates, trajectory, fishing.with_catches(level, trajectory.log_level))
 
 

@@ -203,15 +203,15 @@ class Selection:
             environment[own] = data.covariate(name)[step, data.incidents.region][own]
         self.environment = to_tensor(environment, device) if environment.any() else None
 
-        def by_stock(rows: np.ndarray) -> Tensor:
-            return to_tensor(rows[:, None] * len(data.stocks) + np.arange(len(data.stocks)), device)
+        def by_stock(rows: np.ndarray) -> np.ndarray:
+            return rows[:, None] * len(data.stocks) + np.arange(len(data.stocks))
 
         row = np.arange(len(row)) if environment.any() else row
         pairs, example, pair = np.unique(np.column_stack([row, data.unit_row]), True, True, axis=0)
         self.yield_incidents = to_tensor(example, device)  # one for each pair
-        self.table_rows = by_stock(row)  # [incident, stock]
-        self.yield_rows = by_stock(pair.ravel())
-        self.yield_parts = [by_stock(part).flatten() for part in pairs.T]
+        self.rows_in_tables = by_stock(row), by_stock(pair.ravel())  # each [incident, stock]
+        self.table_rows, self.yield_rows = (to_tensor(own, device) for own in self.rows_in_tables)
+        self.yield_parts = [to_tensor(by_stock(part).ravel(), device) for part in pairs.T]
 
     def rows_of(self, incidents: Tensor, curves: Tensor) -> Tensor:
         """The rows that these incidents would have, with other curves of their fisheries."""

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from mfcl_torch.dynamics.equilibrium import survivorship
 from mfcl_torch.dynamics.operators import Links
-from mfcl_torch.dynamics.system import Rates, Trajectory, gather
+from mfcl_torch.dynamics.system import Rates, Trajectory
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model.biology import Biology, biology_of
 from mfcl_torch.model.fishing import Fishing
@@ -21,7 +21,7 @@ from mfcl_torch.model.unfished import unfished
 from mfcl_torch.processes.catchability import Catchability, summed
 from mfcl_torch.processes.stock_recruit import FittedCurve
 from mfcl_torch.spec.form import Form, Terms, Values
-from mfcl_torch.tensors import Groups, stack_stocks, to_numpy
+from mfcl_torch.tensors import pick, stack_stocks, to_numpy
 
 if TYPE_CHECKING:
     from mfcl_torch.model.model import Model
@@ -30,15 +30,15 @@ _PLUS_GROUP_SLACK = 1e-6  # in MULTIFAN-CL's unfished spawning biomass per recru
 _F = TypeVar("_F", bound=Form)
 
 
-def _take(values: Tensor, incidents: Tensor | None) -> Tensor:
-    return values if incidents is None else values.index_select(0, incidents)
+def _take(values: Tensor, incidents: Tensor | None, stocks: Tensor | None = None) -> Tensor:
+    return values if incidents is None else pick(values, incidents, stocks)
 
 
 class State:
     """What likelihood terms and derived quantities read. Biomass is in tonnes.
 
     Methods that take `incidents` (places in `data.incidents`; by default all) return
-    [incident, stock, age].
+    [incident, stock, age]. With `stocks` [incident, n], that axis has only those of each.
     """
 
     def __init__(self, model: "Model", x: Tensor, order: int) -> None:
@@ -105,22 +105,23 @@ class State:
         weight = self._stacked(lambda stock: stock.slot_weight, 1)
         return torch.nn.functional.pad(weight, (0, 0, 0, 0, 0, 1), value=1.0)
 
-    def weight(self, incidents: Tensor | None = None) -> Tensor:
+    def weight(self, incidents: Tensor | None = None, stocks: Tensor | None = None) -> Tensor:
         """Of one fish, when it is caught."""
-        weight = self._units.index_select(0, _take(self.model.slot, incidents))
+        weight = pick(self._units, _take(self.model.slot, incidents), stocks)
         if not self.model.selection.weighs_by_length:
             return weight
-        return weight * self.heaviness.index_select(0, _take(self.model.selection.row, incidents))
+        return weight * pick(self.heaviness, _take(self.model.selection.row, incidents), stocks)
 
-    def unit(self, incidents: Tensor | None = None) -> Tensor:
+    def unit(self, incidents: Tensor | None = None, stocks: Tensor | None = None) -> Tensor:
         """What one fish adds to its fishery's catch or index: its weight, or 1."""
         if self.model.selection.weighs_by_length:
-            return torch.where(_take(self.model.in_tonnes, incidents), self.weight(incidents), 1.0)
-        return self._units.index_select(0, _take(self.model.unit_row, incidents))
+            in_tonnes = _take(self.model.in_tonnes, incidents)
+            return torch.where(in_tonnes, self.weight(incidents, stocks), 1.0)
+        return pick(self._units, _take(self.model.unit_row, incidents), stocks)
 
-    def unit_sum(self, incidents: Tensor) -> Tensor:
+    def unit_sum(self, incidents: Tensor, stocks: Tensor | None = None) -> Tensor:
         """[incident, stock] `unit`, summed over ages."""
-        return self._units.sum(-1).index_select(0, _take(self.model.unit_row, incidents))
+        return pick(self._units.sum(-1), _take(self.model.unit_row, incidents), stocks)
 
     def bin_lengths(
         self, size: str, stock: int, edges: bool = False
@@ -150,17 +151,22 @@ class State:
     def selectivity_penalties(self) -> list[Terms]:
         return self.selection[1]
 
-    def selectivity(self, incidents: Tensor | None = None, curves: Tensor | None = None) -> Tensor:
+    def selectivity(
+        self,
+        incidents: Tensor | None = None,
+        curves: Tensor | None = None,
+        stocks: Tensor | None = None,
+    ) -> Tensor:
         """`curves` take the place of the incidents' own."""
         selection = self.model.selection
         if incidents is None or curves is None:
             rows, curves = _take(selection.row, incidents), _take(selection.curve, incidents)
         else:
             rows = selection.rows_of(incidents, curves)
-        found = self.selection[0].index_select(0, rows)
+        found = pick(self.selection[0], rows, stocks)
         if selection.environment is None:
             return found
-        slopes = selection.covariate_slopes(self).index_select(0, curves)
+        slopes = pick(selection.covariate_slopes(self), curves, stocks)
         return found * (slopes * _take(selection.environment, incidents)[:, None, None]).exp()
 
     @cached_property
@@ -185,16 +191,15 @@ class State:
             units = self._units.flatten(0, 1).index_select(0, unit)
         return self.selectivity_table.index_select(0, selected) * units
 
-    def retained(self, groups: Groups, incidents: Tensor) -> Tensor:
-        """[block, incident, stock, age] what turns the key times selectivity at length into each
-        age's spread in the catch; `incidents` are laid out in the blocks of `groups`."""
+    def retained(self, incidents: Tensor, stocks: Tensor | None) -> Tensor:
+        """What turns the key times selectivity at length into each age's spread in the catch."""
         selection, key = self.model.selection, self.size_key("lengths")
-        curve = selection.curve.index_select(0, incidents).view(-1, groups.size)
         table = torch.einsum("tsal,csl->tcsa", key, selection.at_length(self, "lengths")) + 1e-30
         table = torch.where(
             selection.within_bins[:, None, None], table, table / (key.sum(-1)[:, None] + 1e-30)
         )
-        return table[groups.labels[:, None], curve]
+        rows = self.model.slot * len(selection.curves) + selection.curve
+        return pick(table.flatten(0, 1), _take(rows, incidents), stocks)
 
     @cached_property
     def log_catchability(self) -> Tensor:
@@ -261,8 +266,12 @@ class State:
 
     # Predictions
 
-    def _cells(self, cells: Tensor, incidents: Tensor | None) -> Tensor:
-        return gather(cells, _take(self._fishing.rows, incidents).flatten())
+    def _cells(
+        self, cells: Tensor, incidents: Tensor | None, stocks: Tensor | None = None
+    ) -> Tensor:
+        """From [period, stock, region, age]."""
+        rows = _take(self._fishing.rows, incidents, stocks)
+        return cells.flatten(0, 2).index_select(0, rows.flatten()).unflatten(0, rows.shape)
 
     @cached_property
     def _exposed(self) -> Tensor:
@@ -284,24 +293,25 @@ class State:
         catches = self.data.catches
         return (self.catch_in_units()[catches.incident] * catches.stocks).sum(axis=1)
 
-    def catch_by_stock(self, incidents: Tensor) -> Tensor:
+    def catch_by_stock(self, incidents: Tensor, stocks: Tensor | None = None) -> Tensor:
         """[incident, stock] in the fishery's unit."""
         rows = (self.model.selection.yield_rows, self._fishing.rows)
-        left, right = (_take(own, incidents).flatten() for own in rows)
+        left, right = (pick(own, incidents, stocks).flatten() for own in rows)
         reach = Links(left, right, self.model.kernels).dots(
             self.yield_table, self._exposed.flatten(0, 2)
         )
-        return _take(self.population.level, incidents) * reach.view(len(incidents), -1)
+        return pick(self.population.level, incidents, stocks) * reach.view(len(incidents), -1)
 
-    def sampled_at_age(self, incidents: Tensor, idle_level: float = 1.0) -> Tensor:
+    def sampled_at_age(
+        self, incidents: Tensor, idle_level: float = 1.0, stocks: Tensor | None = None
+    ) -> Tensor:
         """The catch at age or, where nothing is removed, the catch at a level of `idle_level`."""
-        level = _take(self.population.level + idle_level * self._fishing.idle, incidents)
-        return (
-            level[..., None] * self.selectivity(incidents) * self._cells(self._exposed, incidents)
-        )
+        level = pick(self.population.level + idle_level * self._fishing.idle, incidents, stocks)
+        fishing = level[..., None] * self.selectivity(incidents, stocks=stocks)
+        return fishing * self._cells(self._exposed, incidents, stocks)
 
-    def vulnerable_at_age(self, incidents: Tensor) -> Tensor:
+    def vulnerable_at_age(self, incidents: Tensor, stocks: Tensor | None = None) -> Tensor:
         """Selected numbers half way through the incident's period."""
-        numbers = self._cells(self.trajectory.numbers, incidents)
-        mortality = self._cells(self.trajectory.mortality, incidents)
-        return self.selectivity(incidents) * numbers * (-0.5 * mortality).exp()
+        numbers = self._cells(self.trajectory.numbers, incidents, stocks)
+        mortality = self._cells(self.trajectory.mortality, incidents, stocks)
+        return self.selectivity(incidents, stocks=stocks) * numbers * (-0.5 * mortality).exp()

@@ -47,7 +47,7 @@ def reference_points(model: Model, draws: Draws | None) -> dict[str, dict[str, T
         if draws is None:
             return for_all(found)
         values = torch.stack([value for own in found.values() for value in own.values()])
-        changes = draws.changes_by(jacobian(values, x, model.cells))
+        changes = draws.changes_by(jacobian(values, x, model.workload))
     drawn = iter(changed(values.detach(), changes).T)
     return {unit: {name: next(drawn) for name in own} for unit, own in found.items()}
 

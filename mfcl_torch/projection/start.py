@@ -45,9 +45,10 @@ def number_errors(model: Model, uncertainty: Uncertainty, count: int, seed: list
         )
     with torch.enable_grad():
         x = to_tensor(model.layout.start, model.device).requires_grad_()
-        state, cells = model.state(x, 1), model.cells
+        state = model.state(x, 1)
         numbers = [opening_numbers(run) for run in (state, unfished(state)[1])]
-        slopes = np.concatenate([jacobian((n + 1e-30).log().flatten(), x, cells) for n in numbers])
+        logs = [(own + 1e-30).log().flatten() for own in numbers]
+        slopes = np.concatenate([jacobian(own, x, model.workload) for own in logs])
     covariance = slopes @ uncertainty.covariance() @ slopes.T
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(values.clip(min=0)) @ vectors.T

@@ -15,6 +15,7 @@ from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Point
 from mfcl_torch.estimation.uncertainty import Uncertainty, on_bounds
+from mfcl_torch.hardware import name_of
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.derived import fished_rows, unfished_rows, with_errors
@@ -44,9 +45,9 @@ def _derived(
     with torch.set_grad_enabled(point.requires_grad):
         status = Status(model.state(point, int(point.requires_grad)))
         # apart, since the tape of the run without fishing is much the longer
-        tables = with_errors(fished_rows(status), point, model.cells, uncertainty)
+        tables = with_errors(fished_rows(status), point, model, uncertainty)
         for joint in (False, True):
-            more = with_errors(unfished_rows(status, joint), point, model.cells, uncertainty)
+            more = with_errors(unfished_rows(status, joint), point, model, uncertainty)
             tables |= {name: pa.concat_tables([tables[name], more[name]]) for name in more}
     return status, tables
 
@@ -98,7 +99,7 @@ def build_fit(
         **_quantities(tables["quantities"], status),
         "on_bounds": [labels[place] for place in np.flatnonzero(held)],
         "hessian": None if uncertainty is None else hessian_summary(labels, uncertainty),
-        "device": model.device.type,
+        "device": name_of(model.device),
         "version": version("mfcl-torch"),
     }
     if uncertainty is not None:

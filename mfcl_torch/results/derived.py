@@ -9,11 +9,14 @@ import pyarrow as pa
 import torch
 from torch import Tensor
 
-from mfcl_torch.advice.reference_points import Unit
+from mfcl_torch.advice.reference_points import Unit, units_of
 from mfcl_torch.advice.status import JOINT, Figures, Status
 from mfcl_torch.data import Data
-from mfcl_torch.estimation.derivatives import jacobian
+from mfcl_torch.estimation import blocks
+from mfcl_torch.estimation.derivatives import jacobian, pushing_forward
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval
+from mfcl_torch.model import Model
+from mfcl_torch.model.independence import owners_of, stock_groups
 from mfcl_torch.tensors import sum_by, to_numpy, to_tensor
 
 
@@ -39,14 +42,43 @@ def long_table(shape: tuple[int, ...], columns: Mapping[str, Any]) -> pa.Table:
     )
 
 
+def _errors_by_group(
+    parts: Sequence[Derived], values: Tensor, x: Tensor, model: Model, uncertainty: Uncertainty
+) -> np.ndarray | None:
+    """Where groups of stocks are independent, and each part that names a stock is its alone."""
+    if (owner := owners_of(model.layout, model.data)) is None or not values.requires_grad:
+        return None
+    group = stock_groups(model.data)
+    named = {unit.name: group[unit.spawner] for unit in units_of(model.data)}
+    of_part = [named.get(part.labels.get("stock", ""), blocks.SHARED) for part in parts]
+    of_value = np.repeat(of_part, [part.values.numel() for part in parts])
+    own, joint = (
+        np.flatnonzero(test(of_value, blocks.SHARED)) for test in (np.not_equal, np.equal)
+    )
+    if (needed := blocks.directions_for(np.arange(len(x)), owner)) >= min(len(x), len(own)):
+        return None
+    product = pushing_forward(values[to_tensor(own, x.device)], x, model.workload, needed)
+    if (found := blocks.jacobian_blocks(product, of_value[own], owner)) is None:
+        return None
+    errors = np.empty(len(values))
+    for rows, parameters, slopes in found:
+        errors[own[rows]] = uncertainty.errors(slopes, parameters)
+    errors[joint] = uncertainty.errors(
+        jacobian(values[to_tensor(joint, x.device)], x, model.workload)
+    )
+    return errors
+
+
 def with_errors(
-    parts: Sequence[Derived], x: Tensor, cells: int, uncertainty: Uncertainty | None
+    parts: Sequence[Derived], x: Tensor, model: Model, uncertainty: Uncertainty | None
 ) -> dict[str, pa.Table]:
-    """`cells` is the size of the largest array on the tape."""
     values = torch.cat([part.values.flatten() for part in parts])
-    errors = np.full(len(values), np.nan)
-    if uncertainty is not None:
-        errors = uncertainty.errors(jacobian(values, x, cells))
+    if uncertainty is None:
+        errors = np.full(len(values), np.nan)
+    elif (by_group := _errors_by_group(parts, values, x, model, uncertainty)) is None:
+        errors = uncertainty.errors(jacobian(values, x, model.workload))
+    else:
+        errors = by_group
     tables: dict[str, list[pa.Table]] = {}
     ends = np.cumsum([part.values.numel() for part in parts])
     for part, error in zip(parts, np.split(errors, ends), strict=False):
@@ -84,7 +116,7 @@ def _msy_parts(status: Status, unit: Unit) -> list[Derived]:
     data, points = status.data, status.consistent
     if (peak := points.peak(unit.kin)) is None:
         return []
-    catch = points.curve.catch_by_fishery(peak[0])[:, unit.stocks].sum(1)
+    catch = points.curve_of(unit.kin).catch_by_fishery(peak[0])[:, unit.stocks].sum(1)
     by_region = sum_by(to_tensor(data.fishery_region, catch.device), catch, len(data.regions))
     return [
         Derived("msy_by_fishery", {"stock": unit.name, "fishery": data.fisheries}, catch),

@@ -193,7 +193,8 @@ def _yield(status: Status) -> Named:
     shares = []
     for unit in status.units:
         if (peak := status.points.peak(unit.kin)) is not None:
-            catch = to_numpy(equilibrium.catch_by_fishery(peak[0])[:, unit.stocks].sum(1))
+            by_stock = status.points.curve_of(unit.kin).catch_by_fishery(peak[0])
+            catch = to_numpy(by_stock[:, unit.stocks].sum(1))
             labels = {"stock": unit.name, "fishery": data.fisheries}
             shares.append(long_table(catch.shape, {**labels, "yield_at_msy": catch}))
     if shares:

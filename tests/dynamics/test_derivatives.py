@@ -6,17 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import plain
 import small
-from mfcl_torch.dynamics import implicit, taped
-from mfcl_torch.dynamics.sweeps import TorchSweeps
-from mfcl_torch.dynamics.system import Trajectory
 
 # The catch method, and a factor on the catches; the largest is far more than there are fish.
 CASES = [("conditioned", 1.0), ("conditioned", 100.0), ("errors", 1.0)]
-
-
-def by_tape(schedule, rates, order):
-    return Trajectory.of(schedule, *taped.run(schedule, rates))
 
 
 def assert_agree(found, expected, tolerance):
@@ -38,13 +32,17 @@ def case(request):
     return build, x, derivatives(model, x)
 
 
-@pytest.mark.parametrize(
-    "solve", [by_tape, partial(implicit.trajectory, solver=TorchSweeps)], ids=["taped", "torch"]
-)
-def test_other_solvers_give_the_same_objective_gradient_and_hessian(case, solve):
+def test_the_plain_loop_gives_the_same_objective_gradient_and_hessian(case):
+    build, x, expected = case
+    with plain.torch_alone(model := build()):
+        for found, wanted in zip(derivatives(model, x), expected, strict=True):
+            assert_agree(found, wanted, 1e-10)
+
+
+def test_so_does_the_fixed_program_of_a_gpu_or_a_batch(case):
     build, x, expected = case
     model = build()
-    model.kernels, model.solve = False, solve
+    model.kernels = False
     for found, wanted in zip(derivatives(model, x), expected, strict=True):
         assert_agree(found, wanted, 1e-10)
 

@@ -12,12 +12,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import small
-from mfcl_torch.dynamics import catch_equation
-from mfcl_torch.errors import ModelError
+from mfcl_torch.dynamics import catch_equation, launching
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.translate import translate
 from mfcl_torch.model import Model
-from mfcl_torch.tensors import choose_device
 
 TESTS = Path(__file__).parents[1]
 META = torch.device("meta")
@@ -95,9 +93,8 @@ class NoHostTensors(TorchDispatchMode):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_objective_and_gradient_never_touch_the_host(name, monkeypatch):
-    monkeypatch.setattr(
-        catch_equation, "_UNWATCHED_STEPS", 1
-    )  # with no values, one shows as much as many
+    monkeypatch.setattr(catch_equation, "_UNWATCHED_STEPS", 1)  # with no values, as good as many
+    monkeypatch.setattr(launching, "on_gpu", lambda *_: None)
     model = MODELS[name](META)
     x = torch.tensor(model.layout.start, device=META, requires_grad=True)
     model.state(x)  # the first call sends the places of the parameters, once
@@ -123,12 +120,3 @@ def test_a_gpu_gives_the_objective_gradient_and_hessian_of_the_cpu(name):
         assert_allclose(
             found, expected, rtol=0, atol=1e-9 * abs(torch.tensor(expected)).max().item()
         )
-
-
-def test_choosing_a_device_without_a_gpu(monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    assert choose_device("auto").type == "cpu"
-    with pytest.raises(ModelError, match="finds no GPU here; use cpu or auto"):
-        choose_device("cuda")
-    with pytest.raises(ModelError, match="choose from auto, cpu, cuda"):
-        choose_device("gpu")

@@ -153,7 +153,9 @@ def test_ages_that_a_stock_does_not_have_are_not_penalised():
 
 def test_with_its_fisheries_closed_a_stock_stays_unfished():
     state = small.state()
-    closed = state.variant(Fishing(state.data, state.model.device, np.array([0])))
+    closed = state.variant(
+        Fishing(state.data, state.model.selection, state.model.device, np.array([0]))
+    )
     assert_allclose(closed.numbers[-1, 0, 0], unfished())
     assert state.numbers[-1].sum() < closed.numbers[-1].sum()
 

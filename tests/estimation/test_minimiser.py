@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from mfcl_torch.estimation import lbfgs, preconditioner
 from mfcl_torch.estimation.bounds import Unbounded
-from mfcl_torch.estimation.derivatives import Objective, Penalised, _batched_rows, jacobian
+from mfcl_torch.estimation.derivatives import Objective, Penalised, _batched_rows, Workload, jacobian
 from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 
@@ -31,7 +31,8 @@ def test_the_gradient_hessian_and_jacobian_are_those_written_out():
     assert_allclose(function.hessian(x), scipy.optimize.rosen_hess(x))
     for rows in (3, 30):  # by rows, and by columns
         matrix, point = np.arange(rows * 7.0).reshape(rows, 7), torch.tensor(x, requires_grad=True)
-        assert_allclose(jacobian(torch.tensor(matrix) @ point.exp(), point, 1), matrix * np.exp(x))
+        found = jacobian(torch.tensor(matrix) @ point.exp(), point, Workload(point.device, 1))
+        assert_allclose(found, matrix * np.exp(x))
 
 
 def test_a_gpus_batches_of_rows_are_the_jacobians():

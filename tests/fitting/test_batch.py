@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import mfcl_torch as mt
 import small
 from mfcl_torch import examples
-from mfcl_torch.dynamics import catch_equation
+from mfcl_torch.dynamics import launching
 from mfcl_torch.fitting.batch.program import Program, programs
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model import Model
@@ -38,13 +38,9 @@ def assert_as_alone(program, chosen, size=0.05):
         assert_allclose(slope, expected[1], atol=1e-10 * abs(expected[1]).max())
 
 
-@pytest.mark.parametrize("kernels", [True, False])
 @pytest.mark.parametrize("method", ["conditioned", "errors"])
-def test_a_batch_gives_each_models_objective_and_gradient(method, kernels):
-    models = members(method)
-    for model in models:
-        model.kernels = kernels
-    program = Program(models)
+def test_a_batch_gives_each_models_objective_and_gradient(method):
+    program = Program(members(method))
     assert_as_alone(program, [0, 1, 2])
     assert_as_alone(program, [0, 2])
 
@@ -65,7 +61,7 @@ def test_legacy_runs_batch(simulated, par):
 
 
 def test_a_batch_runs_with_no_copy_to_the_host(monkeypatch):
-    monkeypatch.setattr(catch_equation, "_UNWATCHED_STEPS", 1)
+    monkeypatch.setattr(launching, "on_gpu", lambda *_: None)
     monkeypatch.setattr(torch, "equal", lambda a, b: not a.is_floating_point() or a.ndim != 3)
     models = members("conditioned", torch.device("meta"))
     x = torch.zeros((3, models[0].layout.size), dtype=torch.float64, device="meta")

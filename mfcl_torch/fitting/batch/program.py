@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.fitting.batch.constants import Differences, ModelsDiffer
-from mfcl_torch.fitting.batch.sweeps import NumbaBatchSweeps, TorchBatchSweeps
 from mfcl_torch.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -23,7 +22,6 @@ class Program:
 
     def _objective(self, x: Tensor, constants: list[Tensor], order: int) -> Tensor:
         member = self._constants.rebuild(constants)
-        member.sweeps = NumbaBatchSweeps if member.kernels else TorchBatchSweeps
         member.kernels = False
         return member.objective(x, order)
 

@@ -11,16 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mfcl_torch.dynamics.catch_equation import (
-    LEAST_MORTALITY,
-    CatchEquations,
-    caught_share,
-    plus_identity,
-)
-from mfcl_torch.dynamics.kernels import invert
+from mfcl_torch.dynamics.catch_equation import CatchEquations, caught_share, plus_identity
+from mfcl_torch.dynamics.kernel_parts import caught_share_at, invert
 from mfcl_torch.dynamics.operators import places_covering
 from mfcl_torch.tape import run_kernel
-from mfcl_torch.vector_math import Array, compiled, expm1
+from mfcl_torch.vector_math import Array, compiled
 
 _EXACT, _SOLVED = 1e-13, 1e-10  # relative errors in each catch
 _LARGEST_FALL = 0.01  # of a level in one step, so that it stays above 0
@@ -88,11 +83,8 @@ def _solve(
                 for a in range(ages):
                     share[a] += level[i] * chosen[i, a]
             for a in range(ages):
-                z = LEAST_MORTALITY if share[a] < LEAST_MORTALITY else share[a]
-                dead, per_z = -expm1(-z), 1 / z
-                rise = floor if z > ceiling else 1 - dead
-                caught = (1 - floor + floor * (z - ceiling) if z > ceiling else dead) * per_z
-                share[a], slope[a] = present[v, a] * caught, present[v, a] * (rise - caught) * per_z
+                caught, change, _ = caught_share_at(share[a], ceiling, floor)
+                share[a], slope[a] = present[v, a] * caught, present[v, a] * change
             largest = 0.0
             for i in range(count):
                 reach[i] = 1e-300

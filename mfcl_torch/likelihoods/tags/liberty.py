@@ -174,7 +174,7 @@ class Liberty:
     ) -> Tensor:
         """[row, age] the reading, from `released` [stock, release, age] and the tags' `survival`
         [period, stock, region, age]. `removals` takes in the catches of the mixing periods."""
-        kernels, movement = state.model.kernels, diagonals(state.rates.movement)
+        movement = diagonals(state.rates.movement)
         by_row, zero = survival.flatten(0, 2), survival.new_zeros((1, survival.shape[-1]))
         table = torch.cat([by_row, zero, torch.exp(-removals.natural)])
         early = table.index_select(0, self._survival).chunk(len(self._early))
@@ -182,7 +182,7 @@ class Liberty:
         numbers, history, survivors = (numbers + self._seed).flatten(0, 1), [], []
         for lag, moves in enumerate(self._early):
             for move in moves:
-                numbers = move(numbers, zero[:0], movement, kernels)
+                numbers = move(numbers, zero[:0], movement)
             history.append(numbers)
             numbers = removals.add_survivors(lag, numbers, numbers * early[lag])
             numbers = numbers if self._loss is None else numbers * self._kept[lag]
@@ -192,7 +192,7 @@ class Liberty:
         if self._late is None:
             found, leavers = zero.new_zeros((self._size, zero.shape[1])), zero[:0]
         else:
-            found = self._late(numbers, by_kind, movement, kernels)
+            found = self._late(numbers, by_kind, movement)
             found, leavers = found.split([self._size, len(self._exits)])
         places, rows = self._read_early
         found = found.index_add(0, rows, torch.cat(history).index_select(0, places))
@@ -203,5 +203,5 @@ class Liberty:
         if self._leave_early is not None:
             places, rows = self._leave_early
             joining = joining.index_add(0, rows, torch.cat(survivors).index_select(0, places))
-        pool = self._pool(joining, survival, movement, kernels)
+        pool = self._pool(joining, survival, movement)
         return found.index_add(0, self._pool_rows, pool)

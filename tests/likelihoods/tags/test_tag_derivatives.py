@@ -5,9 +5,11 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
+import plain
 import small
 import tagged
 from dynamics.test_devices import META, NoHostTensors
+from mfcl_torch.dynamics import launching
 from mfcl_torch.likelihoods.tags import mixing
 from mfcl_torch.likelihoods.tags.levels import Visits, fishing_levels
 
@@ -45,14 +47,15 @@ def test_kernels_torch_and_finite_differences_agree(name):
         above, below = (small.gradient(model, x + h * direction) for h in (step, -step))
         assert gradient @ direction == pytest.approx((above[0] - below[0]) / (2 * step), rel=1e-6)
         assert_agree(product, (above[1] - below[1]) / (2 * step), 1e-6)
-    model.kernels = False
-    plain = (*small.gradient(model, x), small.hessian(model, x, directions))
-    for found, expected in zip(plain, (value, gradient, products), strict=True):
+    with plain.torch_alone(model):
+        taped = (*small.gradient(model, x), small.hessian(model, x, directions))
+    for found, expected in zip(taped, (value, gradient, products), strict=True):
         assert_agree(found, expected, 1e-10)
 
 
 @pytest.mark.parametrize("name", ["pooled stocks", "multifan ceiling", "multifan conditioned"])
 def test_every_tensor_stays_on_the_device(name, monkeypatch):
+    monkeypatch.setattr(launching, "on_gpu", lambda *_: None)
     monkeypatch.setattr(mixing, "_STEPS", 1)  # with no values, one shows as much as many
     model = tagged.mixed(device=META, **CASES[name] | {"method": "errors"})
     x = torch.tensor(model.layout.start, device=META, requires_grad=True)
