@@ -24,7 +24,9 @@ def species(count: int) -> mt.Assessment:
     names = [stock.name for stock in many.spec.stocks]
     drawn = [mt.simulate(truth, seed=seed).tables for seed in range(count)]
     tables = {
-        key: pa.concat_tables(of_stock(own[key], name) for own, name in zip(drawn, names, strict=True))
+        key: pa.concat_tables(
+            of_stock(own[key], name) for own, name in zip(drawn, names, strict=True)
+        )
         for key in drawn[0]
     }
     rate = many.spec.natural_mortality.rate

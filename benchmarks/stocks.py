@@ -9,7 +9,7 @@ import pyarrow as pa
 
 import mfcl_torch as mt
 from mfcl_torch import examples
-from mfcl_torch.fitting.timing import time_model
+from mfcl_torch.fitting.benchmark import time_model
 from mfcl_torch.model import Model
 
 

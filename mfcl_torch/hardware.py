@@ -4,13 +4,13 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from importlib.util import find_spec
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from mfcl_torch.errors import ModelError
 
@@ -19,6 +19,7 @@ CPU = torch.device("cpu")
 SIMULATED_GPU = torch.device("cpu", 1)
 """Its tensors are the host's, but all is done as on a GPU, with Numba's simulator of CUDA."""
 
+_BLAS = ("libscipy_openblas", "libopenblas")
 _INSTALL = "pip install 'mfcl-torch[cuda]'"
 _BYTES_PER_CELL = 2000  # in all the arrays of one gradient
 _HOST_BYTES, _LARGEST_BATCH = 2**31, 1024
@@ -77,12 +78,23 @@ def computing(device: str, threads: int | None) -> Iterator[torch.device]:
     chosen, before = choose_device(device), torch.get_num_threads()
     wanted = threads or min(before, usable_cores())
     # NumPy's and SciPy's own pools only get in the way of PyTorch's
-    with threadpool_limits({"libscipy_openblas": 1, "libopenblas": 1}):
+    with threadpool_limits(dict.fromkeys(_BLAS, 1)):
         torch.set_num_threads(wanted)
         try:
             yield chosen
         finally:
             torch.set_num_threads(before)
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def blas_threads(wanted: bool) -> AbstractContextManager[Any]:
+    """Lend this computation's threads to SciPy, for a large factorisation."""
+    limits = dict.fromkeys(_BLAS, torch.get_num_threads())
+    return _pools().limit(limits=limits) if wanted else nullcontext()
 
 
 @contextmanager
@@ -117,17 +129,17 @@ def side_by_side(work: Callable[[int, int], None], most: int) -> None:
         other.result()
 
 
-def batch_size(cells: int, device: torch.device) -> int:
+def batch_size(device: torch.device, cells: int) -> int:
     """How many models or Hessian columns to take at once, whose largest array has so many cells."""
     free = torch.cuda.mem_get_info(device)[0] if device.type == "cuda" else _HOST_BYTES
     return min(max(free // (_BYTES_PER_CELL * cells), 1), _LARGEST_BATCH)
 
 
 def in_chunks(
-    work: Callable[[slice], _T], count: int, cells: int, device: torch.device
+    work: Callable[[slice], _T], count: int, device: torch.device, cells: int
 ) -> list[_T]:
     """The work on so many members, in batches; these are halved whenever memory runs out."""
-    found, done, size = list[_T](), 0, min(batch_size(cells, device), count)
+    found, done, size = list[_T](), 0, min(batch_size(device, cells), count)
     while done < count:
         try:
             found.append(work(slice(done, done + size)))

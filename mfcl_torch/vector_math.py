@@ -22,7 +22,7 @@ _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 inner = njit(fastmath=_ANY_ORDER, **_INNER)
 """For a part of one. It makes no array, and so need not count references."""
 inlined = njit(fastmath=_ANY_ORDER, forceinline=True, **_INNER)
-"""For a formula within a loop, which can then be vectorised."""
+"""For a part so small that a call would cost more, or keep a loop from being vectorised."""
 _in_order = njit(fastmath={"contract"}, forceinline=True, **_INNER)
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits

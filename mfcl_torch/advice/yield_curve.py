@@ -71,8 +71,9 @@ class _CyclePeriod(NamedTuple):
     region: Tensor  # [record]
 
     def of(self, stocks: Tensor) -> "_CyclePeriod":
-        parts = (None if own is None else own.index_select(0, stocks) for own in self[:3])
-        return self._make((*parts, self.records, self.region))
+        movement = None if self.movement is None else self.movement[stocks]
+        natural, fishing = self.natural[stocks], self.fishing[stocks]
+        return self._replace(movement=movement, natural=natural, fishing=fishing)
 
     def passed(self, numbers: Tensor, multiplier: Tensor) -> Passage:
         """`numbers` are [..., multiplier, stock, region, age]."""

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from mfcl_torch.cli import (
+    devices,
     diagnostics,
     files,
     fitting,
@@ -53,6 +54,7 @@ for _command in (
     models.check,
     models.upgrade,
     fitting.fit,
+    fitting.batch,
     fitting.evaluate,
     report.report,
     fitting.compare,
@@ -62,7 +64,8 @@ for _command in (
     production.production,
     production.production_experiment,
     models.plugins,
-    fitting.benchmark,
+    devices.benchmark,
+    devices.check_gpu,
     files.convert,
     files.export,
     legacy.flags,

@@ -11,7 +11,7 @@ import typer
 from mfcl_converters import InputError
 from mfcl_torch.cli import options
 from mfcl_torch.cli.options import DeviceName
-from mfcl_torch.cli.output import NOT_CONVERGED, columns, emit, guarded
+from mfcl_torch.cli.output import NOT_CONVERGED, columns, emit, guarded, where_it_ran
 from mfcl_torch.cli.simulation import SampleSize
 
 if TYPE_CHECKING:
@@ -44,6 +44,9 @@ def _shared(
     cluster: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use the HTCondor or Slurm pool described.")
     ] = None,
+    batch: Annotated[
+        bool, typer.Option("--batch", help="Fit the runs together in one process, as on a GPU.")
+    ] = False,
     tolerance: Annotated[float, typer.Option(help="The largest gradient to end with.")] = 1e-4,
     max_evaluations: Annotated[int | None, typer.Option(min=1, help="Of each run.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Do kept runs again.")] = False,
@@ -70,6 +73,7 @@ def _describe(result: "Diagnostic", out: Path) -> Iterator[str]:
         yield from [*columns([table.column_names, *rows]), ""] if rows else ()
     if single := [(key, summary[key]) for key in summary if key in _SINGLE]:
         yield from [*columns([(key, "-" if own is None else own) for key, own in single]), ""]
+    yield from where_it_ran(summary)
     kept = f" ({summary['reused']} kept from before)" if summary["reused"] else ""
     yield f"{summary['converged']} of {summary['runs']} runs converged{kept}; results are in {out}"
 

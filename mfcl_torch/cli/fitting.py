@@ -1,4 +1,4 @@
-"""The commands that evaluate, fit, time and compare models."""
+"""The commands that evaluate, fit and compare models."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,8 +9,15 @@ import typer
 from mfcl_converters import InputError
 from mfcl_torch.cli import options
 from mfcl_torch.cli.options import DeviceName, load_model
-from mfcl_torch.cli.output import NOT_CONVERGED, columns, emit
+from mfcl_torch.cli.output import NOT_CONVERGED, columns, emit, where_it_ran
 from mfcl_torch.cli.progress import progress_display
+
+Hessian = Annotated[bool, typer.Option(help="Work out standard errors.")]
+Tolerance = Annotated[float, typer.Option(help="The largest gradient to end with.")]
+MostEvaluations = Annotated[int | None, typer.Option(min=1, help="Stop after these.")]
+GrowthSearch = Annotated[
+    bool, typer.Option(help="Search among the minima in growth, if it has many.")
+]
 
 
 def _describe(summary: Mapping[str, Any], out: Path | None) -> Iterator[str]:
@@ -30,6 +37,7 @@ def _describe(summary: Mapping[str, Any], out: Path | None) -> Iterator[str]:
         yield f"{len(bounded)} on a bound: {'; '.join(bounded[:4])}{' ...' if bounded[4:] else ''}"
     if summary["hessian"] and summary["hessian"]["least_determined"]:
         yield f"least determined: {'; '.join(summary['hessian']['least_determined'])}"
+    yield from where_it_ran(summary)
     if out is not None:
         yield f"results are in {out}"
 
@@ -61,12 +69,10 @@ def fit(
     model: options.ModelFiles,
     out: options.Out,
     doitall: options.Doitall = None,
-    hessian: Annotated[bool, typer.Option(help="Work out standard errors.")] = True,
-    tolerance: Annotated[float, typer.Option(help="The largest gradient to end with.")] = 1e-4,
-    max_evaluations: Annotated[int | None, typer.Option(min=1, help="Stop after these.")] = None,
-    growth_search: Annotated[
-        bool, typer.Option(help="Search among the minima in growth, if it has many.")
-    ] = True,
+    hessian: Hessian = True,
+    tolerance: Tolerance = 1e-4,
+    max_evaluations: MostEvaluations = None,
+    growth_search: GrowthSearch = True,
     mfcl_version: options.Version = None,
     overwrite: options.Overwrite = False,
     device: options.Device = DeviceName.auto,
@@ -127,19 +133,63 @@ def demo(
     _finish(result.summary | {"report": str(page)}, out, as_json)
 
 
-def benchmark(
-    model: options.ModelFiles,
+def _named_models(files: list[Path]) -> dict[str, list[Path]]:
+    """Each .frq goes with the file after it. A name is a number, and the file's or its folder's."""
+    models: list[list[Path]] = []
+    for file in files:
+        if models and len(models[-1]) == 1 and models[-1][0].suffix.lower() == ".frq":
+            models[-1].append(file)
+        else:
+            models.append([file])
+    paths = [own[-1].resolve() for own in models]
+    names = [path.parent.name if path.name == "model.toml" else path.stem for path in paths]
+    return {f"{n + 1}-{name}": own for n, (name, own) in enumerate(zip(names, models, strict=True))}
+
+
+def batch(
+    models: Annotated[list[Path], typer.Argument(metavar="MODEL...", help=options.MODEL_HELP)],
+    out: options.Out,
+    hessian: Hessian = True,
+    tolerance: Tolerance = 1e-4,
+    max_evaluations: MostEvaluations = None,
+    growth_search: GrowthSearch = True,
     mfcl_version: options.Version = None,
+    overwrite: options.Overwrite = False,
     device: options.Device = DeviceName.auto,
     threads: options.Threads = None,
     as_json: options.Json = False,
 ) -> None:
-    """Time a gradient and a Hessian column, warm, at changing parameter values."""
-    assessment = load_model(model, None, mfcl_version)
-    from mfcl_torch.fitting.timing import time_model
+    """Fit models of one shape together, each into its own folder in DIR."""
+    named = {
+        out / name: load_model(own, None, mfcl_version)
+        for name, own in _named_models(models).items()
+    }
+    import mfcl_torch as mt
+    from mfcl_torch.storage import store
 
-    result = time_model(assessment, device, threads)
-    emit(result, as_json, lambda: columns(list(result.items())))
+    for folder in named:
+        store.claim(folder, store.FIT, overwrite)
+    fits = mt.fit_batch(
+        list(named.values()),
+        hessian=hessian,
+        tolerance=tolerance,
+        max_evaluations=max_evaluations,
+        growth_search=growth_search,
+        device=device,
+        threads=threads,
+    )
+    rows = []
+    for folder, result in zip(named, fits, strict=True):
+        result.save(folder, overwrite=overwrite)
+        rows.append({"folder": str(folder), **result.summary})
+    lines = [
+        (row["folder"], f"{row['objective']:.6f}", row["max_gradient"], row["converged"])
+        for row in rows
+    ]
+    table = columns([("fit", "objective", "largest gradient", "converged"), *lines])
+    emit({"fits": rows}, as_json, lambda: [*table, *where_it_ran(rows[0])])
+    if not all(result.converged for result in fits):
+        raise typer.Exit(NOT_CONVERGED)
 
 
 def compare(

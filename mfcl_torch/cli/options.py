@@ -25,7 +25,7 @@ Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to w
 MaybeOut = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier output in DIR.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
-Device = Annotated[DeviceName, typer.Option(help="auto takes a GPU if there is one.")]
+Device = Annotated[DeviceName, typer.Option(help="auto takes the faster for each job.")]
 Threads = Annotated[int | None, typer.Option(min=1, max=1024, help="By default, one a core.")]
 Doitall = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A doitall script, whose flags are applied.")

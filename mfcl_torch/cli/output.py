@@ -15,7 +15,7 @@ import typer
 from mfcl_converters import InputError, InputWarning
 from mfcl_torch.storage.json_values import finite_or_none
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+FAULT, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _DEBUG = "MFCL_TORCH_DEBUG"
 
 
@@ -42,6 +42,14 @@ def columns(rows: Sequence[Sequence[object]]) -> list[str]:
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in cells
     ]
+
+
+def where_it_ran(summary: Mapping[str, Any]) -> list[str]:
+    """Nothing, unless there was a GPU to choose."""
+    if not summary.get("device_reason"):
+        return []
+    devices = f"gradients on {summary['device']}, Hessians on {summary['hessian_device']}"
+    return [f"{devices}: {summary['device_reason']}"]
 
 
 def _fail(message: str, status: int, as_json: bool) -> NoReturn:
@@ -82,6 +90,6 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 if os.environ.get(_DEBUG):
                     raise
                 advice = f"please report it, with the trace that {_DEBUG}=1 prints"
-                _fail(f"a fault in mfcl-torch or a plugin ({error!r}); {advice}", 1, as_json)
+                _fail(f"a fault in mfcl-torch or a plugin ({error!r}); {advice}", FAULT, as_json)
 
     return run

@@ -49,7 +49,10 @@ class Blocks(NamedTuple):
     stocks: Tensor | None  # [block x sample, stock among them]
 
     def to(self, device: torch.device) -> "Blocks":
-        return self._make(None if own is None else own.to(device) for own in self)
+        pools, stocks = (
+            None if own is None else own.to(device) for own in (self.pools, self.stocks)
+        )
+        return Blocks(self.slots.to(device), pools, self.incidents.to(device), stocks)
 
 
 def sample_blocks(

@@ -8,6 +8,7 @@ from typing import Any, TypedDict
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.errors import ModelError
+from mfcl_torch.hardware import DEVICES
 from mfcl_torch.spec.base import unknown
 
 
@@ -29,6 +30,7 @@ class Options(TypedDict, total=False):
     workers: int | None
     scheduler: str | None
     cluster: StrPath | Mapping[str, Any] | None
+    batch: bool
     overwrite: bool
     device: str
     threads: int | None
@@ -68,6 +70,9 @@ def fitting_of(options: Options) -> tuple[Fitting, int | None]:
     for key in options.keys() - Options.__annotations__.keys():
         raise ModelError(unknown("option", key, Options.__annotations__))
     places = [key for key in ("workers", "scheduler", "cluster") if options.get(key) is not None]
+    if not isinstance(batch := options.get("batch", False), bool):
+        raise ModelError(f"batch is {batch!r}, but must be true or false")
+    places += ["batch"] * batch
     if len(places) > 1:
         raise ModelError(f"{' and '.join(places)} each say where to run; give only one")
     limit, threads, workers = (
@@ -75,6 +80,6 @@ def fitting_of(options: Options) -> tuple[Fitting, int | None]:
         for key in ("max_evaluations", "threads", "workers")
     )
     tolerance = finite("tolerance", options.get("tolerance", 1e-4), 0)
-    if (device := str(options.get("device", "auto"))) not in ("auto", "cpu", "cuda"):
-        raise ModelError(unknown("device", device, ("auto", "cpu", "cuda")))
+    if (device := str(options.get("device", "auto"))) not in DEVICES:
+        raise ModelError(unknown("device", device, DEVICES))
     return Fitting(tolerance, limit, device, threads or 1), workers

@@ -12,10 +12,11 @@ from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Fitting
 from mfcl_torch.errors import ModelError, caution
-from mfcl_torch.fitting.descent import LabelledHessian
+from mfcl_torch.fitting.descent import LabelledHessian, ObjectiveOf
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Search, goal_of
 from mfcl_torch.model import Model
+from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.build import build_fit
 from mfcl_torch.results.doubts import warn_if_stale
 from mfcl_torch.results.fit import Fit, load_fit
@@ -31,6 +32,8 @@ class BaseFit:
     fitting: Fitting
     device: torch.device | None = None
     """Chosen on the worker."""
+    objective_of: ObjectiveOf = objective_of
+    """In a batch, its own."""
 
     def model(self) -> Model:
         return Model(self.assessment.spec, self.assessment.tables, self.device)
@@ -87,6 +90,5 @@ def refit(
     assert base.device is not None
     phases, earlier = phases_of(assessment, base.device), base.hessian if steered else None
     goal = goal_of(base.fitting.tolerance, base.fitting.max_evaluations)
-    return build_fit(
-        Search(phases, goal, growth_search, earlier=earlier).run(), hessian, doubts=False
-    )
+    search = Search(phases, goal, growth_search, earlier=earlier, objective_of=base.objective_of)
+    return build_fit(search.run(), hessian, doubts=False)

@@ -1,8 +1,8 @@
 """A set of runs: keep those that are finished, do the rest, and gather their tables."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +18,11 @@ from mfcl_torch.diagnostics.options import Finished, Options, fitting_of
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
-from mfcl_torch.diagnostics.worker import Job, JobResult, execute
+from mfcl_torch.diagnostics.worker import Job, JobResult, execute, execute_together
 from mfcl_torch.errors import caution
-from mfcl_torch.hardware import choose_device, usable_cores
+from mfcl_torch.fitting.batch.lockstep import chunks_of, warn_if_split
+from mfcl_torch.fitting.devices import Choice, choose_for_many
+from mfcl_torch.hardware import computing, is_gpu, name_of, usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.storage.store import Contents
@@ -87,7 +89,7 @@ class RunSet:
         self.out, self._wanted = None if out is None else Path(out), (*_COMMON, *more)
         cluster = options.get("cluster")
         self._pool = None if cluster is None else clusters.Pool(cluster)
-        self._reused = 0
+        self._reused, self._placing = 0, dict[str, Any]()
 
     def _run(
         self, name: str, columns: dict[str, Any], message: str, found: Contents | None
@@ -100,24 +102,43 @@ class RunSet:
         assert isinstance(self._source, Fit)
         return self._run(BASE, columns, "", (self._source.summary, self._source.tables))
 
-    def _where(self, runs: int) -> int | str | clusters.Pool:
-        if (scheduler := self._options.get("scheduler")) is not None:
-            return str(scheduler)
-        if self._pool is not None:
-            return self._pool
-        workers = min(self._workers or max(usable_cores() // self.base.fitting.threads, 1), runs)
-        if self._workers is None and workers > 1 and not clusters.has_dask():
-            caution(f"without Dask the runs go one at a time; {clusters.INSTALL}")
-            return 1
-        return workers
+    def _processes(self, runs: int) -> int:
+        return min(self._workers or max(usable_cores() // self.base.fitting.threads, 1), runs)
+
+    def _choose_device(self, runs: int) -> Choice:
+        """For runs on this machine. Processes that were asked for do not contend for a GPU."""
+        fitting, processes = self.base.fitting, self._processes(runs)
+        name = "cpu" if fitting.device == "auto" and self._workers else fitting.device
+        with computing(name, fitting.threads):
+            return choose_for_many(self.base.assessment, name, runs, processes)
+
+    def _batched(self, jobs: Sequence[Job], choice: Choice) -> Iterator[tuple[Job, JobResult]]:
+        base = replace(
+            self.base, fitting=replace(self.base.fitting, device=name_of(choice.gradient))
+        )
+        for some in chunks_of(jobs, replace(base, device=choice.gradient).model().workload):
+            results, programs = execute_together(base, some)
+            warn_if_split(programs if self._options.get("batch") else 1)
+            yield from zip(some, results, strict=True)
 
     def _outcomes(self, jobs: Sequence[Job]) -> Generator[tuple[Job, JobResult], None, None]:
-        call, where = partial(execute, self.base, version("mfcl-torch")), self._where(len(jobs))
-        if where == 1:
-            choose_device(self.base.fitting.device)
+        if not jobs:
+            return
+        call = partial(execute, self.base, version("mfcl-torch"))
+        if (scheduler := self._options.get("scheduler")) is not None or self._pool is not None:
+            yield from clusters.distribute(call, jobs, self._pool or str(scheduler))
+            return
+        choice, processes = self._choose_device(len(jobs)), self._processes(len(jobs))
+        is_batch = self._options.get("batch") or (is_gpu(choice.gradient) and not self._workers)
+        self._placing = choice.summary() | {"batch": is_batch}
+        if is_batch:
+            yield from self._batched(jobs, choice)
+        elif processes > 1 and (self._workers or clusters.has_dask()):
+            yield from clusters.distribute(call, jobs, processes)
+        else:
+            if processes > 1:
+                caution(f"without Dask the runs go one at a time; {clusters.INSTALL}")
             yield from ((job, call(job)) for job in jobs)
-        elif jobs:
-            yield from clusters.distribute(call, jobs, where)
 
     def run(self, jobs: Sequence[Job]) -> list[FinishedRun]:
         """In the order of `jobs`. A failed run is not kept, so the next call tries it again."""
@@ -176,6 +197,7 @@ class RunSet:
             "not_converged": [run.name for run in own if run.status == NOT_CONVERGED],
             "failed": [run.name for run in own if run.status == FAILED],
             "reused": self._reused,
+            **self._placing,
             "version": version("mfcl-torch"),
         }
         for run in (run for run in own if run.status != CONVERGED):

@@ -9,15 +9,16 @@ from functools import cache
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
+import numba.cuda
 import numpy as np
 import torch
-from numba import cuda
 from numba.extending import is_jitted
 from torch import Tensor
 
 if TYPE_CHECKING:
     from mfcl_torch.dynamics.launching import Launch
 
+cuda: Any = numba.cuda  # whose names have no meaning to Python outside a kernel
 SIMULATED = bool(cuda.config.ENABLE_CUDASIM)
 BLOCK = (2, 2) if SIMULATED else (32, 4)
 """The threads `across`, and in `rows`. The simulator starts one of Python's for each."""

@@ -109,11 +109,11 @@ def solve(
                 moment = (group * periods + t) * regions + r
                 i, j = first_catch[moment], first_catch[moment + 1]
                 for s in rows(stocks):
-                    n = u(s * regions + r)
-                    row = u(members[n, ROW])
+                    here = u(s * regions + r)
+                    row = u(members[here, ROW])
                     for a in across(ages):
                         c = u(s * ages + a)
-                        by_cell[NUMBERS, c] = numbers[t, row, a] = state[n, a]
+                        by_cell[NUMBERS, c] = numbers[t, row, a] = state[here, a]
                         by_cell[KNOWN, c] = by_cell[TOTAL, c] = mortality[t, row, a]
                 for k in rows(j - i):
                     _expose(
@@ -132,12 +132,12 @@ def solve(
                     exposure, by_cell, by_catch, inverse[i:j], stocks * ages, ceiling
                 )
                 for s in rows(stocks):
-                    n = u(s * regions + r)
-                    row = u(members[n, ROW])
+                    here = u(s * regions + r)
+                    row = u(members[here, ROW])
                     for a in across(ages):
                         c = u(s * ages + a)
                         alive, slope, _ = survival_at(by_cell[TOTAL, c], ceiling)
-                        survival[t, row, a], state[n, a] = alive, by_cell[NUMBERS, c] * alive
+                        survival[t, row, a], state[here, a] = alive, by_cell[NUMBERS, c] * alive
                         by_cell[KNOWN, c] = -by_cell[NUMBERS, c] * slope
                 barrier()  # each catch reads the survivors lost, now in place of the known deaths
                 for k in rows(j - i):
@@ -237,9 +237,9 @@ def sweep(
                 for k in across(j - i):
                     read = 0.0
                     for link in range(first_link[i + k], first_link[i + k + 1]):
-                        n = u(links[link, PLACE] * regions + r)
+                        here = u(links[link, PLACE] * regions + r)
                         for a in range(ages):
-                            read += reads[u(link), a] * state[n, a]
+                            read += reads[u(link), a] * state[here, a]
                     left[r, k] = by_catch[i + k] - read
             barrier()  # each level reads all that is left, and the state has been read
             for r in rows(regions):
@@ -260,9 +260,9 @@ def sweep(
                 for k in range(first_catch[moment + r], first_catch[moment + r + 1]):
                     level = levels[k]
                     for link in range(first_link[k], first_link[k + 1]):
-                        n = u(links[link, PLACE] * regions + r)
+                        here = u(links[link, PLACE] * regions + r)
                         for a in across(ages):
-                            state[n, a] -= level * writes[u(link), a]
+                            state[here, a] -= level * writes[u(link), a]
             barrier()  # other threads read the state next
             if transposed:
                 _take_in(state, members, by_numbers, numbers, t)

@@ -179,8 +179,9 @@ def _log_gamma(x: Array, values: Array, slopes: Array, bends: Array) -> None:
 
 def log_gamma(x: Tensor, kernels: bool) -> Tensor:
     """Of a vector that is above 0, and below 1e30."""
-    if not kernels:
-        return torch.lgamma(x)
+    if not kernels:  # shifted likewise, since torch's second derivative errs by 5e-10 near 1
+        ends = x * (x + _SHIFT - 1)
+        return torch.lgamma(x + _SHIFT) - (ends * (ends + 6) * (ends + 10) * (ends + 12)).log()
     return expanded(x, run_kernel(_log_gamma, (), [x], [x.shape] * 3))
 
 

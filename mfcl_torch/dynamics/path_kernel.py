@@ -10,18 +10,18 @@ regions needs barriers.
 """
 
 from mfcl_torch.dynamics.block import add_to, barrier, each
-from mfcl_torch.vector_math import Array, compiled, inner, u
+from mfcl_torch.vector_math import Array, compiled, inlined, inner, u
 
 MULTIFAN_SEEPAGE = 1e-6  # fish of each age that it adds to every region as it moves tags
 
 
-@inner
+@inlined
 def _add_product(out: Array, o: int, a: Array, i: int, b: Array, j: int, size: int) -> None:
     for n in each(size):
         out[u(o + n)] += a[u(i + n)] * b[u(j + n)]
 
 
-@inner
+@inlined
 def _product(out: Array, o: int, a: Array, i: int, b: Array, j: int, size: int) -> None:
     for n in each(size):
         out[u(o + n)] = a[u(i + n)] * b[u(j + n)]
@@ -55,31 +55,31 @@ def _add_moved(
     barrier()  # `b` may be written over next
 
 
-@inner
+@inlined
 def _add(out: Array, o: int, a: Array, i: int, size: int) -> None:
     for n in each(size):
         out[u(o + n)] += a[u(i + n)]
 
 
-@inner
+@inlined
 def _collect(shared: Array, o: int, a: Array, i: int, size: int) -> None:
     for n in each(size):
         add_to(shared, u(o + n), a[u(i + n)])
 
 
-@inner
+@inlined
 def _collect_product(shared: Array, o: int, a: Array, b: Array, j: int, size: int) -> None:
     for n in each(size):
         add_to(shared, u(o + n), a[u(n)] * b[u(j + n)])
 
 
-@inner
+@inlined
 def _copy(out: Array, o: int, a: Array, i: int, size: int) -> None:
     for n in each(size):
         out[u(o + n)] = a[u(i + n)]
 
 
-@inner
+@inlined
 def _clear(out: Array, o: int, size: int) -> None:
     for n in each(size):
         out[u(o + n)] = 0.0

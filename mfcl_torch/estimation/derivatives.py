@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -63,7 +63,7 @@ def _in_batches(
         heartbeat()
         return to_numpy(torch.vmap(row)(to_tensor(rows[some], source.device)))
 
-    found = in_chunks(batch, len(rows), cells, source.device)
+    found = in_chunks(batch, len(rows), source.device, cells)
     return np.concatenate([np.zeros((0, len(source))), *found])
 
 
@@ -223,10 +223,10 @@ class Objective:
 
 
 class Penalised(Objective):
-    """Another objective, whose tapes it uses, with a penalty as its own `function`."""
+    """Another objective, whose tapes it uses, with a penalty as its own `function` on `device`."""
 
-    def __init__(self, plain: Objective, penalty: Function) -> None:
-        super().__init__(penalty, plain.lower, plain.upper, plain.device, owner=plain.owner)
+    def __init__(self, plain: Objective, penalty: Function, device: torch.device) -> None:
+        super().__init__(penalty, plain.lower, plain.upper, device, owner=plain.owner)
         self._plain = plain
 
     def value(self, x: np.ndarray) -> float:
@@ -241,3 +241,16 @@ class Penalised(Objective):
     ) -> np.ndarray:
         plain = self._plain.hessian_columns_at(x, columns, heartbeat)
         return plain + super().hessian_columns_at(x, columns)
+
+
+class Split(Objective):
+    """One function, with its gradients from one objective and its Hessians from another."""
+
+    def __init__(self, sloping: Objective, curving: Objective) -> None:
+        super().__init__(*(getattr(sloping, own.name) for own in fields(sloping)))
+        self._other = curving
+
+    def hessian_columns_at(
+        self, x: np.ndarray, columns: np.ndarray, heartbeat: Callable[[], None] = lambda: None
+    ) -> np.ndarray:
+        return self._other.hessian_columns_at(x, columns, heartbeat)

@@ -17,14 +17,16 @@ import scipy.linalg
 from mfcl_torch.estimation import lbfgs
 from mfcl_torch.estimation.bounds import Unbounded
 from mfcl_torch.estimation.derivatives import Objective
-from mfcl_torch.estimation.preconditioner import Preconditioner
+from mfcl_torch.estimation.preconditioner import Preconditioner, cholesky
 
 SAME_MINIMUM = 0.01  # objectives closer than this
 
 # A round costs about as much as a Hessian. These are rules and not timings, so that a fit takes the
 # same course on any machine. A column is in gradients, when two threads share the work.
 _SHORTEST_ROUND, _COLUMN_COST = 150, 0.5
+_SQUARES_PER_CELL = 300  # a step's algebra, in parameters squared, that costs as much as one cell
 _MOST_ROUNDS = 200
+_NEAR = 1.0  # after a round that gains less, the Hessian has hardly changed
 _LIKE_SLOPE = 0.2  # of the parameters in their unbounded coordinates, which is at most 1
 _WINDOW = 15  # iterations over which a stall is judged
 _CRAWL, _LITTLE = 100, 1e-3  # so little gain in so many iterations calls for a new Hessian
@@ -86,9 +88,8 @@ class Minimiser:
         if not len(start) or self.best.value == np.inf:
             return self.best
         last = self.objective.evaluations + goal.evaluations
-        directions = self.objective.directions_for(np.arange(len(start)))
-        budget = int(max(_SHORTEST_ROUND, _COLUMN_COST * directions))
-        damping, fresh, idle_rounds = 1.0, False, 0
+        budget = self._round_length()
+        damping, fresh, is_spared, idle_rounds = 1.0, False, False, 0
         for _ in range(_MOST_ROUNDS):
             before = self.best
             if before.max_gradient < goal.gradient or self.objective.evaluations >= last:
@@ -111,9 +112,17 @@ class Minimiser:
             ):
                 break
             damping = float(np.clip(1e-2 * fall, 1e-7, 1.0)) if progress else 1e-2
-            self.refresh()
-            fresh = True
+            # Near the end, less damping may do as well as a Hessian that is costly.
+            is_spared = budget > _SHORTEST_ROUND and stalled and fall < _NEAR and not is_spared
+            if not is_spared or self.hessian is None:
+                self.refresh()
+                fresh = True
         return self.best
+
+    def _round_length(self) -> int:
+        size, cells = len(self.best.x), self.objective.cells
+        in_gradients = _COLUMN_COST * self.objective.directions_for(np.arange(size))
+        return int(max(_SHORTEST_ROUND, in_gradients / (1 + size**2 / _SQUARES_PER_CELL / cells)))
 
     def is_at_a_minimum(self) -> bool:
         """Whether a Newton step from the best point, on the latest Hessian, would gain little."""
@@ -211,10 +220,9 @@ class Minimiser:
         damping = 1e-6
         while damping < 1e5 and self.best.max_gradient >= goal.gradient:
             curvature = self._curvature(self._coordinates.free(self.best.x), self.best.gradient)
-            curvature[np.diag_indices_from(curvature)] += damping
-            factor, failed = scipy.linalg.lapack.dpotrf(curvature)
+            factor = cholesky(curvature, damping)
             while (
-                not failed
+                factor is not None
                 and self.best.max_gradient >= goal.gradient / 10
                 and self.objective.evaluations < last
             ):

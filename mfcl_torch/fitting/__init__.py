@@ -1,15 +1,17 @@
 """Evaluate a model, or fit it phase by phase."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.estimation.checkpoint import Checkpoint
+from mfcl_torch.fitting.devices import choose_for_one
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Progress, Search, goal_of
-from mfcl_torch.hardware import computing
+from mfcl_torch.hardware import computing, name_of
 from mfcl_torch.model import Model
 from mfcl_torch.results.build import build_fit
 from mfcl_torch.results.estimate import as_given
@@ -28,7 +30,10 @@ def evaluate(
     with computing(device, threads) as chosen:
         model = Model(assessment.spec, assessment.tables, chosen)
         checks.announce(checks.of_data(model.data), model.spec)
-        result = build_fit(as_given(model), hessian)
+        estimate = as_given(model)
+        choice = choose_for_one(assessment, device if hessian else name_of(chosen))
+        result = build_fit(replace(estimate, objective=choice.objective_of(model)), hessian)
+    result.summary |= replace(choice, gradient=chosen).summary()
     result.assessment.legacy = assessment.legacy.evaluated(assessment)
     return result
 
@@ -59,13 +64,17 @@ def fit(
     with computing(device, threads) as chosen:
         phases = phases_of(assessment, chosen)
         checkpoint = Checkpoint(folder, phases.fingerprint, overwrite)
-        search = Search(phases, goal, growth_search, progress, checkpoint)
+        choice = choose_for_one(assessment, device)
+        search = Search(
+            phases, goal, growth_search, progress, checkpoint, None, choice.objective_of
+        )
         try:
             estimate = search.run()
         except KeyboardInterrupt:
             checkpoint.save()
             raise
         result = build_fit(estimate, hessian, search.tell)
+    result.summary |= choice.summary()
     result.assessment.legacy = assessment.legacy.fitted(phases.run)
     if folder is not None:
         result.save(folder, overwrite=overwrite)

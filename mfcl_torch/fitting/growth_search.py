@@ -13,9 +13,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.estimation.blocks import SHARED
 from mfcl_torch.estimation.derivatives import Penalised
 from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
-from mfcl_torch.estimation.minimiser import Goal, Minimiser, Point
+from mfcl_torch.estimation.minimiser import SAME_MINIMUM, Goal, Minimiser, Point
 from mfcl_torch.fitting.descent import Descent
 from mfcl_torch.fitting.growth_curve import growth_places, lengths_at_age, with_ages_shifted
 from mfcl_torch.fitting.start import better_start
@@ -23,6 +24,7 @@ from mfcl_torch.model.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 _NUDGE = 1e-5
+_MOST_RUGGED = 72  # parameters, in which a search at random could find nothing
 _INSIDE, _CUT_OFF, _NEAR = 2.95, 3.03, 3.5  # in sd
 _PULL = 2000.0
 _MOST_EVOLUTIONS, _MOST_FAILURES = 6, 2
@@ -36,8 +38,9 @@ _PULLING = Goal(1e-2, decrease=0.1, evaluations=120)
 
 def growth_steps(model: Model, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places of the growth parameters that move the cut-off, and the change in each that
-    moves it by one sd. Both are empty where the objective is smooth."""
+    moves it by one sd. Both are empty where the objective is smooth, or they are too many."""
     chosen = growth_places(model)[: None if model.spec.growth.binning == "midpoint" else 0]
+    chosen = chosen[: None if len(chosen) <= _MOST_RUGGED else 0]
     (mean, sd), slopes = lengths_at_age(model, x), np.zeros(len(chosen))
     for number, place in enumerate(chosen):
         new_mean, new_sd = lengths_at_age(model, x + _NUDGE * (np.arange(len(x)) == place))
@@ -134,6 +137,7 @@ class GrowthSearch:
                 found = self._descend(
                     better_start(self.model, shifted, minimiser), _SHIFTED_DESCENT
                 )
+                found = self._where_it_pays(best, found)
                 if not found.value < best.value - _SHIFTED_DESCENT.decrease:
                     minimiser.hessian = hessian
                     break
@@ -141,6 +145,16 @@ class GrowthSearch:
             if best is not first:
                 break
         return best
+
+    def _where_it_pays(self, best: Point, other: Point) -> Point:
+        """`other`, or `best` with only those independent groups of stocks changed that gain."""
+        minimiser = self.descent.minimiser
+        if (owner := minimiser.objective.owner) is None:
+            return other
+        for group in np.unique(owner[owner != SHARED])[: max(self.descent.left, 0)]:
+            found = minimiser.evaluate(np.where(owner == group, other.x, best.x))
+            best = found if found.value < best.value - SAME_MINIMUM else best
+        return other if other.value < best.value else best
 
     def _take_in_aged_fish(self, best: Point) -> Point:
         """Draw each aged fish that is just beyond the cut-off inside it, and keep what pays."""
@@ -151,7 +165,8 @@ class GrowthSearch:
             if not untried:
                 break
             tried.add(untried[0])
-            pulled = Penalised(descent.minimiser.objective, partial(pull, model, untried[0]))
+            penalty = partial(pull, model, untried[0])
+            pulled = Penalised(descent.minimiser.objective, penalty, model.device)
             puller = Minimiser(pulled, self._heartbeat)
             puller.hessian = hessian
             found = descent.minimiser.evaluate(puller.minimise(best.x, _PULLING).x)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.errors import caution
+from mfcl_torch.estimation.derivatives import Workload
 from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
 from mfcl_torch.production.likelihood import Arrays, Evaluation, IndexLikelihood
 from mfcl_torch.results.base import FittedResults
@@ -92,7 +93,7 @@ def tabulate(
     found = likelihood.evaluate(x, values, free, 1)
     uncertainty = _uncertainty(likelihood, values, free) if errors else None
     rows = list(_rows(likelihood, found, free))
-    tables = with_errors(rows, x, 40 * len(series.year), uncertainty)
+    tables = with_errors(rows, x, Workload(x.device, 40 * len(series.year)), uncertainty)
     dates, fleets = {"year": series.year, "season": series.season}, np.array(series.fleets)[:, None]
     tables["catches"] = long_table(
         series.catch.T.shape, {"fleet": fleets, **dates, "catch": series.catch.T}

@@ -62,6 +62,11 @@ def fit(model: Assessment, progress: Any = None, **options: Any) -> Fit:
 
 
 @_action
+def fit_batch(models: list[Assessment], **options: Any) -> list[Any]:
+    return [as_list(own) for own in mt.fit_batch(models, **options)]
+
+
+@_action
 def diagnose(kind: str, source: Any, options: Any, progress: Any = None, out: Any = None) -> Any:
     function = getattr(diagnostics, kind)
     return function(source, out, progress=_reporter(progress), **options or {})

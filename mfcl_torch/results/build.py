@@ -45,9 +45,10 @@ def _derived(
     with torch.set_grad_enabled(point.requires_grad):
         status = Status(model.state(point, int(point.requires_grad)))
         # apart, since the tape of the run without fishing is much the longer
-        tables = with_errors(fished_rows(status), point, model, uncertainty)
-        for joint in (False, True):
-            more = with_errors(unfished_rows(status, joint), point, model, uncertainty)
+        tables = with_errors(fished_rows(status), point, model.workload, uncertainty, model)
+        for kinds in [(False,), (True,)] if status.as_multifan else [(False, True)]:
+            rows = [row for joint in kinds for row in unfished_rows(status, joint)]
+            more = with_errors(rows, point, model.workload, uncertainty, model)
             tables |= {name: pa.concat_tables([tables[name], more[name]]) for name in more}
     return status, tables
 

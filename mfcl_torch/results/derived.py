@@ -13,7 +13,8 @@ from mfcl_torch.advice.reference_points import Unit, units_of
 from mfcl_torch.advice.status import JOINT, Figures, Status
 from mfcl_torch.data import Data
 from mfcl_torch.estimation import blocks
-from mfcl_torch.estimation.derivatives import jacobian, pushing_forward
+from mfcl_torch.estimation.blocks import SHARED
+from mfcl_torch.estimation.derivatives import Workload, jacobian, pushing_forward
 from mfcl_torch.estimation.uncertainty import Uncertainty, interval
 from mfcl_torch.model import Model
 from mfcl_torch.model.independence import owners_of, stock_groups
@@ -50,11 +51,9 @@ def _errors_by_group(
         return None
     group = stock_groups(model.data)
     named = {unit.name: group[unit.spawner] for unit in units_of(model.data)}
-    of_part = [named.get(part.labels.get("stock", ""), blocks.SHARED) for part in parts]
+    of_part = [named.get(part.labels.get("stock", ""), SHARED) for part in parts]
     of_value = np.repeat(of_part, [part.values.numel() for part in parts])
-    own, joint = (
-        np.flatnonzero(test(of_value, blocks.SHARED)) for test in (np.not_equal, np.equal)
-    )
+    own, joint = np.flatnonzero(of_value != SHARED), np.flatnonzero(of_value == SHARED)
     if (needed := blocks.directions_for(np.arange(len(x)), owner)) >= min(len(x), len(own)):
         return None
     product = pushing_forward(values[to_tensor(own, x.device)], x, model.workload, needed)
@@ -70,15 +69,18 @@ def _errors_by_group(
 
 
 def with_errors(
-    parts: Sequence[Derived], x: Tensor, model: Model, uncertainty: Uncertainty | None
+    parts: Sequence[Derived],
+    x: Tensor,
+    workload: Workload,
+    uncertainty: Uncertainty | None,
+    model: Model | None = None,
 ) -> dict[str, pa.Table]:
+    """Given the `model`, it makes use of any independence among its stocks."""
     values = torch.cat([part.values.flatten() for part in parts])
-    if uncertainty is None:
-        errors = np.full(len(values), np.nan)
-    elif (by_group := _errors_by_group(parts, values, x, model, uncertainty)) is None:
-        errors = uncertainty.errors(jacobian(values, x, model.workload))
-    else:
-        errors = by_group
+    errors = np.full(len(values), np.nan)
+    if uncertainty is not None:
+        found = None if model is None else _errors_by_group(parts, values, x, model, uncertainty)
+        errors = uncertainty.errors(jacobian(values, x, workload)) if found is None else found
     tables: dict[str, list[pa.Table]] = {}
     ends = np.cumsum([part.values.numel() for part in parts])
     for part, error in zip(parts, np.split(errors, ends), strict=False):

@@ -85,7 +85,7 @@ class Fit(FittedResults):
             if log_scale and (values < 0).any():
                 raise ModelError("this quantity can be negative, so give log_scale=False")
             rows = [Derived("derived", {}, values, log_scale)]
-            return with_errors(rows, x, model, self.uncertainty)["derived"]
+            return with_errors(rows, x, model.workload, self.uncertainty)["derived"]
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Write a folder that `load_fit` reads, and that needs no other file."""

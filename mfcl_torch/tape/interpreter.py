@@ -9,14 +9,15 @@ of stride when first needed, whatever the model, and cached on disk.
 import functools
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from llvmlite import ir
 from numba import cfunc, types
 
-from mfcl_torch.tape.steps import Buffer, Loop, View
+from mfcl_torch.tape.steps import Loop, View
 from mfcl_torch.vector_math import Array, compiled, intrinsic
 
 # The columns of an instruction. The last three stand four times: for the output and each operand.
@@ -123,12 +124,21 @@ def _cost(axis: tuple[int, ...]) -> float:
     return _ROW_COST / axis[0] + 1 + _STRIDED_COST * sum(stride > 1 for stride in axis[1:])
 
 
+def _row_starts(view: View, number: int, axes: list[tuple[int, ...]], is_picked: bool) -> Array:
+    starts = _ONE_ROW
+    if is_picked:
+        starts = np.arange(view.shape[0]) * view.strides[0] if view.picks is None else view.picks
+    for length, *strides in axes:
+        starts = (starts[:, None] + np.arange(length) * strides[number]).ravel()
+    return starts.astype(np.int32)
+
+
 class Instruction:
-    """A loop, but for the addresses of its buffers."""
+    """A loop, but for the addresses at which its arrays start."""
 
     def __init__(self, loop: Loop) -> None:
-        self._views = views = [loop.out, *loop.reads]
-        axes = _merged_axes(views)
+        views = [loop.out, *loop.reads]
+        axes, self._picks = _merged_axes(views), [view.picks for view in views]
         length, *strides = along = min(axes, key=_cost, default=(1, *[0] * len(views)))
         if axes:
             axes.remove(along)
@@ -137,7 +147,7 @@ class Instruction:
         self._starts = [_ONE_ROW] * len(views)
         if is_picked or rows > 1:
             rows *= views[0].shape[0] if is_picked else 1
-            self._starts = [self._row_starts(n, axes, is_picked) for n in range(len(views))]
+            self._starts = [_row_starts(views[n], n, axes, is_picked) for n in range(len(views))]
         kinds = [min(stride, _ANY) if length > 1 else 1 for stride in strides]
         if _ANY in kinds or rows * length < _WORTH_ITS_OWN_LOOP:
             kinds = [_ANY] * len(views)
@@ -150,16 +160,18 @@ class Instruction:
         self._head = [address, rows, length]
         self._tail = [*strides, *[0] * spare, *tables, *tables[-1:] * spare]
 
-    def _row_starts(self, number: int, axes: list[tuple[int, ...]], is_picked: bool) -> Array:
-        view, starts = self._views[number], _ONE_ROW
-        if is_picked:
-            starts = (
-                np.arange(view.shape[0]) * view.strides[0] if view.picks is None else view.picks
-            )
-        for length, *strides in axes:
-            starts = (starts[:, None] + np.arange(length) * strides[number]).ravel()
-        return starts.astype(np.int32)
+    def row(self, addresses: list[int]) -> list[int]:
+        return [*self._head, *addresses, *addresses[-1:] * (4 - len(addresses)), *self._tail]
 
-    def row(self, addresses: Mapping[Buffer, int]) -> list[int]:
-        own = [addresses[view.buffer] + 8 * view.offset for view in self._views]
-        return [*self._head, *own, *own[-1:] * (4 - len(own)), *self._tail]
+
+_in_use = WeakValueDictionary[tuple[Any, ...], Instruction]()
+
+
+def instruction_for(loop: Loop) -> Instruction:
+    """Loops of one geometry share it, whatever their tape."""
+    views = (loop.out, *loop.reads)
+    # Picks are known by their identity, which lasts as long as the instruction's hold on them.
+    key = loop.formula, loop.adds, loop.out.shape, *((own.strides, id(own.picks)) for own in views)
+    if (found := _in_use.get(key)) is None:
+        found = _in_use[key] = Instruction(loop)
+    return found

@@ -70,6 +70,7 @@ class Tape:
             self._players.append(self._new_player())
         return self._players[number]
 
+    @_without_collection()
     def _new_player(self) -> Player:
         routine = Routine(self._late, self._direction, self._outputs, self._early)
         inputs = [routine.tensor(view).numpy() for view in self._direction]

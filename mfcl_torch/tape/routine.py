@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.tape import interpreter
-from mfcl_torch.tape.interpreter import Instruction
+from mfcl_torch.tape.interpreter import Instruction, instruction_for
 from mfcl_torch.tape.steps import Buffer, Loop, Operation, Step, View, views_in
 
 _ALIGNMENT = 8  # numbers in a line of the cache
@@ -89,13 +89,15 @@ class Routine:
         memory, offset = self.place_of(view.buffer)
         return view.of(memory[offset:])
 
+    def _address(self, view: View) -> int:
+        memory, offset = self.place_of(view.buffer)
+        return memory.data_ptr() + 8 * (offset + view.offset)
+
     def _loops(self, loops: Iterable[Any]) -> Callable[[], None]:
         rows = []
         for loop in loops:
-            places = {view.buffer: self.place_of(view.buffer) for view in (loop.out, *loop.reads)}
-            addresses = {key: own.data_ptr() + 8 * offset for key, (own, offset) in places.items()}
-            self._instructions.append(Instruction(loop))
-            rows.append(self._instructions[-1].row(addresses))
+            self._instructions.append(instruction := instruction_for(loop))
+            rows.append(instruction.row([self._address(own) for own in (loop.out, *loop.reads)]))
         return partial(interpreter.run, np.array(rows, dtype=np.int64))
 
     def _action(self, call: Any) -> Callable[[], Any]:

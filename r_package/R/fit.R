@@ -16,6 +16,19 @@ mfcl_fit <- function(model, out = NULL, hessian = TRUE, tolerance = NULL, max_ev
   warn_unless_converged(fit)
 }
 
+mfcl_fit_batch <- function(models, hessian = TRUE, tolerance = NULL, max_evaluations = NULL,
+                           growth_search = TRUE, device = "auto", threads = NULL) {
+  if (is.object(models) || !is.list(models) || !length(models)) {
+    refuse("`models` must be a list of models")
+  }
+  fits <- python("engine.fit_batch",
+    models = unname(lapply(models, model_of, "models")), hessian = need_switch(hessian),
+    tolerance = tolerance, max_evaluations = max_evaluations,
+    growth_search = need_switch(growth_search), device = device, threads = threads
+  )
+  stats::setNames(lapply(fits, warn_unless_converged), names(models))
+}
+
 mfcl_evaluate <- function(model, hessian = FALSE, device = "auto", threads = NULL) {
   python("engine.evaluate",
     assessment = model_of(model), hessian = need_switch(hessian), device = device,

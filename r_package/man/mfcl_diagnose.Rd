@@ -39,7 +39,8 @@ mfcl_report(..., out, title = "Stock assessment", overwrite = FALSE)
   a grid \tab \tab \code{limit}, \code{hessian}
 }
 All take \code{tolerance}, \code{max_evaluations}, \code{overwrite}, \code{device} and
-\code{threads}, and one of \code{workers} (local processes), \code{scheduler} (the address of a Dask
+\code{threads}, and one of \code{batch = TRUE} (together in one process, as on a GPU),
+\code{workers} (local processes), \code{scheduler} (the address of a Dask
 cluster) and \code{cluster} (HTCondor or Slurm settings). The pages on diagnostics and clusters in
 mfcl-torch's manual have every setting and table.
 }

@@ -1,5 +1,6 @@
 \name{mfcl_fit}
 \alias{mfcl_fit}
+\alias{mfcl_fit_batch}
 \alias{mfcl_evaluate}
 \alias{mfcl_load_fit}
 \alias{mfcl_compare}
@@ -8,24 +9,28 @@
 \code{mfcl_fit} estimates the parameters, and warns if it does not converge. \code{mfcl_evaluate}
 gives the same results at the present values, with no step taken. \code{mfcl_load_fit} reads a
 saved fit, from R or from the command line. \code{mfcl_compare} compares fits to the same data.
+\code{mfcl_fit_batch} fits models of one shape together, which suits a GPU, and gives a list of fits.
 }
 \usage{
 mfcl_fit(model, out = NULL, hessian = TRUE, tolerance = NULL,
          max_evaluations = NULL, growth_search = TRUE, overwrite = FALSE,
          device = "auto", threads = NULL, progress = interactive())
+mfcl_fit_batch(models, hessian = TRUE, tolerance = NULL, max_evaluations = NULL,
+               growth_search = TRUE, device = "auto", threads = NULL)
 mfcl_evaluate(model, hessian = FALSE, device = "auto", threads = NULL)
 mfcl_load_fit(folder)
 mfcl_compare(...)
 }
 \arguments{
   \item{model}{From \code{\link{mfcl_model}}; or a fit, to start from its estimates.}
+  \item{models}{A list of models that differ only in the values of their parameters and data.}
   \item{out}{A folder in which to save the fit. After an interruption, the same call resumes.}
   \item{hessian}{Whether to work out standard errors.}
   \item{tolerance}{The largest gradient at which the fit has converged; by default 1e-4.}
   \item{max_evaluations}{The most evaluations of the objective.}
   \item{growth_search}{Whether to search among the minima that aged fish can give growth.}
   \item{overwrite}{Whether a fit in \code{out} may be replaced.}
-  \item{device}{\code{"auto"}, \code{"cpu"} or \code{"cuda"}.}
+  \item{device}{\code{"cpu"}, \code{"cuda"}, or \code{"auto"} for the faster at each job.}
   \item{threads}{The number of CPU threads. By default, as many as PyTorch would use.}
   \item{progress}{Whether to give messages; or a function, which is called with a list of
     \code{phase}, \code{phases}, \code{parameters}, \code{evaluations}, \code{objective},

@@ -6,7 +6,12 @@ from numpy.testing import assert_allclose
 
 from mfcl_torch.estimation import lbfgs, preconditioner
 from mfcl_torch.estimation.bounds import Unbounded
-from mfcl_torch.estimation.derivatives import Objective, Penalised, _batched_rows, Workload, jacobian
+from mfcl_torch.estimation.derivatives import (
+    Objective,
+    Penalised,
+    Workload,
+    jacobian,
+)
 from mfcl_torch.estimation.hopping import Neighbourhood, RuggedParameters
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 
@@ -35,17 +40,6 @@ def test_the_gradient_hessian_and_jacobian_are_those_written_out():
         assert_allclose(found, matrix * np.exp(x))
 
 
-def test_a_gpus_batches_of_rows_are_the_jacobians():
-    matrix, point = (
-        np.arange(35.0).reshape(5, 7),
-        torch.ones(7, dtype=torch.float64).requires_grad_(),
-    )
-    found = _batched_rows(
-        torch.tensor(matrix) @ point, point, np.array([4, 0, 2]), 2 * 10**7, tuple
-    )
-    assert_allclose(found, matrix[[4, 0, 2]])
-
-
 def test_a_changed_function_is_followed_once_the_objective_is_told():
     weight, x = [1.0], np.ones(3)
     changing = objective(lambda x: weight[0] * x @ x, 3)
@@ -56,7 +50,10 @@ def test_a_changed_function_is_followed_once_the_objective_is_told():
 
 
 def test_a_penalty_adds_to_the_value_gradient_and_hessian():
-    x, both = np.linspace(-1, 2, 7), Penalised(objective(rosenbrock, 7), lambda x, order: x @ x)
+    x, both = (
+        np.linspace(-1, 2, 7),
+        Penalised(objective(rosenbrock, 7), lambda x, order: x @ x, torch.device("cpu")),
+    )
     assert both.value(x) == pytest.approx(scipy.optimize.rosen(x) + x @ x)
     assert_allclose(both.value_and_gradient(x)[1], scipy.optimize.rosen_der(x) + 2 * x)
     assert_allclose(both.hessian(x), scipy.optimize.rosen_hess(x) + 2 * np.eye(7))

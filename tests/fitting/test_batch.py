@@ -1,14 +1,22 @@
+import json
 import warnings
 
 import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from typer.testing import CliRunner
 
 import mfcl_torch as mt
 import small
-from mfcl_torch import examples
+from mfcl_torch import diagnostics, examples, native
+from mfcl_torch.cli import app
+from mfcl_torch.diagnostics.options import fitting_of
+from mfcl_torch.diagnostics.refitting import base_of, refit
+from mfcl_torch.diagnostics.worker import Job, execute_together
 from mfcl_torch.dynamics import launching
+from mfcl_torch.errors import caution
+from mfcl_torch.fitting.batch import lockstep
 from mfcl_torch.fitting.batch.program import Program, programs
 from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model import Model
@@ -112,6 +120,67 @@ def test_a_batch_gives_the_fits_of_single_runs():
         for key in ("estimate", "se"):
             expected = alone.quantities["sb_latest"][key]
             assert found.quantities["sb_latest"][key] == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_batch_command_saves_each_fit(tmp_path):
+    models = [stock(rate) for rate in (0.3, 0.4)]
+    files = [
+        str(native.write_model(own.spec, own.tables, tmp_path / name)[0])
+        for name, own in zip(("low", "high"), models, strict=True)
+    ]
+    command = ["batch", *files, "--out", str(tmp_path / "fits"), "--no-hessian", "--json"]
+    rows = json.loads(CliRunner().invoke(app, command).stdout)["fits"]
+    for name, row, model in zip(("1-low", "2-high"), rows, models, strict=True):
+        saved = mt.load_fit(tmp_path / "fits" / name).objective
+        assert row["objective"] == saved == pytest.approx(mt.fit(model).objective, abs=1e-6)
+    assert "already holds a fit" in CliRunner().invoke(app, command).output
+
+
+@pytest.fixture(scope="module")
+def base():
+    return mt.fit(stock(0.3))
+
+
+@pytest.mark.parametrize("kind", ["jitter", "selftest", "grid"])
+def test_a_diagnostic_in_batches_gives_the_runs_of_single_fits(base, kind, monkeypatch):
+    levels = {
+        name: {"natural_mortality.rate": m}
+        for name, m in zip("abc", (0.25, 0.3, 0.35), strict=True)
+    }
+    options = {
+        "jitter": {"runs": 3, "growth_search": False},
+        "selftest": {"replicates": 3, "hessian": False},
+        "grid": {"factors": {"m": levels}, "hessian": False},
+    }[kind]
+    sizes, evaluate = set(), Program.evaluate
+    monkeypatch.setattr(lockstep, "_MOST_THREADS", 2)
+    monkeypatch.setattr(Program, "evaluate", lambda *own: sizes.add(len(own[1])) or evaluate(*own))
+    run = getattr(diagnostics, kind)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*batches")
+        together = run(base, batch=True, **options)
+    alone = run(base, workers=1, **options)
+    assert sizes == {1, 2} and together.summary["batch"] and not alone.summary["batch"]
+    assert together.summary["converged"] == 3
+    assert_allclose(*(own.tables["runs"]["objective"] for own in (together, alone)), atol=1e-6)
+
+
+def test_a_batch_is_one_place_to_run(base):
+    with pytest.raises(mt.InputError, match="workers and batch each say where to run"):
+        diagnostics.jitter(base, batch=True, workers=2)
+
+
+def test_in_a_diagnostics_batch_each_run_has_its_own_warnings_and_failure(base):
+    def task(own, name):
+        caution(f"before {name}")
+        fit = refit(own, stock(0.35))
+        caution(f"after {name}")
+        return fit if name != "b" else 1 / 0
+
+    jobs = [Job(name, task, {"name": name}) for name in "abc"]
+    found, _ = execute_together(base_of(base, fitting_of({})[0]), jobs)
+    assert [own.message for own in found[::2]] == ["before a; after a", "before c; after c"]
+    assert found[1].fit is None and "ZeroDivisionError" in found[1].message
 
 
 def test_a_faulty_member_ends_the_batch_with_its_error():

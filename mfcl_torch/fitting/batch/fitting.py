@@ -9,25 +9,18 @@ import pyarrow as pa
 
 from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
-from mfcl_torch.errors import caution
 from mfcl_torch.estimation.minimiser import Minimiser
-from mfcl_torch.fitting.batch.lockstep import Lockstep
+from mfcl_torch.fitting.batch.lockstep import Lockstep, chunks_of, warn_if_split
 from mfcl_torch.fitting.batch.program import programs
 from mfcl_torch.fitting.descent import ObjectiveOf
+from mfcl_torch.fitting.devices import choose_for_many
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Search, goal_of
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.build import build_fit
-from mfcl_torch.results.estimate import Estimate
 from mfcl_torch.results.fit import Fit
-
-
-def _warn_if_split(count: int) -> None:
-    if count > 1:
-        cause = "the models differ in shape or options, or a plugin cannot be batched"
-        caution(f"{cause}, so they ran as {count} batches")
 
 
 def evaluate_batch(
@@ -40,7 +33,7 @@ def evaluate_batch(
         for model in models:
             checks.check_model(model)
         batches = programs(models)
-        _warn_if_split(len(batches))
+        warn_if_split(len(batches))
         for program, places in batches:
             x = np.array([model.layout.start for model in program.models])
             values, slopes = program.evaluate(range(len(places)), x, True)
@@ -61,17 +54,28 @@ def fit_batch(
 ) -> list[Fit]:
     """Fit each model as `fit` does, with the gradients of all as one tensor program. The models
     may differ in their parameters' values, bounds and priors, and in their data's values."""
-    goal, lockstep, fits = goal_of(tolerance, max_evaluations), Lockstep(), []
+    goal, fits, splits = goal_of(tolerance, max_evaluations), [], [0]
     for own in assessments:
         checks.check_data(own.spec, own.tables)
-    with computing(device, threads) as chosen:
+    with computing(device, threads):
+        if not assessments:
+            return []
+        first = assessments[0]
+        choice = choose_for_many(first, device, len(assessments), 1)
 
-        def search(assessment: Assessment, served: ObjectiveOf) -> Estimate:
-            phases = phases_of(assessment, chosen)
-            return Search(phases, goal, growth_search, objective_of=served).run()
-
-        for found in lockstep.run([partial(search, own) for own in assessments]):
+        def search(assessment: Assessment, served: ObjectiveOf) -> Fit:
+            phases = phases_of(assessment, choice.gradient)
+            found = Search(phases, goal, growth_search, objective_of=served).run()
             alone = Minimiser(objective_of(found.model)).evaluate(found.point.x)
-            fits.append(build_fit(replace(found, point=alone), hessian))
-    _warn_if_split(lockstep.programs)
+            result = build_fit(replace(found, point=alone), hessian)
+            result.summary |= choice.summary()
+            result.assessment.legacy = assessment.legacy.fitted(phases.run)
+            return result
+
+        workload = Model(first.spec, first.tables, choice.gradient).workload
+        for some in chunks_of(assessments, workload):
+            lockstep = Lockstep()
+            fits += lockstep.run([partial(search, own) for own in some])
+            splits.append(lockstep.programs)
+    warn_if_split(max(splits))
     return fits

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from mfcl_torch.fitting.batch.constants import Differences, ModelsDiffer
+from mfcl_torch.hardware import in_chunks
 from mfcl_torch.model import Model
 from mfcl_torch.tensors import to_numpy, to_tensor
 
@@ -39,6 +40,16 @@ class Program:
         self, members: Sequence[int], x: np.ndarray, gradient: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The objectives, and the gradients or else zeros."""
+
+        def chunk(some: slice) -> tuple[np.ndarray, np.ndarray]:
+            return self._at_once(members[some], x[some], gradient)
+
+        values, slopes = zip(*in_chunks(chunk, len(x), *self.models[0].workload), strict=True)
+        return np.concatenate(values), np.concatenate(slopes)
+
+    def _at_once(
+        self, members: Sequence[int], x: np.ndarray, gradient: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         point = to_tensor(x, self._device).requires_grad_(gradient)
         with torch.set_grad_enabled(gradient):
             values = self.objectives(members, point, int(gradient))

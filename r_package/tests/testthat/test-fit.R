@@ -77,3 +77,14 @@ test_that("a fit of legacy files is exported as a .par and a report", {
   again <- mfcl_export(earlier, out, model, overwrite = TRUE)
   expect_equal(objective(mfcl_model(two_sex("sex.frq"), again[["par"]])), two_sex_objective)
 })
+
+test_that("a batch gives named fits, and a diagnostic can run as one", {
+  low <- high <- mfcl_model(mfcl_example("demo"))
+  high$spec$natural_mortality$rate <- 0.4
+  fits <- mfcl_fit_batch(list(low = low, high = high), hessian = FALSE, growth_search = FALSE)
+  alone <- mfcl_fit(high, hessian = FALSE, growth_search = FALSE)
+  expect_named(fits, c("low", "high"))
+  expect_equal(fits$high$summary$objective, alone$summary$objective)
+  expect_true(mfcl_diagnose(alone, "jitter", runs = 2, batch = TRUE)$summary$batch)
+  expect_error(mfcl_fit_batch(low), "list of models")
+})
