@@ -21,7 +21,7 @@ from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
 from mfcl_torch.diagnostics.worker import Job, JobResult, execute, execute_together
 from mfcl_torch.errors import caution
 from mfcl_torch.fitting.batch.lockstep import chunks_of, warn_if_split
-from mfcl_torch.fitting.devices import Choice, choose_for_many
+from mfcl_torch.fitting.devices import Placement, choose_for_many
 from mfcl_torch.hardware import computing, is_gpu, name_of, usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
@@ -105,14 +105,14 @@ class RunSet:
     def _processes(self, runs: int) -> int:
         return min(self._workers or max(usable_cores() // self.base.fitting.threads, 1), runs)
 
-    def _choose_device(self, runs: int) -> Choice:
+    def _choose_device(self, runs: int) -> Placement:
         """For runs on this machine. Processes that were asked for do not contend for a GPU."""
         fitting, processes = self.base.fitting, self._processes(runs)
         name = "cpu" if fitting.device == "auto" and self._workers else fitting.device
         with computing(name, fitting.threads):
             return choose_for_many(self.base.assessment, name, runs, processes)
 
-    def _batched(self, jobs: Sequence[Job], choice: Choice) -> Iterator[tuple[Job, JobResult]]:
+    def _batched(self, jobs: Sequence[Job], choice: Placement) -> Iterator[tuple[Job, JobResult]]:
         base = replace(
             self.base, fitting=replace(self.base.fitting, device=name_of(choice.gradient))
         )

@@ -62,9 +62,10 @@ class Launch:
 
 
 def on_gpu(launch: Launch, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
-    from mfcl_torch.dynamics import cuda  # which needs the extra
+    if launch.device.type != "meta":  # whose tensors have only shapes
+        from mfcl_torch.dynamics import cuda  # which needs the extra
 
-    cuda.run(launch, inputs, outputs)
+        cuda.run(launch, inputs, outputs)
 
 
 class _Members(Kernel):

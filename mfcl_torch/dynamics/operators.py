@@ -17,7 +17,7 @@ from mfcl_torch.tensors import sum_by
 from mfcl_torch.vector_math import Array, compiled, log
 
 
-class _Function(torch.autograd.Function):
+class _WithConstant(torch.autograd.Function):
     """Its first input is a constant."""
 
     def __init_subclass__(cls) -> None:
@@ -30,13 +30,13 @@ class _Function(torch.autograd.Function):
         ctx.save_for_backward(*inputs[1:])
 
 
-class Batchable(_Function):
+class Batchable(_WithConstant):
     """All that it calls works under `vmap`."""
 
     generate_vmap_rule = True
 
 
-class Kernel(_Function):
+class Kernel(_WithConstant):
     """Under `vmap`, it takes the batch one member at a time."""
 
     @classmethod

@@ -68,7 +68,7 @@ def race(assessment: Assessment, members: int = _MOST_MEMBERS) -> Race:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Placement:
     gradient: torch.device
     hessian: torch.device
     reason: str | None = None
@@ -90,12 +90,12 @@ class Choice:
 
 
 def _choice(
-    assessment: Assessment, name: str, members: int, decide: Callable[[Race], Choice]
-) -> Choice:
+    assessment: Assessment, name: str, members: int, decide: Callable[[Race], Placement]
+) -> Placement:
     if name != "auto":
-        return Choice(device := choose_device(name), device)
+        return Placement(device := choose_device(name), device)
     if lacking := why_no_gpu():
-        return Choice(CPU, CPU, lacking if torch.cuda.is_available() else None)
+        return Placement(CPU, CPU, lacking if torch.cuda.is_available() else None)
     try:
         found = race(assessment, members)
     except Exception as error:  # whatever stops a GPU, the CPU can do the work, or say why not
@@ -105,7 +105,7 @@ def _choice(
             return decide(found)
         reason = f"the GPU's results differ from the CPU's by {max(found.gaps.values()):.1g}"
     caution(f"{reason}, so the CPU is used")
-    return Choice(CPU, CPU, reason)
+    return Placement(CPU, CPU, reason)
 
 
 def _faster(what: str, on_cpu: float, on_gpu: float) -> tuple[torch.device, str]:
@@ -113,24 +113,24 @@ def _faster(what: str, on_cpu: float, on_gpu: float) -> tuple[torch.device, str]
     return choose_device("cuda") if on_gpu < on_cpu else CPU, times
 
 
-def choose_for_one(assessment: Assessment, name: str) -> Choice:
+def choose_for_one(assessment: Assessment, name: str) -> Placement:
     """For one model's gradients and Hessians, on the device of that `name`."""
 
-    def decide(found: Race) -> Choice:
+    def decide(found: Race) -> Placement:
         cpu, gpu = found.cpu, found.gpu
         gradient, first = _faster("a gradient", cpu.gradient_seconds, gpu.gradient_seconds)
         hessian, second = _faster("a Hessian column", cpu.column_seconds, gpu.column_seconds)
-        return Choice(gradient, hessian, f"{first}; {second}")
+        return Placement(gradient, hessian, f"{first}; {second}")
 
     return _choice(assessment, name, 2, decide)
 
 
-def choose_for_many(assessment: Assessment, name: str, count: int, processes: int) -> Choice:
+def choose_for_many(assessment: Assessment, name: str, count: int, processes: int) -> Placement:
     """For so many like it, as a batch on the GPU or in so many processes on the CPU."""
 
-    def decide(found: Race) -> Choice:
+    def decide(found: Race) -> Placement:
         on_cpu = found.cpu.gradient_seconds / processes
         gradient, reason = _faster("each run's gradient", on_cpu, found.member_seconds)
-        return Choice(gradient, gradient, reason)
+        return Placement(gradient, gradient, reason)
 
     return _choice(assessment, name, count, decide)

@@ -1,6 +1,5 @@
 """Watches a form while a model is evaluated: what it returns, and the tensors that it makes."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -115,24 +114,11 @@ class Watch(TorchFunctionMode):
         return result
 
 
-def _on_meta(value: Any) -> Any:
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = dataclasses.fields(value)
-        return dataclasses.replace(
-            value, **{f.name: _on_meta(getattr(value, f.name)) for f in fields}
-        )
-    return value.detach().to("meta") if isinstance(value, Tensor) else value
-
-
 def check_device(form: type[Form], model: Model, tables: Tables) -> None:
-    """Evaluate on the meta device, which, like a GPU, does not mix with the CPU.
-
-    Its tensors have no values, so the trajectory is borrowed from the model on the CPU.
-    """
+    """Evaluate on the meta device, which, like a GPU, does not mix with the CPU."""
     meta = torch.device("meta")
-    trajectory = _on_meta(model.state(model.layout.start).trajectory)
     other = Model(model.spec, tables, meta)
-    with patch.object(other, "solve", lambda *_: trajectory), Watch(form), torch.no_grad():
+    with Watch(form), torch.no_grad():
         try:
             other.objective(to_tensor(model.layout.start, meta), 0)
         except (RuntimeError, TypeError) as error:

@@ -12,7 +12,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import small
-from mfcl_torch.dynamics import catch_equation, launching
+from mfcl_torch.dynamics import catch_equation
 from mfcl_torch.legacy.run import read_run
 from mfcl_torch.legacy.translate import translate
 from mfcl_torch.model import Model
@@ -94,7 +94,6 @@ class NoHostTensors(TorchDispatchMode):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_objective_and_gradient_never_touch_the_host(name, monkeypatch):
     monkeypatch.setattr(catch_equation, "_UNWATCHED_STEPS", 1)  # with no values, as good as many
-    monkeypatch.setattr(launching, "on_gpu", lambda *_: None)
     model = MODELS[name](META)
     x = torch.tensor(model.layout.start, device=META, requires_grad=True)
     model.state(x)  # the first call sends the places of the parameters, once

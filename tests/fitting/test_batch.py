@@ -9,12 +9,12 @@ from typer.testing import CliRunner
 
 import mfcl_torch as mt
 import small
+import tagged
 from mfcl_torch import diagnostics, examples, native
 from mfcl_torch.cli import app
 from mfcl_torch.diagnostics.options import fitting_of
 from mfcl_torch.diagnostics.refitting import base_of, refit
 from mfcl_torch.diagnostics.worker import Job, execute_together
-from mfcl_torch.dynamics import launching
 from mfcl_torch.errors import caution
 from mfcl_torch.fitting.batch import lockstep
 from mfcl_torch.fitting.batch.program import Program, programs
@@ -68,8 +68,18 @@ def test_legacy_runs_batch(simulated, par):
     assert_as_alone(Program([Model(run.spec, run.tables) for _ in range(2)]), [0, 1], 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the regions are fished on different dates")
+def test_data_of_other_shapes_and_other_weights_are_one_batch():
+    truth = tagged.mixed(mixing_periods=2)
+    drawn = [mt.simulate(mt.Assessment(truth.spec, truth.data.tables), seed=n) for n in range(3)]
+    next(own for own in drawn[2].spec.likelihood if own.fits == "lengths").divisor = np.array(3.0)
+    ((program, places),) = programs([Model(own.spec, own.tables) for own in drawn])
+    assert places == [0, 1, 2] and "likelihood[age_at_length]" in program._apart
+    assert_as_alone(program, [0, 1, 2])
+    assert_as_alone(program, [0, 2])
+
+
 def test_a_batch_runs_with_no_copy_to_the_host(monkeypatch):
-    monkeypatch.setattr(launching, "on_gpu", lambda *_: None)
     monkeypatch.setattr(torch, "equal", lambda a, b: not a.is_floating_point() or a.ndim != 3)
     models = members("conditioned", torch.device("meta"))
     x = torch.zeros((3, models[0].layout.size), dtype=torch.float64, device="meta")
@@ -143,14 +153,11 @@ def base():
 
 @pytest.mark.parametrize("kind", ["jitter", "selftest", "grid"])
 def test_a_diagnostic_in_batches_gives_the_runs_of_single_fits(base, kind, monkeypatch):
-    levels = {
-        name: {"natural_mortality.rate": m}
-        for name, m in zip("abc", (0.25, 0.3, 0.35), strict=True)
-    }
+    rates = {"key": "natural_mortality.rate", "values": [0.25, 0.3, 0.35]}
     options = {
         "jitter": {"runs": 3, "growth_search": False},
         "selftest": {"replicates": 3, "hessian": False},
-        "grid": {"factors": {"m": levels}, "hessian": False},
+        "grid": {"factors": {"m": rates}, "hessian": False},
     }[kind]
     sizes, evaluate = set(), Program.evaluate
     monkeypatch.setattr(lockstep, "_MOST_THREADS", 2)

@@ -1,30 +1,73 @@
 """The objectives of several models, evaluated at once."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mfcl_torch.dynamics.system import Rates, Trajectory
 from mfcl_torch.fitting.batch.constants import Differences, ModelsDiffer
 from mfcl_torch.hardware import in_chunks
+from mfcl_torch.likelihoods import Likelihood
 from mfcl_torch.model import Model
+from mfcl_torch.model.objective import negative_log_posterior
+from mfcl_torch.model.population import Population
 from mfcl_torch.tensors import to_numpy, to_tensor
 
 
+def _differ(things: Sequence[object]) -> bool:
+    try:
+        Differences(things)
+    except ModelsDiffer:
+        return True
+    return False
+
+
+def _without(model: Model, terms: list[str], like: Model) -> Model:
+    """With all that tells of those terms left out, or else taken from one that it is `like`."""
+    other = copy.copy(model)
+    other.forms = {prefix: form for prefix, form in model.forms.items() if prefix not in terms}
+    other.bound = {prefix: model.bound[prefix] for prefix in other.forms}
+    other.spec, other.workload = model.spec.model_copy(update={"likelihood": []}), like.workload
+    return other
+
+
 class Program:
-    """Raises `ModelsDiffer` unless they differ only in their data's and parameters' values."""
+    """Raises `ModelsDiffer` unless they differ only in their data's and parameters' values, or in
+    likelihoods. Those that differ in more than values, such as in the bins that hold fish, are
+    worked out model by model, on populations that were solved together."""
 
     def __init__(self, models: Sequence[Model]) -> None:
-        self.models, self._device = models, models[0].device
+        self.models, first, self._device = models, models[0], models[0].device
         for model in models:
             model.binder.pieces(to_tensor(model.layout.start, self._device))
-        self._constants = Differences(models)
+            if model.forms.keys() != first.forms.keys():
+                raise ModelsDiffer
+        self._apart = [
+            prefix
+            for prefix, form in first.forms.items()
+            if isinstance(form, Likelihood) and _differ([model.bound[prefix] for model in models])
+        ]
+        self._constants = Differences([_without(model, self._apart, first) for model in models])
 
-    def _objective(self, x: Tensor, constants: list[Tensor], order: int) -> Tensor:
+    def _together(self, x: Tensor, constants: list[Tensor], order: int) -> list[Tensor]:
+        """The objective but for the terms apart; then, for those, the parts of the population."""
         member = self._constants.rebuild(constants)
         member.kernels = False
-        return member.objective(x, order)
+        value = negative_log_posterior(state := member.state(x, order))
+        if not self._apart:
+            return [value]
+        return [value, state.population.level, *state.rates, *vars(state.trajectory).values()]
+
+    def _alone(self, member: int, x: Tensor, order: int, level: Tensor, *parts: Tensor) -> Tensor:
+        """The terms apart."""
+        model, count = self.models[member], len(Rates._fields)
+        state = model.state(x, order)
+        state.population = Population(Rates(*parts[:count]), Trajectory(*parts[count:]), level)
+        named = (model.forms[own].penalties(state.values[own][0], state) for own in self._apart)
+        return torch.stack([term.sum() for terms in named for term in terms.values()]).sum()
 
     def objectives(self, members: Sequence[int], x: Tensor, order: int) -> Tensor:
         """[member] at the estimates `x` [member, parameter]."""
@@ -34,7 +77,11 @@ class Program:
         if list(members) != list(range(len(self.models))):
             chosen = to_tensor(members, self._device)
             constants = [tensor.index_select(0, chosen) for tensor in constants]
-        return torch.vmap(self._objective, (0, 0, None))(x, constants, order)
+        values, *parts = torch.vmap(self._together, (0, 0, None))(x, constants, order)
+        if not self._apart:
+            return values
+        each = zip(members, x, *parts, strict=True)
+        return values + torch.stack([self._alone(n, own, order, *rest) for n, own, *rest in each])
 
     def evaluate(
         self, members: Sequence[int], x: np.ndarray, gradient: bool

@@ -9,7 +9,6 @@ import plain
 import small
 import tagged
 from dynamics.test_devices import META, NoHostTensors
-from mfcl_torch.dynamics import launching
 from mfcl_torch.likelihoods.tags import mixing
 from mfcl_torch.likelihoods.tags.levels import Visits, fishing_levels
 
@@ -55,7 +54,6 @@ def test_kernels_torch_and_finite_differences_agree(name):
 
 @pytest.mark.parametrize("name", ["pooled stocks", "multifan ceiling", "multifan conditioned"])
 def test_every_tensor_stays_on_the_device(name, monkeypatch):
-    monkeypatch.setattr(launching, "on_gpu", lambda *_: None)
     monkeypatch.setattr(mixing, "_STEPS", 1)  # with no values, one shows as much as many
     model = tagged.mixed(device=META, **CASES[name] | {"method": "errors"})
     x = torch.tensor(model.layout.start, device=META, requires_grad=True)
