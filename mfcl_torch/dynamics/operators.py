@@ -73,11 +73,12 @@ def expanded(x: Tensor, derivatives: Sequence[Tensor]) -> Tensor:
 
 
 def derivatives_by(
-    kernel: Callable[..., None], constants: tuple[Any, ...], x: Tensor, order: int
+    kernel: Callable[..., None], constants: tuple[Any, ...], x: Tensor, order: int, *given: Tensor
 ) -> list[Tensor]:
-    """For `expanded`. The kernel fills three flat arrays; those beyond `order` are empty."""
+    """For `expanded`. From `x` and what else is `given`, the kernel fills three flat arrays; those
+    beyond `order` are empty."""
     shapes = [(x.numel() * (own <= order),) for own in range(3)]
-    found = run_kernel(kernel, constants, [x.detach().flatten()], shapes)
+    found = run_kernel(kernel, constants, [x.detach().flatten(), *given], shapes)
     return [own.view(x.shape) for own in found[: order + 1]]
 
 

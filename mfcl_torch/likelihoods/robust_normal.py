@@ -8,10 +8,11 @@ from pydantic import Field
 from torch import Tensor
 
 from mfcl_torch.data import Data
-from mfcl_torch.dynamics.operators import expanded
+from mfcl_torch.dynamics.operators import derivatives_by, expanded
 from mfcl_torch.likelihoods.composition import Cells, SizeLikelihood
 from mfcl_torch.spec.base import Numbers
 from mfcl_torch.spec.form import State, Values, register
+from mfcl_torch.vector_math import Array, compiled, exp, log
 
 _TWO_PI = 6.283186  # to MULTIFAN-CL's digits
 _TAIL, _FARTHEST = 0.001, 60
@@ -20,6 +21,21 @@ _TAIL, _FARTHEST = 0.001, 60
 def _robust(squared: Tensor, tail: float) -> Tensor:
     """-log(exp(-squared) + tail), without the slow arithmetic of numbers that underflow."""
     return -torch.log(torch.exp(-squared.clamp(max=_FARTHEST)) + tail)
+
+
+@compiled
+def _misfit(
+    predicted: Array, observed: Array, precision: Array, value: Array, slope: Array, second: Array
+) -> None:
+    """`RobustNormal.misfit` less its constant, and its derivatives as far as they have room."""
+    for n in range(len(predicted)):
+        distance = (predicted[n] - observed[n]) * precision[n]
+        normal = exp(-_FARTHEST if distance * distance > _FARTHEST else -distance * distance)
+        density = normal + _TAIL
+        scale = 2 * precision[n] * normal / density
+        value[n], slope[n] = -log(density), scale * distance
+        if len(second):
+            second[n] = scale * precision[n] * (1 - 2 * _TAIL * distance * distance / density)
 
 
 @register("robust_normal")
@@ -45,15 +61,9 @@ class RobustNormal(SizeLikelihood):
     def value(self, p: Values, state: State) -> Tensor:
         if not (state.order and state.model.kernels):
             return super().value(p, state)
-        predicted = self.predicted(p, state)  # the same, with its derivatives written out
-        distance = (predicted.detach() - p.observed).mul_(p.precision)
-        normal = (distance * distance).clamp_(max=_FARTHEST).neg_().exp_()
-        density = normal + _TAIL
-        scale = normal.div_(density).mul_(p.precision).mul_(2)
-        derivatives = [scale * distance]
-        if state.order > 1:
-            derivatives.append(scale * p.precision * (1 - 2 * _TAIL * distance**2 / density))
-        return p.spread.sum() + expanded(predicted, [density.log_().neg_(), *derivatives]).sum()
+        predicted = self.predicted(p, state)
+        found = derivatives_by(_misfit, (), predicted, state.order, p.observed, p.precision)
+        return p.spread.sum() + expanded(predicted, found).sum()
 
 
 @register("robust_normal_1998")

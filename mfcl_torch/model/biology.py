@@ -37,7 +37,7 @@ class GrowthMoments:
     def __init__(
         self, data: Data, step: np.ndarray, elapsed: np.ndarray, device: torch.device
     ) -> None:
-        self._spec = spec = data.spec
+        spec, self._growth = data.spec, data.spec.growth
         steps = np.arange(data.steps if spec.growth.varies_by_cohort else 0)
         self.first_slot = 1 + len(steps)
         elapsed = np.concatenate([np.zeros(self.first_slot), elapsed])
@@ -48,7 +48,7 @@ class GrowthMoments:
 
     def lengths(self, p: Values, recruits: Tensor) -> tuple[Tensor, Tensor]:
         """[moment, age] the mean and sd, given `recruits` [step, region]."""
-        growth, age = self._spec.growth, self.age[:, : p.ages]
+        growth, age = self._growth, self.age[:, : p.ages]
         if growth.varies_by_cohort:
             age = age + pad(growth.age_shift(p, recruits.sum(1))[self._step], (0, 0, 1, 0))
         mean, sd = growth.at(p, age, self._sd_age[:, : p.ages])

@@ -16,7 +16,7 @@ from mfcl_torch.tape.interpreter import Instruction, instruction_for
 from mfcl_torch.tape.steps import Buffer, Loop, Operation, Step, View, views_in
 
 _ALIGNMENT = 8  # numbers in a line of the cache
-_FILL_THEIR_OUTPUT = {torch.ops.aten.mm.default: torch.mm, torch.ops.aten.bmm.default: torch.bmm}
+_PRODUCTS = {torch.ops.aten.mm.default, torch.ops.aten.bmm.default}
 
 
 class OtherBranch(Exception):
@@ -107,14 +107,24 @@ class Routine:
             return partial(call.function, *call.constants, *arrays)
         if call.function is torch.ops.aten._local_scalar_dense.default:
             return partial(_check, self.tensor(call.arguments[0]).numpy(), call.seen)
-        if call.function in _FILL_THEIR_OUTPUT and call.writes[0].dtype == torch.float64:
-            product = _FILL_THEIR_OUTPUT[call.function]
-            return partial(product, *map(self.tensor, call.arguments), out=outputs[0])
+        if call.function in _PRODUCTS and all(map(_suits_blas, (*call.arguments, *call.writes))):
+            arrays = [tensor.numpy() for tensor in (*map(self.tensor, call.arguments), *outputs)]
+            return partial(_multiply, *arrays)
         tensors = {
             view: self.tensor(view) if view.buffer.values is None else view.of(view.buffer.values)
             for view in call.reads
         }
         return _InTorch(call, tensors, outputs)
+
+
+def _suits_blas(view: View) -> bool:
+    return view.dtype == torch.float64 and min(view.strides[-2:]) == 1
+
+
+@np.errstate(all="ignore")
+def _multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """For many small matrices, NumPy is quicker than torch."""
+    np.matmul(left, right, out)
 
 
 def _check(found: np.ndarray, seen: int) -> None:
