@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from mfcl_converters import InputError, read_doitall
 from mfcl_converters.errors import StrPath
+from mfcl_converters.replacing import settle, sparing_inputs
 from mfcl_torch.data.columns import without_remarks
 from mfcl_torch.data.tables import COLUMNS, Tables, as_table
 from mfcl_torch.errors import ModelError
@@ -22,6 +23,7 @@ from mfcl_torch.legacy.run import Run, read_run
 from mfcl_torch.legacy.script import calls_from, starting_file
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native import read_model
+from mfcl_torch.spec.absent import require_plugins, standing_in
 from mfcl_torch.spec.base import checked
 from mfcl_torch.storage import store
 
@@ -68,10 +70,25 @@ class Assessment:
         self.spec = spec if isinstance(spec, Spec) else checked(Spec, dict(spec))
         self.tables: Tables = {name: _data_table(name, table) for name, table in tables.items()}
         self.legacy = LegacyRecord()
+        self.inputs = frozenset[Path]()
+        """For the engine's own use: the files that it was read from, which no result replaces."""
 
     def __repr__(self) -> str:
         sizes = {axis: len(getattr(self.spec, axis)) for axis in ("stocks", "regions", "fisheries")}
         return f"<Assessment: {', '.join(f'{axis} {n}' for axis, n in sizes.items())}>"
+
+
+def _read(path: Path) -> Assessment:
+    with sparing_inputs() as inputs:
+        assessment = Assessment(*read_model(path))
+        assessment.inputs = frozenset(inputs)
+    return assessment
+
+
+def saved_model(folder: Path) -> Assessment:
+    """That of a saved fit. Forms stand in for any whose plugin is not installed."""
+    with standing_in(store.read_manifest(folder, store.FIT)["summary"]):
+        return _read(store.model_file(folder))
 
 
 def load(
@@ -86,7 +103,7 @@ def load(
     `doitall` is a script whose phases a fit then follows. `mfcl_version`, such as "2.2.5.0", says
     what the flags meant where no .par records that.
     """
-    path = Path(model)
+    settle((path := Path(model)).parent)
     if not path.exists():
         raise InputError(path, None, "there is no such file or folder")
     if start is not None:
@@ -110,9 +127,10 @@ def load(
         raise InputError(path, None, "a legacy model is two files: the .frq, then a .par or .ini")
     if doitall is not None or mfcl_version is not None:
         raise ModelError("a doitall script and a MULTIFAN-CL version apply only to legacy files")
-    if path.is_dir():
-        path = store.model_file(path)
-    return Assessment(*read_model(path))
+    if path.is_dir() and store.holds(path, store.FIT):
+        require_plugins((assessment := saved_model(path)).spec.forms())
+        return assessment
+    return _read(store.model_file(path) if path.is_dir() else path)
 
 
 def fingerprint_of(assessment: Assessment) -> str:

@@ -19,6 +19,19 @@ class ModelError(InputError):
         return ModelError, (self.cause,)
 
 
+def as_lack_of_memory(error: BaseException) -> ModelError | None:
+    """What to tell the user, if that is what this error means. PyTorch has no class for it."""
+    signs = ("allocate memory", "out of memory", "bad_alloc", "not enough memory", "failed to map")
+    if not isinstance(error, MemoryError) and (
+        isinstance(error, InputError) or not any(sign in str(error).lower() for sign in signs)
+    ):
+        return None
+    return ModelError(
+        "memory ran out; ask for fewer simulations, years, workers or threads, leave out the "
+        "Hessian, or give the model fewer steps, ages, regions or size bins"
+    )
+
+
 def caution(cause: str) -> None:
     """Warn of something that belongs to no one line of a file."""
     warnings.warn(cause, InputWarning, stacklevel=3)

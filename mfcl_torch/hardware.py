@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import torch
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from mfcl_torch.errors import ModelError
+from mfcl_torch.errors import ModelError, as_lack_of_memory
 
 DEVICES = ("auto", "cpu", "cuda")
 CPU = torch.device("cpu")
@@ -82,6 +82,8 @@ def computing(device: str, threads: int | None) -> Iterator[torch.device]:
         torch.set_num_threads(wanted)
         try:
             yield chosen
+        except (MemoryError, RuntimeError) as error:
+            raise as_lack_of_memory(error) or error  # noqa: B904
         finally:
             torch.set_num_threads(before)
 

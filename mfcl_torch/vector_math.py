@@ -5,10 +5,13 @@ These are as accurate, to a few units in the last place.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import extending, njit, types
+from numba import config, extending, njit, types
+
+from mfcl_torch.caches import spare_folder
 
 Array = np.ndarray
 u = np.uint64  # an unsigned index lets a loop be vectorised
@@ -16,7 +19,23 @@ intrinsic: Any = extending.intrinsic  # its typed form keeps the context among t
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _ANY_ORDER = {"reassoc", "contract"}  # which lets a sum be vectorised
 
-compiled = njit(cache=True, nogil=True, fastmath=_ANY_ORDER, **_OPTIONS)
+
+def cached(compiler: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Numba caches beside the source or in the home folder, and fails if it can do neither."""
+
+    def compile_(function: Any) -> Any:
+        try:
+            return compiler(function)
+        except RuntimeError as error:
+            if "cannot cache" not in str(error):
+                raise
+        vars(config)["CACHE_DIR"] = str(spare_folder())
+        return compiler(function)
+
+    return compile_
+
+
+compiled = cached(njit(cache=True, nogil=True, fastmath=_ANY_ORDER, **_OPTIONS))
 """For a kernel that Python calls."""
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 inner = njit(fastmath=_ANY_ORDER, **_INNER)

@@ -15,14 +15,14 @@ from .ini import read_ini
 from .labels import read_labels
 from .par import read_par
 from .rep import read_rep
+from .replacing import replace_files
 from .selblocks import read_selblocks
 from .size_fit import read_size_fit
-from .storage import FILE_FORMATS, write_table
+from .storage import FILE_FORMATS, table_bytes
 from .tag import read_tag
 from .tag_report import read_tag_report
 from .text import read_text
 from .var import read_var
-from .writing.lines import refuse_existing
 from .writing.source import HasTables
 
 _SUFFIXES = {suffix: suffix for suffix in ("frq", "ini", "par", "tag", "age_length", "rep", "var")}
@@ -77,15 +77,11 @@ def convert(
     _check_names_differ(files)
     frqs = {path: read_frq(path) for path, kind in kinds.items() if kind == "frq"}
     outputs = {
-        Path(out_dir, f"{path.name}.{name}.{format}"): table
+        f"{path.name}.{name}.{format}": table_bytes(table, format)
         for path, kind in kinds.items()
         for name, table in _read(path, kind, frqs).items()
     }
-    for target in () if overwrite else outputs:
-        refuse_existing(target)
-    for target, table in outputs.items():
-        write_table(table, target)
-    return list(outputs)
+    return replace_files(out_dir, outputs, overwrite)
 
 
 def _kind_of(path: Path) -> str:

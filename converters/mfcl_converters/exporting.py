@@ -6,14 +6,13 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from .atomic import atomic_path
 from .errors import InputError, StrPath, warn
 from .formats import FORMAT_KEY
+from .replacing import replace_files, settle
 from .storage import FILE_FORMATS, read_table
 from .writing.age_length import write_age_length
 from .writing.frq import write_frq
 from .writing.ini import write_ini
-from .writing.lines import refuse_existing
 from .writing.par import write_par
 from .writing.rep import write_rep
 from .writing.reports import (
@@ -53,17 +52,13 @@ def export(tables_dir: StrPath, out_dir: StrPath, *, overwrite: bool = False) ->
             if kind not in _WRITERS:
                 warn(name, None, "is not exported: there is no writer for this kind of file")
                 continue
-            if not overwrite:
-                refuse_existing(Path(out_dir, name))
             made.append(_WRITERS[kind](tables, Path(scratch, name)))
-        for path in made:
-            with atomic_path(Path(out_dir, path.name)) as temporary:
-                temporary.write_bytes(path.read_bytes())
-    return [Path(out_dir, path.name) for path in made]
+        return replace_files(out_dir, {path.name: path for path in made}, overwrite)
 
 
 def _gather(folder: Path) -> dict[str, tuple[str, dict[str, pa.Table]]]:
     """The kind and tables of each legacy file, from files named `FILE.TABLE.parquet`."""
+    settle(folder)
     if not folder.is_dir():
         raise InputError(folder, None, "is not a folder of tables")
     for kind in (kind for kind in _RESULTS if (folder / f"{kind}.json").is_file()):

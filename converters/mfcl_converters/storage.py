@@ -1,25 +1,23 @@
 """Keep tables on disk, as Parquet or Arrow IPC files."""
 
-from pathlib import Path
-
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .atomic import atomic_path
 from .errors import InputError, StrPath
 from .formats import FORMAT_KEY, FORMAT_VERSION, SCHEMAS, VERSION_KEY, conform
+from .replacing import as_input
 
 FILE_FORMATS = ("parquet", "arrow")
 
 
-def write_table(table: pa.Table, path: Path) -> None:
-    """Write a table whole or not at all, in the format that the suffix names."""
-    with atomic_path(path) as temporary, temporary.open("wb") as sink:
-        if path.suffix == ".parquet":
-            pq.write_table(table, sink)
-        else:
-            with pa.ipc.new_file(sink, table.schema) as writer:
-                writer.write_table(table)
+def table_bytes(table: pa.Table, file_format: str = "parquet") -> bytes:
+    sink = pa.BufferOutputStream()
+    if file_format == "parquet":
+        pq.write_table(table, sink)
+    else:
+        with pa.ipc.new_file(sink, table.schema) as writer:
+            writer.write_table(table)
+    return sink.getvalue().to_pybytes()
 
 
 def read_table(path: StrPath, expect: str | None = None) -> pa.Table:
@@ -50,7 +48,7 @@ def read_table(path: StrPath, expect: str | None = None) -> pa.Table:
 
 def _load(path: StrPath) -> pa.Table:
     try:
-        with Path(path).open("rb") as source:
+        with as_input(path).open("rb") as source:
             is_parquet = source.read(4) == b"PAR1"
             source.seek(0)
             content = pa.BufferReader(source.read())

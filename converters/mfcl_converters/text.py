@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from .errors import InputError, StrPath
+from .replacing import as_input
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -24,7 +25,7 @@ def read_text(path: StrPath) -> str:
     Latin-1; a wrong guess can change a name or a comment but never a number.
     """
     try:
-        with Path(path).open("rb") as file:
+        with as_input(path).open("rb") as file:
             raw = file.read(LARGEST_FILE + 1)
     except FileNotFoundError:
         raise InputError(path, None, f"no such file in {Path(path).absolute().parent}") from None

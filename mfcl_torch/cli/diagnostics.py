@@ -210,7 +210,7 @@ def job_script(
     as_json: options.Json = False,
 ) -> None:
     """Print the job script that --cluster FILE would submit, and submit nothing."""
-    from mfcl_torch.diagnostics.clusters import Pool
+    from mfcl_torch.diagnostics.pools import Pool
 
     script = Pool(cluster).script()
     emit({"script": script}, as_json, lambda: [script])

@@ -1,12 +1,14 @@
 """The commands that evaluate, fit and compare models."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mfcl_converters import InputError
+from mfcl_converters.replacing import writing_in
 from mfcl_torch.cli import options
 from mfcl_torch.cli.options import DeviceName, load_model
 from mfcl_torch.cli.output import NOT_CONVERGED, columns, emit, where_it_ran
@@ -57,11 +59,12 @@ def evaluate(
     from mfcl_torch import fitting
     from mfcl_torch.storage import store
 
-    if out is not None:
-        store.claim(out, store.FIT, overwrite)
-    result = fitting.evaluate(assessment, hessian=hessian, device=device, threads=threads)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
+    with nullcontext() if out is None else writing_in(out):
+        if out is not None:
+            store.claim(out, store.FIT, overwrite)
+        result = fitting.evaluate(assessment, hessian=hessian, device=device, threads=threads)
+        if out is not None:
+            result.save(out, overwrite=overwrite)
     emit(result.summary, as_json, lambda: _describe(result.summary, out))
 
 
@@ -167,21 +170,22 @@ def batch(
     import mfcl_torch as mt
     from mfcl_torch.storage import store
 
-    for folder in named:
-        store.claim(folder, store.FIT, overwrite)
-    fits = mt.fit_batch(
-        list(named.values()),
-        hessian=hessian,
-        tolerance=tolerance,
-        max_evaluations=max_evaluations,
-        growth_search=growth_search,
-        device=device,
-        threads=threads,
-    )
-    rows = []
-    for folder, result in zip(named, fits, strict=True):
-        result.save(folder, overwrite=overwrite)
-        rows.append({"folder": str(folder), **result.summary})
+    with writing_in(out):
+        for folder in named:
+            store.claim(folder, store.FIT, overwrite)
+        fits = mt.fit_batch(
+            list(named.values()),
+            hessian=hessian,
+            tolerance=tolerance,
+            max_evaluations=max_evaluations,
+            growth_search=growth_search,
+            device=device,
+            threads=threads,
+        )
+        rows = []
+        for folder, result in zip(named, fits, strict=True):
+            result.save(folder, overwrite=overwrite)
+            rows.append({"folder": str(folder), **result.summary})
     lines = [
         (row["folder"], f"{row['objective']:.6f}", row["max_gradient"], row["converged"])
         for row in rows

@@ -13,6 +13,8 @@ from typing import Any, NoReturn
 import typer
 
 from mfcl_converters import InputError, InputWarning
+from mfcl_converters.replacing import sparing_inputs
+from mfcl_torch.errors import as_lack_of_memory
 from mfcl_torch.storage.json_values import finite_or_none
 
 FAULT, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
@@ -73,7 +75,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), sparing_inputs():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show
             try:
@@ -85,8 +87,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             except (typer.Exit, typer.BadParameter, BrokenPipeError):
                 raise
             except OSError as error:
-                _fail(str(error), BAD_INPUT, as_json)
+                _fail(str(as_lack_of_memory(error) or error), BAD_INPUT, as_json)
             except Exception as error:
+                if lack := as_lack_of_memory(error):
+                    _fail(str(lack), BAD_INPUT, as_json)
                 if os.environ.get(_DEBUG):
                     raise
                 advice = f"please report it, with the trace that {_DEBUG}=1 prints"

@@ -1,5 +1,6 @@
 """The command that makes simulated data sets."""
 
+import tempfile
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mfcl_converters import InputError
+from mfcl_converters.replacing import check_replaceable, refuse_existing, replace_files
 from mfcl_torch.cli import options
 from mfcl_torch.cli.options import DeviceName
 from mfcl_torch.cli.output import emit
@@ -77,14 +79,13 @@ def simulate(
     source = options.load_model(model, doitall, mfcl_version)
     from mfcl_torch import fitting, native, simulation
     from mfcl_torch.legacy.writing.files import write_legacy
-    from mfcl_torch.storage.staging import write_folders
 
     targets = _replicate_folders(out, replicates)
     _protect(model, targets)
     run = [*model, *([doitall] if doitall else [])] if len(model) == 2 else []
     truth: Fit | None = None
 
-    def write(replicate: int, folder: Path) -> None:
+    def files_of(replicate: int) -> dict[str, bytes]:
         nonlocal truth
         made = simulation.simulate(
             source,
@@ -97,13 +98,22 @@ def simulate(
             threads=threads,
         )
         if file_format == FileFormat.legacy:
-            write_legacy(made.spec, made.tables, folder, run)
+            with tempfile.TemporaryDirectory() as aside:
+                write_legacy(made.spec, made.tables, Path(aside), run)
+                found = {path.name: path.read_bytes() for path in Path(aside).iterdir()}
         else:
-            native.write_model(made.spec, made.tables, folder, "parquet" if parquet else "csv")
+            found = native.model_files(made.spec, made.tables, "parquet" if parquet else "csv")
         if truth is None or redraw:
             truth = fitting.evaluate(made.truth, device=device, threads=threads)
-        truth.save(folder / _TRUTH)
+        return found | {f"{_TRUTH}/{name}": own for name, own in truth.files().items()}
 
-    files = write_folders(targets, write, overwrite)
+    files = []
+    for replicate, folder in enumerate(targets, 1):
+        contents = files_of(replicate)
+        for other in targets if replicate == 1 else ():  # all are checked before any is written
+            check_replaceable(other, contents)
+            for name in () if overwrite else contents:
+                refuse_existing(other / name)
+        files += sorted(replace_files(folder, contents, overwrite))
     result = {"seed": seed, "folders": list(map(str, targets)), "files": list(map(str, files))}
     emit(result, as_json, lambda: map(str, targets))

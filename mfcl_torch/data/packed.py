@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mfcl_torch.model.spec import Spec
 
 _MOST_STEPS = 20_000  # far beyond any assessment; a mistyped year must not take all memory
+_LONGEST_GAP = 200  # years with no record
 
 
 class Data:
@@ -52,6 +53,7 @@ class Data:
         self.incidents = found
         for fishery in np.setdiff1d(np.arange(len(self.fisheries)), found.fishery):
             raise ModelError(f"fishery {self.fisheries[fishery]} has no catch or index record")
+        self._refuse_stray_year(np.unique(found.year))
         if np.ptp(found.year) * spec.time.steps_per_year > _MOST_STEPS:
             raise ModelError(f"the records run from {found.year.min()} to {found.year.max()}")
         self.timeline = self.calendar(found.absolute, found.region)
@@ -73,6 +75,15 @@ class Data:
         self.aged = pack_ages(rows["ages"], spec, self.stock_ages, found)
         unknowable = np.isnan(rows["catches"]["catch"]) & np.isnan(rows["catches"]["effort"])
         rows["catches"].require(~unknowable, "both catch and effort are missing")
+
+    def _refuse_stray_year(self, years: np.ndarray) -> None:
+        """One that is far from the middle of the others, by its row."""
+        middle = years[len(years) // 2]
+        for gap in np.flatnonzero(np.diff(years) > _LONGEST_GAP):
+            near, far = years[[gap, gap + 1] if years[gap] >= middle else [gap + 1, gap]]
+            cause = f"the year {far} is {abs(far - near)} years from the nearest other, {near}"
+            for name in ("catches", "indices"):
+                self._rows[name].require(self._rows[name]["year"] != far, cause)
 
     def _pass_over_blank_rows(self) -> None:
         """But for index rows that date a sample, or that are all that a fishery has."""

@@ -1,135 +1,62 @@
-"""Where runs take place: local processes, a running scheduler, or an HTCondor or Slurm pool."""
+"""Runs on Dask's workers: local processes, those of a running scheduler, or a pool's.
 
-import importlib
+The scheduler holds a note of each run, with its latest checkpoint. So whichever worker next takes
+the run up goes on from there.
+"""
+
 import logging
 import operator
 import pickle
-import shutil
-import sys
+import time
+import uuid
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from importlib.util import find_spec
-from types import ModuleType
-from typing import Any, Literal
-
-from pydantic import Field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from mfcl_converters import InputError
-from mfcl_converters.errors import StrPath
+from mfcl_torch.diagnostics.dask_parts import local_cluster, optional
+from mfcl_torch.diagnostics.pools import Pool, Submissions
 from mfcl_torch.diagnostics.worker import Job, JobResult
 from mfcl_torch.errors import ModelError, caution
-from mfcl_torch.native.toml_file import TomlFile
-from mfcl_torch.spec.base import Section
+from mfcl_torch.estimation.checkpoint import Checkpoint
 
-INSTALL = 'install it with: pip install "mfcl-torch[cluster]"'
-_CLASSES = {"htcondor": "HTCondorCluster", "slurm": "SLURMCluster"}
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS, _LOOK_SECONDS, _COLLECT_SECONDS = 15, 0.1, 10.0
+_PAUSE_SECONDS = 5.0  # before a lost run is sent again, since a pool's jobs often end together
+_IDLE_STARTS, _IDLE_LOSSES, _MOST_STARTS = 3, 6, 200
 
-
-def has_dask() -> bool:
-    return find_spec("distributed") is not None
+Execute = Callable[[Job, Checkpoint], JobResult]
 
 
-def _optional(name: str) -> ModuleType:
+def _resumable(execute: Execute, key: str, job: Job) -> JobResult:
+    """On a worker. A note counts the run's starts, and those since it last got further."""
+    distributed = optional("distributed")
+    client, place = distributed.get_client(), [key, job.name]
+    note = client.get_metadata(place)
+    note |= {"starts": note["starts"] + 1, "idle_starts": note["idle_starts"] + 1}
+    note["worker"] = str(distributed.get_worker().name)
+    client.set_metadata(place, note)
+
+    def send(content: dict[str, Any]) -> None:
+        if content["points"] != (note["checkpoint"] or {}).get("points"):
+            note.update(checkpoint=content, idle_starts=0)
+            client.set_metadata(place, note)
+
+    return execute(job, Checkpoint(note["checkpoint"], send))
+
+
+def _connect(stack: ExitStack, where: int | str | Pool) -> tuple[Any, Submissions | None]:
+    distributed = optional("distributed")
+    client_of = partial(distributed.Client, set_as_default=False)
+    if isinstance(where, int):
+        return stack.enter_context(client_of(stack.enter_context(local_cluster(where)))), None
+    if isinstance(where, Pool):
+        pool = stack.enter_context(where.started())
+        return stack.enter_context(client_of(pool.cluster)), pool
     try:
-        return importlib.import_module(name)
-    except ImportError:
-        cause = f"running on several workers needs the package {name}; {INSTALL}"
-        raise ModelError(cause) from None
-
-
-class _PoolSettings(Section):
-    system: Literal["htcondor", "slurm"]
-    jobs: int = Field(ge=1)
-    """The most to have in the queue; each starts a worker."""
-    job: dict[str, Any] = Field({})
-    """Arguments of dask-jobqueue's class, such as memory and queue."""
-    scheduler: dict[str, Any] = Field({})
-    """Arguments of the scheduler, such as interface and port."""
-
-
-class Pool:
-    """A batch system, as a cluster file describes it."""
-
-    def __init__(self, given: StrPath | Mapping[str, Any]) -> None:
-        self._file = TomlFile(given)
-        self._pool = self._file.settings(_PoolSettings)
-        self._class = getattr(_optional("dask_jobqueue"), _CLASSES[self._pool.system])
-        own = self._pool.job
-        extra = own.get("worker_extra_args", [])
-        if not isinstance(extra, list):
-            raise self._file.error(["job", "worker_extra_args"], "worker_extra_args must be a list")
-        # A process fits one model at a time, so it takes one task, whatever its cores.
-        self._settings = {"cores": 1, "processes": own.get("cores", 1), **own}
-        self._settings["worker_extra_args"] = ["--no-dashboard", "--nthreads", "1", *extra]
-
-    def _job(self) -> Any:
-        try:
-            return self._class.job_cls("tcp://SCHEDULER:PORT", "mfcl-torch", **self._settings)
-        except (TypeError, ValueError, KeyError, AttributeError) as error:
-            raise self._file.error(["job"], f"job: {' '.join(str(error).split())}") from None
-
-    def script(self) -> str:
-        return self._job().job_script()
-
-    def start(self, runs: int) -> Any:
-        command = self._job().submit_command.split()[0]
-        if shutil.which(command) is None:
-            raise self._file.error(["system"], f"{command} is not on the PATH of this machine")
-        scheduler = {"dashboard": False, "dashboard_address": None, **self._pool.scheduler}
-        try:
-            cluster = self._class(scheduler_options=scheduler, **self._settings)
-        except (TypeError, ValueError, RuntimeError, OSError) as error:
-            raise self._file.error(["scheduler"], f"the scheduler did not start: {error}") from None
-        # Unlike a fixed number, this replaces a job that is evicted or runs out of time.
-        cluster.adapt(minimum_jobs=(count := min(self._pool.jobs, runs)), maximum_jobs=count)
-        return cluster
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """New processes would otherwise run the user's script again, unless it guards against that."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {key: main[key] for key in ("__file__", "__spec__") if key in main}
-    main.pop("__file__", None)
-    main["__spec__"] = None
-    try:
-        yield
-    finally:
-        main.update(hidden)
-
-
-@contextmanager
-def local_cluster(workers: int) -> Iterator[Any]:
-    distributed, dask = _optional("distributed"), _optional("dask")
-    # Dask's own default returns freed memory to the system at once, which slows every gradient.
-    settings = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
-    with (
-        _main_hidden(),
-        dask.config.set(settings),
-        distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster
-
-
-def _connect(stack: ExitStack, where: int | str | Pool, runs: int) -> Any:
-    distributed = _optional("distributed")
-    if not isinstance(where, str):
-        cluster = local_cluster(where) if isinstance(where, int) else where.start(runs)
-        return stack.enter_context(
-            distributed.Client(stack.enter_context(cluster), set_as_default=False)
-        )
-    try:
-        client = distributed.Client(where, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = client_of(where, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise ModelError(f"no Dask scheduler answers at {where}: {error}") from None
     threads = stack.enter_context(client).nthreads()
@@ -137,40 +64,130 @@ def _connect(stack: ExitStack, where: int | str | Pool, runs: int) -> Any:
         caution(f"the scheduler at {where} has no workers yet; waiting for some")
     elif max(threads.values()) > 1:
         caution("a worker fits one model at a time; start workers with --nthreads 1")
-    return client
+    return client, None
 
 
-def _lost(error: BaseException) -> JobResult:
-    if isinstance(error, _optional("distributed").KilledWorker):
-        return JobResult(None, "each worker that tried it died, perhaps for want of memory")
-    return JobResult(None, f"the worker could not run it ({error!r})")
+@dataclass
+class _Sent:
+    job: Job
+    checkpoint: Checkpoint
+    """This machine's copy."""
+    future: Any = None
+    lost_at: float | None = None
+    idle_losses: int = 0
+    """How often Dask has given it up, since it last got further."""
+
+
+class _Dispatch:
+    """The model travels as bytes within a task, so the scheduler needs only Dask, and can make it
+    again for the runs of a worker that dies."""
+
+    def __init__(self, client: Any, pool: Submissions | None, execute: Execute) -> None:
+        self._client, self._pool, self._key = client, pool, f"mfcl-torch-{uuid.uuid4().hex}"
+        self._dumps = optional("cloudpickle").dumps
+        self._content = self._dumps(partial(_resumable, execute, self._key))
+        self._shared: Any = None
+        self.waiting: list[_Sent] = []
+
+    def add(self, job: Job, checkpoint: Checkpoint) -> None:
+        note = {"starts": 0, "idle_starts": 0, "worker": "", "checkpoint": checkpoint.content()}
+        self._client.set_metadata([self._key, job.name], note)
+        self.waiting.append(sent := _Sent(job, checkpoint))
+        self._send(sent)
+
+    def _send(self, sent: _Sent) -> None:
+        submit = partial(self._client.submit, pure=False)
+        if self._shared is None or self._shared.status == "error":
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._shared = submit(pickle.loads, self._content)
+        job = submit(pickle.loads, self._dumps(sent.job))
+        sent.future, sent.lost_at = submit(operator.call, self._shared, job), None
+
+    def collect_checkpoints(self) -> dict[str, Any]:
+        notes = self._client.get_metadata([self._key], {})
+        for sent in self.waiting:
+            content = notes.get(sent.job.name, {}).get("checkpoint")
+            if content and content != sent.checkpoint.content():
+                sent.idle_losses = 0
+                sent.checkpoint.take_up(content)
+                sent.checkpoint.save()
+        return notes
+
+    def _why_not_again(self, sent: _Sent) -> str | None:
+        """For a run that several workers have died with, whether or not they had begun it."""
+        note = self.collect_checkpoints()[sent.job.name]
+        sent.idle_losses += 1
+        is_stopped = self._pool is not None and self._pool.was_stopped(note["worker"])
+        has_had_its_chances = sent.idle_losses >= (2 if self._pool else 1) and not is_stopped
+        is_endless = sent.idle_losses >= _IDLE_LOSSES or note["starts"] >= _MOST_STARTS
+        if is_stopped and is_endless:
+            return "the queue ended each job before the run got further; ask for a longer walltime"
+        if is_endless or (note["idle_starts"] >= _IDLE_STARTS and has_had_its_chances):
+            return "each worker that tried it died, perhaps for want of memory"
+        return None
+
+    def _outcome(self, sent: _Sent) -> JobResult | None:
+        if sent.lost_at is not None:
+            if time.monotonic() - sent.lost_at > _PAUSE_SECONDS:
+                if (cause := self._why_not_again(sent)) is not None:
+                    return JobResult(None, cause)
+                self._send(sent)
+            return None
+        if not sent.future.done():
+            return None
+        try:
+            return sent.future.result(timeout=_CONNECT_SECONDS)
+        except optional("distributed").KilledWorker:
+            sent.lost_at = time.monotonic()
+        except Exception as error:
+            if sent.future.status == "error":
+                return JobResult(None, f"the worker could not run it ({error!r})")
+            if not isinstance(error, TimeoutError):  # or else its worker died with the result
+                raise ConnectionError from error
+        return None
+
+    def outcomes(self) -> Iterator[tuple[Job, JobResult]]:
+        collected_at = time.monotonic()
+        while self.waiting:
+            if self._pool is not None:
+                self._pool.tend(len(self.waiting))
+            for sent in list(self.waiting):
+                if (outcome := self._outcome(sent)) is not None:
+                    self.waiting.remove(sent)
+                    yield sent.job, outcome
+                    sent.future.release()
+                    self._client.set_metadata([self._key, sent.job.name], {})
+            if time.monotonic() - collected_at > _COLLECT_SECONDS:
+                collected_at = time.monotonic()
+                self.collect_checkpoints()
+            time.sleep(_LOOK_SECONDS)
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with suppress(OSError):
+                self.collect_checkpoints()
+                self._client.set_metadata([self._key], {})
 
 
 def distribute(
-    execute: Callable[[Job], JobResult], jobs: Sequence[Job], where: int | str | Pool
+    execute: Execute, jobs: Sequence[tuple[Job, Checkpoint]], where: int | str | Pool
 ) -> Iterator[tuple[Job, JobResult]]:
-    """Each job's outcome as it ends. The model travels as bytes within a task, so the scheduler
-    needs only Dask, and can make it again for the runs of a worker that dies."""
-    distributed, dumps = _optional("distributed"), _optional("cloudpickle").dumps
+    """Each job's outcome as it ends. Its checkpoint is kept up to date meanwhile."""
     with ExitStack() as stack:
         log = logging.getLogger("distributed.client")  # its traces add nothing to our messages
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.CRITICAL)
-        client = _connect(stack, where, len(jobs))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(pickle.loads, dumps(execute), pure=False)
-        waiting = {}
-        for job in jobs:
-            sent = client.submit(pickle.loads, dumps(job), pure=False)
-            waiting[client.submit(operator.call, shared, sent, pure=False)] = job
-        for future in distributed.as_completed(list(waiting), loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                if future.status != "error":
-                    cause = "the scheduler was lost; repeat the command to do the remaining runs"
-                    raise InputError(None, None, cause) from None
-                outcome = _lost(error)
-            yield waiting.pop(future), outcome
-            future.release()
+        client, pool = _connect(stack, where)
+        stack.callback((dispatch := _Dispatch(client, pool, execute)).close)
+        try:
+            for job, checkpoint in jobs:
+                dispatch.add(job, checkpoint)
+            yield from dispatch.outcomes()
+        except Exception as error:
+            if isinstance(error, InputError) or not (
+                isinstance(error, OSError) or client.status != "running"
+            ):
+                raise
+            cause = "the scheduler was lost; repeat the command to do the remaining runs"
+            raise InputError(None, None, cause) from None

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mfcl_torch.diagnostics.refitting import BaseFit
 from mfcl_torch.errors import ModelError
+from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.estimation.minimiser import Goal, Minimiser
 from mfcl_torch.estimation.uncertainty import uncertainty_at
 from mfcl_torch.model import Model
@@ -58,7 +59,10 @@ def fit_at(base: BaseFit, quantity: Callable[[State], Tensor], value: float) -> 
     constraint.weight, constraint.multiplier = _STIFFNESS * curvature, curvature * gap
 
     objective = replace(plain, function=constraint.objective)
-    minimiser, limit = Minimiser(objective), fitting.max_evaluations or Goal().evaluations
+    checkpoint = base.checkpoint or Checkpoint()
+    x = x if (resumed := checkpoint.start_of(0)) is None else resumed
+    minimiser = Minimiser(objective, lambda best, _: checkpoint.record(0, best.x, 0))
+    limit = fitting.max_evaluations or Goal().evaluations
     minimiser.hessian = hessian + constraint.weight * np.outer(slope, slope)
     history: list[tuple[float, float]] = []
     for _ in range(_MOST_ROUNDS):

@@ -61,6 +61,7 @@ def _warn_of_gaps(
     return bare
 
 
+@store.holding_out
 def grid(
     model: Fit | Assessment | StrPath,
     out: StrPath | None = None,

@@ -17,6 +17,7 @@ from mfcl_torch.model.model import objective_of
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.spec.parameter import hold
+from mfcl_torch.storage import store
 
 _HELD = ("growth", "weight", "maturity", "natural_mortality", "movement", "selectivity")
 _DROPPED = ("lengths", "weights", "ages", "tag_releases", "tag_recaptures")
@@ -59,6 +60,7 @@ def _produce(base: BaseFit, deviations: bool, hessian: bool) -> Fit:
     return refit(base, start, hessian=hessian, steered=False)
 
 
+@store.holding_out
 def aspm(
     fit: Fit | StrPath,
     out: StrPath | None = None,

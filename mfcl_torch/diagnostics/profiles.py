@@ -24,6 +24,7 @@ from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import table_of
+from mfcl_torch.storage import store
 
 Target = Element | Callable[[State], Tensor]
 _ERRORS_EACH_WAY, _SHARE_EACH_WAY = 3.0, 0.2  # the default span, with a standard error or without
@@ -115,6 +116,7 @@ def _limit(outwards: Sequence[FinishedRun]) -> float | None:
     return float(np.interp(Z_95, root[past - 1 : past + 1], values[past - 1 : past + 1]))
 
 
+@store.holding_out
 def profile(
     fit: Fit | StrPath,
     out: StrPath | None = None,

@@ -12,6 +12,7 @@ from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.diagnostics.options import Fitting
 from mfcl_torch.errors import ModelError, caution
+from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.descent import LabelledHessian, ObjectiveOf
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Search, goal_of
@@ -34,6 +35,8 @@ class BaseFit:
     """Chosen on the worker."""
     objective_of: ObjectiveOf = objective_of
     """In a batch, its own."""
+    checkpoint: Checkpoint | None = None
+    """That of the run in hand."""
 
     def model(self) -> Model:
         return Model(self.assessment.spec, self.assessment.tables, self.device)
@@ -90,5 +93,6 @@ def refit(
     assert base.device is not None
     phases, earlier = phases_of(assessment, base.device), base.hessian if steered else None
     goal = goal_of(base.fitting.tolerance, base.fitting.max_evaluations)
-    search = Search(phases, goal, growth_search, earlier=earlier, objective_of=base.objective_of)
+    checkpoint = base.checkpoint or Checkpoint()
+    search = Search(phases, goal, growth_search, None, checkpoint, earlier, base.objective_of)
     return build_fit(search.run(), hessian, doubts=False)

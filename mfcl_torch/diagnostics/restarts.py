@@ -16,6 +16,7 @@ from mfcl_torch.diagnostics.worker import Job
 from mfcl_torch.estimation.minimiser import SAME_MINIMUM
 from mfcl_torch.model.layout import Layout
 from mfcl_torch.results.fit import Fit
+from mfcl_torch.storage import store
 
 
 def scattered(layout: Layout, spread: float, random: np.random.Generator) -> np.ndarray:
@@ -39,6 +40,7 @@ def _restart(base: BaseFit, seed: int, number: int, spread: float, growth_search
     return refit(base, Assessment(spec, base.assessment.tables), growth_search=growth_search)
 
 
+@store.holding_out
 def jitter(
     fit: Fit | StrPath,
     out: StrPath | None = None,

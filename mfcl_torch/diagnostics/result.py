@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from mfcl_converters import InputError
 from mfcl_converters.errors import StrPath
 from mfcl_torch.results.base import Results
 from mfcl_torch.storage import store
@@ -27,5 +26,5 @@ def load_diagnostic(folder: StrPath) -> Diagnostic:
     counted = {"runs", "converged"} <= found.summary.keys() and "runs" in found.tables
     if found.summary.get("diagnostic") not in KINDS or not counted:
         path = Path(folder, "diagnostic.json")
-        raise InputError(path, None, "it is damaged, or is from a later mfcl-torch")
+        raise store.Damaged(path, None, "it is damaged, or is from a later mfcl-torch")
     return found

@@ -18,6 +18,7 @@ from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.model import Model
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
+from mfcl_torch.storage import store
 
 _QUANTITIES = ("spawning_biomass", "biomass", "recruitment", "f", "sb_sbf0")
 _FEWEST_YEARS = 3
@@ -73,6 +74,7 @@ def _mase(rows: Sequence[dict[str, Any]]) -> float | None:
     return float(error / naive) if naive > 0 else None
 
 
+@store.holding_out
 def retro(
     fit: Fit | StrPath,
     out: StrPath | None = None,

@@ -13,23 +13,27 @@ import pyarrow.compute as pc
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
-from mfcl_torch.diagnostics import clusters
+from mfcl_torch.diagnostics import clusters, dask_parts
 from mfcl_torch.diagnostics.options import Finished, Options, fitting_of
+from mfcl_torch.diagnostics.pools import Pool
 from mfcl_torch.diagnostics.refitting import base_of
 from mfcl_torch.diagnostics.result import Diagnostic
 from mfcl_torch.diagnostics.saved_runs import SavedRuns, folder_of
 from mfcl_torch.diagnostics.worker import Job, JobResult, execute, execute_together
 from mfcl_torch.errors import caution
+from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.batch.lockstep import chunks_of, warn_if_split
 from mfcl_torch.fitting.devices import Placement, choose_for_many
 from mfcl_torch.hardware import computing, is_gpu, name_of, usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
+from mfcl_torch.storage import store
 from mfcl_torch.storage.store import Contents
 
 BASE = "base"
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 _COMMON = ("quantities", "series", "components")
+Resumable = tuple[Job, Checkpoint]
 _MEASURES = {"objective": float, "max_gradient": float, "evaluations": int, "seconds": float}
 
 
@@ -85,10 +89,12 @@ class RunSet:
     ) -> None:
         self._kind, self._source, self._options = kind, source, options
         fitting, self._workers = fitting_of(options)
+        store.spare((source if isinstance(source, Assessment) else source.assessment).inputs)
         self.base = base_of(source, fitting)
         self.out, self._wanted = None if out is None else Path(out), (*_COMMON, *more)
         cluster = options.get("cluster")
-        self._pool = None if cluster is None else clusters.Pool(cluster)
+        self._pool = None if cluster is None else Pool(cluster)
+        self._saved: SavedRuns | None = None
         self._reused, self._placing = 0, dict[str, Any]()
 
     def _run(
@@ -112,16 +118,18 @@ class RunSet:
         with computing(name, fitting.threads):
             return choose_for_many(self.base.assessment, name, runs, processes)
 
-    def _batched(self, jobs: Sequence[Job], choice: Placement) -> Iterator[tuple[Job, JobResult]]:
+    def _batched(
+        self, jobs: Sequence[Resumable], choice: Placement
+    ) -> Iterator[tuple[Job, JobResult]]:
         base = replace(
             self.base, fitting=replace(self.base.fitting, device=name_of(choice.gradient))
         )
         for some in chunks_of(jobs, replace(base, device=choice.gradient).model().workload):
             results, programs = execute_together(base, some)
             warn_if_split(programs if self._options.get("batch") else 1)
-            yield from zip(some, results, strict=True)
+            yield from zip((job for job, _ in some), results, strict=True)
 
-    def _outcomes(self, jobs: Sequence[Job]) -> Generator[tuple[Job, JobResult], None, None]:
+    def _outcomes(self, jobs: Sequence[Resumable]) -> Generator[tuple[Job, JobResult], None, None]:
         if not jobs:
             return
         call = partial(execute, self.base, version("mfcl-torch"))
@@ -133,45 +141,45 @@ class RunSet:
         self._placing = choice.summary() | {"batch": is_batch}
         if is_batch:
             yield from self._batched(jobs, choice)
-        elif processes > 1 and (self._workers or clusters.has_dask()):
+        elif processes > 1 and (self._workers or dask_parts.has_dask()):
             yield from clusters.distribute(call, jobs, processes)
         else:
             if processes > 1:
-                caution(f"without Dask the runs go one at a time; {clusters.INSTALL}")
-            yield from ((job, call(job)) for job in jobs)
+                caution(f"without Dask the runs go one at a time; {dask_parts.INSTALL}")
+            yield from ((job, call(job, checkpoint)) for job, checkpoint in jobs)
+
+    def _kept(self, job: Job) -> FinishedRun | None:
+        if self._saved is None or (kept := self._saved.find(job)) is None:
+            return None
+        return self._run(job.name, job.columns, kept[0]["run"]["message"], kept)
+
+    def _resumable(self, job: Job) -> Resumable:
+        return job, Checkpoint() if self._saved is None else self._saved.checkpoint(job)
+
+    def _finish(self, job: Job, outcome: JobResult) -> FinishedRun:
+        if self._saved is not None:
+            self._saved.keep(job, outcome)
+        found = None if outcome.fit is None else (outcome.fit.summary, outcome.fit.tables)
+        return self._run(job.name, job.columns, outcome.message, found)
 
     def run(self, jobs: Sequence[Job]) -> list[FinishedRun]:
         """In the order of `jobs`. A failed run is not kept, so the next call tries it again."""
-        runs, saved = dict[str, FinishedRun](), None
         if self.out is not None:
             overwrite = self._options.get("overwrite", False)
-            saved = SavedRuns(self.out, self._kind, self.base, overwrite)
-            for job in jobs:
-                if (kept := saved.find(job, self._wanted)) is not None:
-                    message = kept[0]["run"]["message"]
-                    runs[job.name] = self._run(job.name, job.columns, message, kept)
+            self._saved = SavedRuns(self.out, self._kind, self.base, overwrite)
+        runs = {job.name: run for job in jobs if (run := self._kept(job)) is not None}
         self._reused, progress = len(runs), self._options.get("progress")
-        missing = [job for job in jobs if job.name not in runs]
+        missing = [self._resumable(job) for job in jobs if job.name not in runs]
         with closing(self._outcomes(missing)) as outcomes:
             for job, outcome in outcomes:
-                fit = outcome.fit
-                if saved is not None and fit is not None:
-                    saved.keep(job, fit, outcome.message)
-                found = None if fit is None else (fit.summary, fit.tables)
-                runs[job.name] = run = self._run(job.name, job.columns, outcome.message, found)
+                runs[job.name] = run = self._finish(job, outcome)
                 if progress is not None:
                     progress(Finished(run.name, run.status, len(runs), len(jobs)))
         return [runs[job.name] for job in jobs]
 
     def run_aside(self, job: Job) -> FinishedRun:
-        """One that is not counted among the runs. It is done in this process."""
-        outcome = execute(self.base, version("mfcl-torch"), job)
-        if self.out is not None and outcome.fit is not None:
-            SavedRuns(self.out, self._kind, self.base, False).keep(
-                job, outcome.fit, outcome.message
-            )
-        found: Contents | None = None if outcome.fit is None else (outcome.fit.summary, {})
-        return self._run(job.name, job.columns, outcome.message, found)
+        """One that is not counted among the runs. It is done afresh, in this process."""
+        return self._finish(job, execute(self.base, version("mfcl-torch"), *self._resumable(job)))
 
     def result(
         self,
@@ -209,8 +217,8 @@ class RunSet:
             more = f" and {len(others)} more" if others else ""
             caution(f"{first['run']}{more}: {labels['message']}")
         found = Diagnostic(head | dict(summary), {k: v for k, v in every.items() if v is not None})
-        if self.out is not None:
-            found.save(self.out, overwrite=True)
+        if self._saved is not None:
+            self._saved.conclude(found)
         return found
 
 

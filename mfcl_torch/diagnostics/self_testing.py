@@ -18,6 +18,7 @@ from mfcl_torch.results.estimate import as_given
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.simulation import simulate
+from mfcl_torch.storage import store
 
 _KEYS: dict[str, dict[str, type]] = {
     "quantities": {"quantity": str, "stock": str},
@@ -79,6 +80,7 @@ def _performance(errors: Sequence[dict[str, Any]], name: str) -> pa.Table:
     return table_of(rows, **_KEYS[name], **_MEASURES)
 
 
+@store.holding_out
 def selftest(
     fit: Fit | StrPath,
     out: StrPath | None = None,

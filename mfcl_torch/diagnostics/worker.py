@@ -13,6 +13,8 @@ from typing import Any
 
 from mfcl_converters import InputError, InputWarning
 from mfcl_torch.diagnostics.refitting import BaseFit, Task
+from mfcl_torch.errors import as_lack_of_memory
+from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.batch.lockstep import Lockstep
 from mfcl_torch.fitting.descent import ObjectiveOf
 from mfcl_torch.hardware import computing
@@ -56,12 +58,16 @@ def _working(base: BaseFit) -> Iterator[tuple[BaseFit, _Heard]]:
             yield replace(base, device=device), heard
 
 
-def _attempt(base: BaseFit, heard: _Heard, job: Job, served: ObjectiveOf) -> JobResult:
+def _attempt(
+    base: BaseFit, heard: _Heard, job: Job, checkpoint: Checkpoint, served: ObjectiveOf
+) -> JobResult:
     try:
-        fit = job.task(replace(base, objective_of=served), **job.arguments)
+        fit = job.task(replace(base, objective_of=served, checkpoint=checkpoint), **job.arguments)
     except InputError as error:
         return JobResult(None, str(error))
     except Exception as error:
+        if lack := as_lack_of_memory(error):
+            return JobResult(None, str(lack))
         if os.environ.get("MFCL_TORCH_DEBUG"):
             raise
         return JobResult(None, f"a fault in mfcl-torch or a plugin ({error!r})")
@@ -69,19 +75,21 @@ def _attempt(base: BaseFit, heard: _Heard, job: Job, served: ObjectiveOf) -> Job
     return JobResult(Fit(fit.assessment, fit.summary, fit.tables), message)
 
 
-def execute(base: BaseFit, release: str, job: Job) -> JobResult:
+def execute(base: BaseFit, release: str, job: Job, checkpoint: Checkpoint) -> JobResult:
     if (own := version("mfcl-torch")) != release:
         return JobResult(None, f"the worker has mfcl-torch {own}, but needs {release}")
     try:
         with _working(base) as (placed, heard):
-            return _attempt(placed, heard, job, base.objective_of)
+            return _attempt(placed, heard, job, checkpoint, base.objective_of)
     except InputError as error:  # the worker lacks the device
         return JobResult(None, str(error))
 
 
-def execute_together(base: BaseFit, jobs: Sequence[Job]) -> tuple[list[JobResult], int]:
+def execute_together(
+    base: BaseFit, jobs: Sequence[tuple[Job, Checkpoint]]
+) -> tuple[list[JobResult], int]:
     """With the gradients of all as one batch; or else as so many."""
     with _working(base) as (placed, heard):
         lockstep = Lockstep()
-        results = lockstep.run([partial(_attempt, placed, heard, job) for job in jobs])
+        results = lockstep.run([partial(_attempt, placed, heard, *job) for job in jobs])
     return results, lockstep.programs

@@ -6,8 +6,7 @@ from pathlib import Path
 import torch
 
 from mfcl_converters import InputWarning, read_par
-from mfcl_converters.atomic import atomic_path
-from mfcl_converters.writing.lines import refuse_existing
+from mfcl_converters.replacing import refuse_existing, replace_files
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.dropin.arguments import Call
 from mfcl_torch.dropin.fitted_par import fitted_sections
@@ -107,10 +106,7 @@ def export_fit(
             solution = _solution(read_run(frq, par, files.version), fit if source else None)
         with torch.no_grad():
             _check_objective(solution, fit)
-            made = {out / path.name: path.read_bytes() for path in _write(solution, frq, par)}
+            made = {path.name: path.read_bytes() for path in _write(solution, frq, par)}
         if versions.versions_of(read_par(par))[0] != solution.run.version:
             caution(f"{PAR} records no version; read it with --mfcl-version {files.version}")
-    for path, content in made.items():
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(content)
-    return list(made)
+    return replace_files(out, made, overwrite)

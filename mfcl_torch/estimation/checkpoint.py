@@ -1,8 +1,11 @@
-"""The progress of a fit, kept on disk so that it can go on after an interruption."""
+"""The progress of a fit, kept so that it can go on after an interruption."""
 
 import json
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,36 +17,32 @@ _VERSION = 1
 _SECONDS_BETWEEN_SAVES = 5.0
 
 
+Content = dict[str, Any]
+
+
 class Checkpoint:
-    """The best point of each stage so far. With no `folder`, nothing is kept."""
+    """The best point of each stage so far, from any `content`. Now and then it calls `keep`."""
 
     def __init__(
-        self, folder: Path | None = None, fingerprint: str = "", discard_others: bool = False
+        self, content: Content | None = None, keep: Callable[[Content], None] | None = None
     ) -> None:
-        self._path = None if folder is None else folder / NAME
-        self._fingerprint, self._saved_at = fingerprint, time.monotonic()
+        self._keep, self._saved_at = keep, time.monotonic()
         self.points: list[list[float]] = []
         self.finished = self.evaluations = 0
-        if self._path is not None and self._path.exists():
-            try:
-                self._read(self._path)
-            except InputError:
-                if not discard_others:
-                    raise
+        if content is not None:
+            self.take_up(content)
 
-    def _read(self, path: Path) -> None:
-        remedy = "choose another folder, or overwrite it to start afresh"
-        try:
-            saved = json.loads(path.read_bytes())
-            if (saved["format_version"], saved["fingerprint"]) != (_VERSION, self._fingerprint):
-                raise InputError(path, None, f"it is from a fit of another model; {remedy}")
-            counts = int(saved["finished"]), int(saved["evaluations"])
-            self.points = [[float(value) for value in point] for point in saved["points"]]
-            self.finished, self.evaluations = counts
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise InputError(path, None, f"it is damaged; {remedy}") from None
+    def take_up(self, content: Content) -> None:
+        counts = int(content["finished"]), int(content["evaluations"])
+        self.points = [[float(value) for value in point] for point in content["points"]]
+        self.finished, self.evaluations = counts
+
+    def content(self) -> Content:
+        return {
+            "finished": self.finished,
+            "evaluations": self.evaluations,
+            "points": [*self.points],
+        }
 
     def start_of(self, stage: int) -> np.ndarray | None:
         return np.array(self.points[stage]) if stage < len(self.points) else None
@@ -55,19 +54,27 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
-        if self._path is None:
-            return
-        content = {
-            "format_version": _VERSION,
-            "fingerprint": self._fingerprint,
-            "finished": self.finished,
-            "evaluations": self.evaluations,
-            "points": self.points,
-        }
-        with atomic_path(self._path) as temporary:
-            temporary.write_text(json.dumps(content), encoding="utf-8")
+        if self._keep is not None:
+            self._keep(self.content())
         self._saved_at = time.monotonic()
 
-    def discard(self) -> None:
-        if self._path is not None:
-            self._path.unlink(missing_ok=True)
+
+def checkpoint_at(path: Path, fingerprint: str, discard_others: bool) -> Checkpoint:
+    """One that is kept in this file. The `fingerprint` tells it from that of another fit."""
+    mark = {"format_version": _VERSION, "fingerprint": fingerprint}
+
+    def keep(content: Content) -> None:
+        with atomic_path(path) as temporary:
+            temporary.write_text(json.dumps(mark | content), encoding="utf-8")
+
+    if not path.exists():
+        return Checkpoint(None, keep)
+    cause = "it is damaged"
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        saved = json.loads(path.read_bytes())
+        if all(saved[key] == own for key, own in mark.items()):
+            return Checkpoint(saved, keep)
+        cause = "it is from a fit of another model"
+    if discard_others:
+        return Checkpoint(None, keep)
+    raise InputError(path, None, f"{cause}; choose another folder, or overwrite it to start afresh")

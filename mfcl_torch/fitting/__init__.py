@@ -1,13 +1,14 @@
 """Evaluate a model, or fit it phase by phase."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch import checks
 from mfcl_torch.assessment import Assessment
-from mfcl_torch.estimation.checkpoint import Checkpoint
+from mfcl_torch.estimation.checkpoint import NAME, Checkpoint, checkpoint_at
 from mfcl_torch.fitting.devices import choose_for_one
 from mfcl_torch.fitting.phases import phases_of
 from mfcl_torch.fitting.search import Progress, Search, goal_of
@@ -38,6 +39,7 @@ def evaluate(
     return result
 
 
+@store.holding_out
 def fit(
     assessment: Assessment,
     out: StrPath | None = None,
@@ -60,10 +62,13 @@ def fit(
     goal, folder = goal_of(tolerance, max_evaluations), None if out is None else Path(out)
     checks.check_data(assessment.spec, assessment.tables)
     if folder is not None:
+        store.spare(assessment.inputs)
         store.claim(folder, Fit.kind, overwrite)
     with computing(device, threads) as chosen:
         phases = phases_of(assessment, chosen)
-        checkpoint = Checkpoint(folder, phases.fingerprint, overwrite)
+        checkpoint = Checkpoint()
+        if folder is not None:
+            checkpoint = checkpoint_at(folder / NAME, phases.fingerprint, overwrite)
         choice = choose_for_one(assessment, device)
         search = Search(
             phases, goal, growth_search, progress, checkpoint, None, choice.objective_of
@@ -78,5 +83,6 @@ def fit(
     result.assessment.legacy = assessment.legacy.fitted(phases.run)
     if folder is not None:
         result.save(folder, overwrite=overwrite)
-        checkpoint.discard()
+        with suppress(OSError):
+            (folder / NAME).unlink()
     return result

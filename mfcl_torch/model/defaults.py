@@ -8,11 +8,13 @@ from mfcl_torch.errors import ModelError, within
 from mfcl_torch.likelihoods import DEFAULT_TERMS
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.processes.catchability import DEFAULT_DEVIATIONS, DEFAULT_LEVEL
+from mfcl_torch.spec.absent import require_plugins
 
 
 def completed(spec: Spec, tables: Tables) -> Spec:
     """The same model with every default spelt out, so that all data are fitted and every fishery
     has a selectivity."""
+    require_plugins(spec.forms())
     given = dict(spec.model_copy(deep=True))
     by_effort = spec.catch.method == "errors"
     if by_effort and not spec.catchability:

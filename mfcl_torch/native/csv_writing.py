@@ -1,9 +1,13 @@
 """CSV that keeps every digit, and whose text stays text in a spreadsheet."""
 
 import csv
+import io
+from collections.abc import Iterable
+from numbers import Real
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mfcl_converters.atomic import atomic_path
 from mfcl_torch.data.tables import MISSING
@@ -31,15 +35,36 @@ def _cell(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return "" if value != value else repr(value).removesuffix(".0").replace("inf", "Inf")
-    return str(value) if isinstance(value, int) else guard(str(value))
+        return "" if value != value else repr(float(value)).removesuffix(".0").replace("inf", "Inf")
+    return str(value) if isinstance(value, Real) else guard(str(value))
+
+
+def rows_as_csv(rows: Iterable[Iterable[object]]) -> bytes:
+    """In UTF-8. A missing value is an empty cell."""
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def table_as_csv(table: pa.Table) -> bytes:
+    parts = [rows_as_csv([table.column_names])]
+    for batch in table.to_batches(max_chunksize=50_000):
+        parts.append(rows_as_csv(zip(*(own.to_pylist() for own in batch.columns), strict=True)))
+    return b"".join(parts)
+
+
+def with_text_guarded(table: pa.Table) -> pa.Table:
+    """For Arrow's own writer, which is much quicker."""
+    columns = []
+    for column in table.columns:
+        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+            words = column.unique().drop_null()
+            guarded = pa.array(map(guard, words.to_pylist()), pa.string())
+            column = guarded.take(pc.index_in(column, words))
+        columns.append(column)
+    return pa.table(columns, names=list(map(guard, table.column_names)))
 
 
 def write_csv(table: pa.Table, path: Path) -> None:
-    """Write UTF-8 CSV, whole or not at all. A missing value is an empty cell."""
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as sink:
-        writer = csv.writer(sink, lineterminator="\n")
-        writer.writerow(map(guard, table.column_names))
-        for batch in table.to_batches(max_chunksize=50_000):
-            columns = (map(_cell, column.to_pylist()) for column in batch.columns)
-            writer.writerows(zip(*columns, strict=True))
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(table_as_csv(table))

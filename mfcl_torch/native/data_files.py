@@ -10,12 +10,13 @@ import pyarrow.parquet as pq
 from mfcl_converters import InputError
 from mfcl_converters.formats import FORMAT_KEY, VERSION_KEY
 from mfcl_converters.paths import in_any_case
-from mfcl_converters.storage import write_table
+from mfcl_converters.replacing import as_input
+from mfcl_converters.storage import table_bytes
 from mfcl_torch.data.columns import known_columns, with_plain_names
 from mfcl_torch.data.tables import COLUMNS, SOURCE, Column, Rows
 from mfcl_torch.errors import ModelError
 from mfcl_torch.native.csv_reading import as_text, read_sheet
-from mfcl_torch.native.csv_writing import write_csv
+from mfcl_torch.native.csv_writing import table_as_csv
 from mfcl_torch.spec.base import unknown
 
 TABLE_VERSION = 1
@@ -73,7 +74,7 @@ def is_binary(path: Path) -> bool:
 def read_binary(path: Path, name: str) -> pa.Table:
     """A Parquet or Arrow file from any program; one of ours must hold the table `name`."""
     try:
-        content = path.read_bytes()
+        content = as_input(path).read_bytes()
     except OSError as error:
         cause = f"cannot be read in {path.absolute().parent}: {error.strerror}"
         raise InputError(path, None, cause) from None
@@ -124,9 +125,8 @@ def essential(name: str, table: pa.Table, usual_month: int | None = None) -> pa.
     return table.select([key for key in table.column_names if not says_nothing(key)])
 
 
-def write_data_file(table: pa.Table, name: str, path: Path) -> None:
-    if path.suffix == ".csv":
-        write_csv(table, path)
-    else:
-        metadata = {FORMAT_KEY: f"model.{name}", VERSION_KEY: str(TABLE_VERSION)}
-        write_table(table.replace_schema_metadata(metadata), path)
+def data_file_bytes(table: pa.Table, name: str, data_format: str) -> bytes:
+    if data_format == "csv":
+        return table_as_csv(table)
+    metadata = {FORMAT_KEY: f"model.{name}", VERSION_KEY: str(TABLE_VERSION)}
+    return table_bytes(table.replace_schema_metadata(metadata))

@@ -9,6 +9,7 @@ import torch
 
 from mfcl_converters import InputError
 from mfcl_converters.atomic import atomic_path
+from mfcl_converters.replacing import refuse_existing
 from mfcl_converters.text import read_text
 from mfcl_torch import checks
 from mfcl_torch.data.tables import Tables
@@ -20,7 +21,6 @@ from mfcl_torch.native.toml_file import TomlFile
 from mfcl_torch.native.writing import oddity_lines, write_model
 from mfcl_torch.spec.oddities import Oddities
 from mfcl_torch.spec.versions import FORMAT_VERSION
-from mfcl_torch.storage.staging import check_free
 
 _VERSION_LINE = re.compile(
     r"""^[ \t]*["']?format_version["']?[ \t]*=[^#\n]*?(?=[ \t]*(#|$))""", re.MULTILINE
@@ -88,7 +88,8 @@ def upgrade_model(path: Path, out: Path | None, overwrite: bool) -> tuple[list[P
         if out.resolve().parent != path.resolve().parent:
             cause = "a .toml must be beside the model, to find its data; or give a folder"
             raise InputError(out, None, cause)
-        check_free([out], overwrite)
+        if not overwrite:
+            refuse_existing(out)
     text = read_text(path) if is_current else _upgraded_text(read_text(path), oddities)
     with atomic_path(out or path.resolve()) as temporary:
         newline = "\r\n" if b"\r\n" in path.read_bytes() else "\n"

@@ -8,21 +8,21 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from mfcl_converters.atomic import atomic_path
 from mfcl_converters.errors import StrPath
+from mfcl_converters.replacing import replace_files
 from mfcl_torch.data.tables import COLUMNS, Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.spec import Spec
 from mfcl_torch.native.arrays import array_table
-from mfcl_torch.native.data_files import essential, write_data_file
+from mfcl_torch.native.data_files import data_file_bytes, essential
 from mfcl_torch.native.settings import brief
 from mfcl_torch.native.sharing import with_groups_as_shares
 from mfcl_torch.native.toml_text import assignments, comment
+from mfcl_torch.spec.absent import require_plugins
 from mfcl_torch.spec.base import Section, unknown
 from mfcl_torch.spec.form import Form
 from mfcl_torch.spec.oddities import Oddities
 from mfcl_torch.spec.versions import FORMAT_VERSION
-from mfcl_torch.storage.staging import check_free
 
 _MOST_INLINE = 40  # numbers; a longer array goes in a side file
 _DATA_FORMATS = ("csv", "parquet")
@@ -104,6 +104,23 @@ def _model_text(spec: Spec, data: dict[str, str], side: _SideFiles) -> str:
     return "\n".join(lines) + "\n"
 
 
+def model_files(spec: Spec, tables: Tables, data_format: str) -> dict[str, bytes]:
+    """Those in `data`, and then model.toml."""
+    require_plugins(spec.forms())
+    if data_format not in _DATA_FORMATS:
+        raise ModelError(unknown("data format", data_format, _DATA_FORMATS))
+    for name in tables.keys() - COLUMNS.keys():
+        raise ModelError(unknown("data table", name, COLUMNS))
+    side = _SideFiles(data_format)
+    data = {name: f"data/{name}.{data_format}" for name in COLUMNS if len(tables.get(name, ()))}
+    text = _model_text(with_groups_as_shares(spec, tables), data, side)
+    month = 1 if spec.time.first_month == spec.time.steps_per_year == 1 else None
+    named = {file: (essential(name, tables[name], month), name) for name, file in data.items()}
+    named |= {file: (table, "array") for file, table in side.tables.items()}
+    files = {file: data_file_bytes(*own, data_format) for file, own in named.items()}
+    return files | {"model.toml": text.encode()}
+
+
 def write_model(
     spec: Spec,
     tables: Tables,
@@ -112,36 +129,16 @@ def write_model(
     overwrite: bool = False,
 ) -> list[Path]:
     """Write `folder/model.toml` and the files in `folder/data`. Returns them, model.toml first."""
-    if data_format not in _DATA_FORMATS:
-        raise ModelError(unknown("data format", data_format, _DATA_FORMATS))
-    for name in tables.keys() - COLUMNS.keys():
-        raise ModelError(unknown("data table", name, COLUMNS))
-    folder, side = Path(folder), _SideFiles(data_format)
-    data = {name: f"data/{name}.{data_format}" for name in COLUMNS if len(tables.get(name, ()))}
-    text = _model_text(with_groups_as_shares(spec, tables), data, side)
-    month = 1 if spec.time.first_month == spec.time.steps_per_year == 1 else None
-    files = {
-        folder / file: (essential(name, tables[name], month), name) for name, file in data.items()
-    }
-    files |= {folder / file: (table, "array") for file, table in side.tables.items()}
-    paths = [folder / "model.toml", *files]
-    check_free(paths, overwrite)
-    for path, (table, name) in files.items():
-        write_data_file(table, name, path)
-    with atomic_path(paths[0]) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="\n")
-    return paths
+    *data, model = replace_files(folder, model_files(spec, tables, data_format), overwrite)
+    return [model, *data]
 
 
 def copy_model(model: Path, out: StrPath, overwrite: bool) -> list[Path]:
-    """Copy a model.toml that ships with the package, and then its data."""
-    sources = [model, *sorted(model.parent.rglob("*.csv"))]
-    targets = [Path(out) / source.relative_to(model.parent) for source in sources]
-    check_free(targets, overwrite)
-    for source, target in zip(sources, targets, strict=True):
-        with atomic_path(target) as temporary:
-            temporary.write_bytes(source.read_bytes())
-    return targets
+    """Copy a model.toml that ships with the package, and its data."""
+    sources = [*sorted(model.parent.rglob("*.csv")), model]
+    files = {source.relative_to(model.parent).as_posix(): source for source in sources}
+    *data, copy = replace_files(out, files, overwrite)
+    return [copy, *data]
 
 
 def write_starter(out: Path, overwrite: bool = False) -> list[Path]:

@@ -36,6 +36,7 @@ _GOAL = Goal(gradient=1e-5, evaluations=3000)
 _CONVERGED = 1e-4  # the largest gradient
 
 
+@store.holding_out
 def fit_production(
     data: Any,
     out: StrPath | None = None,

@@ -47,12 +47,14 @@ class Draws:
         """A small step from the estimates in each direction."""
         return (self._start + _STEP * direction for direction in self._directions)
 
-    def changes(self, at_estimates: Any, at_points: Sequence[Any]) -> Any:
-        """Of each tensor in a tuple or dict, [simulation, ...] its change to first order."""
+    def changes(self, at_estimates: Any, at_points: Sequence[Any], places: np.ndarray) -> Any:
+        """Of each tensor in a tuple or dict, [simulation, ...] its change to first order in the
+        simulations at these `places`."""
+        weights = self._weights[to_tensor(places, self._weights.device)]
 
         def change(values: Sequence[Tensor]) -> Tensor:
             slopes = (torch.stack(list(values[1:])) - values[0]) / _STEP
-            return torch.tensordot(self._weights, slopes, 1)
+            return torch.tensordot(weights, slopes, 1)
 
         return combined(change, [at_estimates, *at_points])
 

@@ -4,8 +4,10 @@ Each tensor has a first axis, for the simulations. Where no parameters are drawn
 """
 
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -31,6 +33,10 @@ class Outset(NamedTuple):
     numbers: Tensor  # [stock, region, age]
     ending: Ending
     recruits: RecruitRates
+
+
+Inheritance = Callable[[np.ndarray], tuple[FutureRates, tuple[Outset, ...]]]
+"""That of the simulations at these places."""
 
 
 def reference_points(model: Model, draws: Draws | None) -> dict[str, dict[str, Tensor]]:
@@ -90,16 +96,20 @@ def _drawn_outset(model: Model, outset: Outset, change: Outset) -> Outset:
 
 def inheritance(
     histories: tuple[State, State], plan: FishingPlan, recruits: Recruits, draws: Draws | None
-) -> tuple[FutureRates, tuple[Outset, ...]]:
+) -> Inheritance:
     """From the `histories` with fishing and without it, at the estimates."""
     rates, outsets = at_estimates = _at(histories, plan, recruits)
     if draws is None:
-        return for_all(at_estimates)
+        return lambda _: for_all(at_estimates)
     model = histories[0].model
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the estimates have given them
         states = map(model.state, draws.points())
         nearby = [_at((state, unfished(state)[0]), plan, recruits) for state in states]
-    of_rates, of_outsets = draws.changes(at_estimates, nearby)
-    drawn = (_drawn_outset(model, *pair) for pair in zip(outsets, of_outsets, strict=True))
-    return _drawn_rates(rates, of_rates), tuple(drawn)
+
+    def of(places: np.ndarray) -> tuple[FutureRates, tuple[Outset, ...]]:
+        of_rates, of_outsets = draws.changes(at_estimates, nearby, places)
+        drawn = (_drawn_outset(model, *pair) for pair in zip(outsets, of_outsets, strict=True))
+        return _drawn_rates(rates, of_rates), tuple(drawn)
+
+    return of

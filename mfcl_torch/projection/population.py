@@ -83,6 +83,24 @@ class ProjectedPopulation:
         """Each future one's numbers and total mortality, [kept simulation, stock, region, age]."""
         self._biomass = ending.last_biomass
 
+    def by_simulation(self) -> list[Tensor]:
+        return [*self.totals.values(), *self.regional.values(), self.wanted, self.caught]
+
+    def make_room(self, count: int) -> None:
+        """Once it has run: for the results of so many simulations, of which its own come first."""
+
+        def longer(own: Tensor) -> Tensor:
+            return torch.cat([own, own.new_empty(count - len(own), *own.shape[1:])])
+
+        self.totals = {name: longer(own) for name, own in self.totals.items()}
+        self.regional = {name: longer(own) for name, own in self.regional.items()}
+        self.wanted, self.caught = longer(self.wanted), longer(self.caught)
+
+    def take_in(self, other: "ProjectedPopulation", first: int) -> None:
+        """The results of another's simulations with noise, from that place on."""
+        for whole, part in zip(self.by_simulation(), other.by_simulation(), strict=True):
+            whole[first : first + len(part) - 1] = part[1:]
+
     def spawners(self, lag: int) -> Tensor:
         """[simulation, stock] `lag` steps before this one, which has no recruits yet."""
         if lag:

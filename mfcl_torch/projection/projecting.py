@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,6 +16,7 @@ from mfcl_torch.data import Data
 from mfcl_torch.errors import ModelError, caution, within
 from mfcl_torch.hardware import computing
 from mfcl_torch.model import Model
+from mfcl_torch.projection.memory import Needs, check_room, needs_of
 from mfcl_torch.projection.projector import Projector
 from mfcl_torch.projection.records import ScenarioTable
 from mfcl_torch.projection.settings import Noise, Scenario
@@ -29,7 +30,6 @@ from mfcl_torch.storage.json_values import finite_or_none
 
 _DEFAULT_YEARS = 10
 _MOST_YEARS = 2000
-_MOST_VALUES = 2e9  # held at once, which is 16 GB
 
 
 class Projection(Results):
@@ -66,6 +66,7 @@ class _Arguments(Section):
         }
 
 
+@store.holding_out
 def project(
     fit: Fit | Assessment,
     out: StrPath | None = None,
@@ -109,12 +110,13 @@ def project(
         checks.check_model(model)
         if isinstance(fit, Fit):
             warn_if_stale(model, fit.objective, fit.tables)
-        prepared = {}
+        prepared, parameters = {}, model.layout.size * bool(sources.parameters)
         for name, settings in request.scenarios.items():
             with within(f"scenario {name!r}"):
                 if legacy and isinstance(settings, dict):
                     settings = _inherited(settings, *legacy["scenarios"].values())
-                prepared[name] = _prepare(settings, request, model.data, bool(sources.parameters))
+                prepared[name] = _prepare(settings, request, model.data, parameters)
+        check_room(request.simulations, [own.needs for own in prepared.values()])
         drawn = sources.numbers or sources.parameters
         uncertainty = fit.uncertainty if isinstance(fit, Fit) and drawn else None
         projector = Projector(model, request.simulations, sources, request.seed, uncertainty)
@@ -147,10 +149,14 @@ def _inherited(own: dict[str, Any], legacy: dict[str, Any]) -> dict[str, Any]:
     return {key: legacy[key] for key in ("seasonal_recruitment", "multifan_bias")} | own
 
 
-def _prepare(
-    settings: Any, request: _Arguments, data: Data, drawn: bool
-) -> tuple[Scenario, ScenarioTable | None, int]:
-    """The scenario, its table, and the step that follows its last."""
+class _Prepared(NamedTuple):
+    scenario: Scenario
+    table: ScenarioTable | None
+    end: int  # the step that follows its last
+    needs: Needs
+
+
+def _prepare(settings: Any, request: _Arguments, data: Data, parameters: int) -> _Prepared:
     scenario, timeline = checked(Scenario, settings), data.timeline
     table = None if scenario.table is None else ScenarioTable(scenario.table, data)
     end = timeline.end_of(timeline.year[-1] + (request.years or _DEFAULT_YEARS))
@@ -162,33 +168,20 @@ def _prepare(
             end = table.end if scenario.catch is scenario.effort is None else timeline.end_of(last)
         elif last < timeline.year_of(end - 1):
             raise ModelError(f"the table ends in {last}, short of the {request.years} years")
-    by_step = 2 * len(data.fisheries) * timeline.periods / data.steps + 16 * data.occurs.size
-    held = (
-        (end - data.steps) * by_step
-        + 8 * end * len(data.stocks)
-        + 20 * data.occurs.size * data.ages
-    )
-    if drawn:  # each simulation has its own history, selectivity, weights and levels
-        records = len(data.fisheries) * len(data.stocks)
-        by_age = 2 * records * timeline.steps_per_year * data.ages
-        held += 6 * (4 * data.steps * data.occurs.size + by_age + 4 * (end - data.steps) * records)
-    if request.simulations * held > _MOST_VALUES:
-        cause = f"{request.simulations} simulations will not fit in memory; use several seeds"
-        raise ModelError(cause)
-    return scenario, table, end
+    return _Prepared(scenario, table, end, needs_of(data, scenario, end, parameters))
 
 
 def _run(
     projector: Projector,
-    prepared: Mapping[str, tuple[Scenario, ScenarioTable | None, int]],
+    prepared: Mapping[str, _Prepared],
     request: _Arguments,
     noise: Noise,
 ) -> Projection:
     parts: dict[str, list[pa.Table]] = {}
     described, labels = {}, projector.data.timeline.step_labels()
-    for name, (scenario, table, end) in prepared.items():
+    for name, (scenario, table, end, needs) in prepared.items():
         with within(f"scenario {name!r}"):
-            outcome = projector.run(scenario, table, end)
+            outcome = projector.run(scenario, table, end, chunk=needs.chunk)
         own: dict[str, list[pa.Table]] = {}
         for key, part in Tabulator(projector, name, outcome).parts(
             request.limits, bool(scenario.rule)
@@ -208,6 +201,7 @@ def _run(
             "last_year": max(outcome.control),
             **_headlines(name, {key: pa.concat_tables(found) for key, found in own.items()}),
         }
+        del outcome  # before the next takes as much room
     given = ("recruitment_draws", "numbers_draws")
     summary = {
         "scenarios": described,

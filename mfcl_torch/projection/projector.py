@@ -1,6 +1,8 @@
 """Runs scenarios from one fitted state, with the run without fishing in step beside each."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -13,8 +15,9 @@ from mfcl_torch.estimation.uncertainty import Uncertainty, uncertainty_at
 from mfcl_torch.model import Model
 from mfcl_torch.model.model import objective_of
 from mfcl_torch.model.unfished import unfished
+from mfcl_torch.projection.batch import combined
 from mfcl_torch.projection.draws import Draws
-from mfcl_torch.projection.inheritance import inheritance, reference_points
+from mfcl_torch.projection.inheritance import Inheritance, inheritance, reference_points
 from mfcl_torch.projection.past import Past
 from mfcl_torch.projection.plan import FishingPlan
 from mfcl_torch.projection.population import ProjectedPopulation
@@ -38,6 +41,7 @@ class ScenarioRun:
     fished: ProjectedPopulation
     unfished: ProjectedPopulation
     control: dict[int, np.ndarray]  # by year, [simulation, fishery] the rule's multiplier
+    points: dict[str, dict[str, Tensor]]  # by unit and name, [simulation or 1]
 
 
 class Projector:
@@ -77,43 +81,83 @@ class Projector:
             older[:] = to_tensor(given, older.device)
         self._points = reference_points(model, self._draws)
 
-    def _deviations(self, date: int) -> Tensor | None:
+    def _deviations(self, places: np.ndarray, date: int) -> Tensor | None:
         if not self._noise.effort_sd:
             return None
-        draws = np.zeros((self._simulations + 1, len(self.data.fisheries)))
+        draws = np.zeros((places[-1] + 1, len(self.data.fisheries)))
         random = np.random.default_rng([self._seed, _EFFORT, date])
         draws[1:] = random.standard_normal(draws[1:].shape)
-        return to_tensor(np.exp(self._noise.effort_sd * draws), self.opening.device)
+        return to_tensor(np.exp(self._noise.effort_sd * draws[places]), self.opening.device)
 
     def run(
-        self, scenario: Scenario, table: ScenarioTable | None, end: int, at_age: int = 1
+        self,
+        scenario: Scenario,
+        table: ScenarioTable | None,
+        end: int,
+        at_age: int = 1,
+        chunk: int = sys.maxsize,
     ) -> ScenarioRun:
-        """Through the step before `end`. The first `at_age` simulations keep their ages."""
-        data, advice = self.data, self.data.spec.advice
-        plan = FishingPlan(Past(self.state), scenario, table, end)
-        shape, seed = (self._simulations, len(plan.steps)), [self._seed, _RECRUITMENT]
+        """Through the step before `end`, a `chunk` of simulations at a time; each has the same luck
+        whatever the chunk. The first `at_age` simulations keep their ages."""
+        plan, count = FishingPlan(Past(self.state), scenario, table, end), self._simulations
+        shape, seed = (count, len(plan.steps)), [self._seed, _RECRUITMENT]
         recruits = Recruits(self.state, scenario, self._noise, shape, seed)
-        rates, starts = inheritance(self._histories, plan, recruits, self._draws)
-        openings = [start.numbers for start in starts] if self._draws else self.opening.clone()
+        inherited = inheritance(self._histories, plan, recruits, self._draws)
+        run = partial(self._run_some, scenario, plan, recruits, inherited, at_age)
+        whole = run(slice(0, min(chunk, count)))
+        if count <= chunk:
+            return whole
+        whole.fished.make_room(count + 1)
+        whole.unfished.make_room(count + 1)
+        controls = {year: [own] for year, own in whole.control.items()}
+        for first in range(chunk, count, chunk):
+            part = run(slice(first, min(first + chunk, count)))
+            whole.fished.take_in(part.fished, first + 1)
+            whole.unfished.take_in(part.unfished, first + 1)
+            for year, own in part.control.items():
+                controls[year].append(own[1:])
+        control = {year: np.concatenate(own) for year, own in controls.items()}
+        return replace(whole, control=control, points=self._points)
+
+    def _run_some(
+        self,
+        scenario: Scenario,
+        plan: FishingPlan,
+        recruits: Recruits,
+        inherited: Inheritance,
+        at_age: int,
+        some: slice,
+    ) -> ScenarioRun:
+        """The simulation with no noise, and `some` of those with it."""
+        data, advice = self.data, self.data.spec.advice
+        places = np.append(0, np.arange(some.start, some.stop) + 1)
+        chosen, (rates, starts) = to_tensor(places, self.opening.device), inherited(places)
+        openings = [start.numbers for start in starts] if self._draws else self.opening[:, chosen]
+        points = (
+            combined(lambda own: own[0][chosen], [self._points]) if self._draws else self._points
+        )
         fished, without = (
             ProjectedPopulation(self.state.model, plan, rates, start.ending, opening, at_age)
             for start, opening in zip(starts, openings, strict=True)
         )
         closed = data.find_fisheries(advice.closed_fisheries)
         stays_open = ~np.isin(np.arange(len(data.fisheries)), closed)
-        outcome = ScenarioRun(plan, fished, without, {})
-        control = np.ones((shape[0] + 1, len(stays_open)))
-        for step in range(data.steps, end):
+        outcome = ScenarioRun(plan, fished, without, {}, points)
+        control = np.ones((len(places), len(stays_open)))
+        deviations = partial(self._deviations, places)
+        for step in range(data.steps, data.steps + len(plan.steps)):
             if (year := int(data.timeline.year_of(step))) not in outcome.control:
                 if scenario.rule and len(outcome.control) % scenario.rule.every == 0:
                     with within(f"the rule, in {year}"):
                         control = self._decide(scenario.rule, outcome, year, control)
                 outcome.control[year] = control
-            young = other = recruits.at(step, fished.spawners(recruits.lag), starts[0].recruits)
+            young = other = recruits.at(
+                step, fished.spawners(recruits.lag), starts[0].recruits, some
+            )
             if advice.unfished_recruitment == "adjusted":
-                other = recruits.at(step, without.spawners(recruits.lag), starts[1].recruits)
-            fished.advance(young, to_tensor(control, young.device), self._deviations)
-            without.advance(other, to_tensor(control * stays_open, young.device), self._deviations)
+                other = recruits.at(step, without.spawners(recruits.lag), starts[1].recruits, some)
+            fished.advance(young, to_tensor(control, young.device), deviations)
+            without.advance(other, to_tensor(control * stays_open, young.device), deviations)
         return outcome
 
     def _decide(
@@ -144,7 +188,7 @@ class Projector:
 
     def status(self, outcome: ScenarioRun, unit: Unit, year: int) -> dict[str, np.ndarray]:
         """[simulation] each quantity of one model year, fitted or projected."""
-        timeline, points = self.data.timeline, self._points[unit.name]
+        timeline, points = self.data.timeline, outcome.points[unit.name]
 
         def steps(first: int, last: int) -> slice:
             return slice(max(timeline.end_of(first - 1), 0), timeline.end_of(last))

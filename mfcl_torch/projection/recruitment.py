@@ -178,9 +178,10 @@ class Recruits:
         expected = self._mean(recruits, self._period) * (seasonal * factor)[first:]
         return RecruitRates(curves, expected, past, sd)
 
-    def at(self, step: int, spawners: Tensor, rates: RecruitRates) -> Tensor:
+    def at(self, step: int, spawners: Tensor, rates: RecruitRates, some: slice) -> Tensor:
         """[simulation, stock, region] from the spawning biomass [simulation, stock] that the
-        curve looks back to. `rates` are by simulation."""
+        curve looks back to. `rates` are by simulation. These are the one with no noise, and then
+        `some` of those with it."""
         future, total = step - self._data.steps, torch.ones_like(spawners)
         if self.on_curve:
             by_draw = spawners.reshape(len(rates.sd), -1, spawners.shape[1])
@@ -188,10 +189,10 @@ class Recruits:
         found, which = rates.expected[:, future] * total[..., None], self._explained[future]
         if self._normal is not None:  # with a mean of 1; the sexes of a stock share theirs
             sd = with_noise(rates.sd)[:, which]
-            factor = (sd * self._normal[future] - sd**2 / 2).exp()
+            factor = (sd * self._normal[future, some] - sd**2 / 2).exp()
             found[1:] *= factor[:, self._data.spawner.tolist(), None]
         elif self._draws is not None:
             past = with_noise(rates.past)[:, which]
-            drawn = past[torch.arange(len(past), device=self._device), self._draws[future]]
+            drawn = past[torch.arange(len(past), device=self._device), self._draws[future, some]]
             found[1:] = drawn if self._noise.recruitment == "absolute" else found[1:] * drawn
         return found

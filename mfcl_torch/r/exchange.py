@@ -9,8 +9,8 @@ import pyarrow as pa
 from mfcl_converters import InputError
 from mfcl_converters.atomic import atomic_path
 from mfcl_converters.errors import StrPath
+from mfcl_converters.replacing import refuse_existing
 from mfcl_converters.text import read_text
-from mfcl_converters.writing.lines import refuse_existing
 from mfcl_torch.assessment import Assessment
 from mfcl_torch.errors import ModelError
 from mfcl_torch.r.embedded import from_r, run, to_r

@@ -16,6 +16,7 @@ from mfcl_torch.production import ProductionFit
 from mfcl_torch.projection import Projection
 from mfcl_torch.r.wire import Classed
 from mfcl_torch.results.fit import LEGACY_FILES, Fit
+from mfcl_torch.spec.absent import standing_in
 
 FORMAT_VERSION = 1
 _RESULTS = {
@@ -110,7 +111,8 @@ def restored(value: Any) -> Any:
         if value.get(LEGACY_FILES) is not None:
             tables[LEGACY_FILES] = _from_text(value[LEGACY_FILES])
         if kind == "mfcl_fit":
-            return Fit(restored(value["model"]), value["summary"], tables)
+            with standing_in(value["summary"]):
+                return Fit(restored(value["model"]), value["summary"], tables)
         return _RESULTS[kind](value["summary"], tables)
     if isinstance(value, dict):
         return {key: restored(item) for key, item in value.items()}

@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from mfcl_torch.report.content import Panel, Plot
+from mfcl_torch.report.fonts import Fonts
 from mfcl_torch.report.marks import GREY
 
 DPI, PAGE_DPI = 130, 100
@@ -168,11 +169,12 @@ def _figure(plot: Plot) -> Figure:
     return figure
 
 
-def as_png(plot: Plot) -> tuple[bytes, int]:
+def as_png(plot: Plot, fonts: Fonts) -> tuple[bytes, int]:
     """The picture, and the width in CSS pixels at which its type has the page's size."""
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        # a letter that the font lacks is drawn as a box; the page's text and tables have it
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with style.context(["default", _STYLE]), fonts.quietly():
         figure, sink = _figure(plot), io.BytesIO()
+        for text in figure.findobj(Text):
+            if not text.get_text().isascii():
+                text.set_fontfamily(fonts.families_for(text.get_text()))
         FigureCanvasAgg(figure).print_png(sink)
     return sink.getvalue(), round(figure.get_figwidth() * PAGE_DPI)

@@ -1,7 +1,6 @@
 """The sections of a report in order, and the files that they become."""
 
 import base64
-import csv
 import io
 import math
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ import jinja2
 import pyarrow as pa
 import pyarrow.csv
 
+from mfcl_torch.native.csv_writing import rows_as_csv, with_text_guarded
 from mfcl_torch.report import (
     biology,
     diagnostics,
@@ -24,6 +24,7 @@ from mfcl_torch.report import (
 )
 from mfcl_torch.report.content import Item, Notice, Plot, Table
 from mfcl_torch.report.drawing import as_png
+from mfcl_torch.report.fonts import Fonts
 from mfcl_torch.report.sources import Sources
 
 PAGE = "report.html"
@@ -78,10 +79,8 @@ def _cell(value: Any, decimals: int | None) -> str:
 
 
 def _shown_csv(table: Table) -> bytes:
-    writer = csv.DictWriter(text := io.StringIO(), table.columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(table.rows)
-    return text.getvalue().encode()
+    rows = ([row.get(key) for key in table.columns] for row in table.rows)
+    return rows_as_csv([table.columns, *rows])
 
 
 def _result_tables(sources: Sources) -> Iterator[tuple[str, bytes]]:
@@ -95,19 +94,18 @@ def _result_tables(sources: Sources) -> Iterator[tuple[str, bytes]]:
                 named = table.add_column(0, "source", pa.repeat(source, table.num_rows))
                 found.setdefault(f"results/{safe}.csv", []).append(named)
     for path, parts in found.items():
-        pyarrow.csv.write_csv(
-            pa.concat_tables(parts, promote_options="permissive"), sink := io.BytesIO()
-        )
+        whole = pa.concat_tables(parts, promote_options="permissive")
+        pyarrow.csv.write_csv(with_text_guarded(whole), sink := io.BytesIO())
         yield path, sink.getvalue()
 
 
-def _for_template(item: Item, files: dict[str, bytes]) -> dict[str, Any]:
+def _for_template(item: Item, files: dict[str, bytes], fonts: Fonts) -> dict[str, Any]:
     """Its file is added to `files`."""
     if isinstance(item, Notice):
         return {"notice": item}
     if isinstance(item, Plot):
         path = f"figures/{item.name}.png"
-        files[path], width = as_png(item)
+        files[path], width = as_png(item, fonts)
         picture = base64.b64encode(files[path]).decode()
         return {"plot": item, "path": path, "picture": picture, "width": width}
     path = f"tables/{item.name}.csv"
@@ -129,11 +127,12 @@ def _for_template(item: Item, files: dict[str, bytes]) -> dict[str, Any]:
 
 def build(sources: Sources, title: str) -> dict[str, bytes]:
     """The content of each file, by its path within the report; the page is first."""
-    files = {PAGE: b""}
+    files, fonts = {PAGE: b""}, Fonts()
     parts = {
-        heading: [_for_template(item, files) for item in items]
+        heading: [_for_template(item, files, fonts) for item in items]
         for heading, items in sections(sources).items()
     }
+    fonts.warn_of_any_lacking()
     results = dict(_result_tables(sources))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mfcl_torch.report", "."),

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mfcl_converters import InputError
+from mfcl_converters.replacing import settle
 from mfcl_torch.diagnostics import Diagnostic, load_diagnostic
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.spec import Spec
@@ -111,7 +112,7 @@ def _load(source: Any) -> Result:
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
         raise ModelError(f"a report takes results or their saved folders, and not {kind} objects")
-    folder = Path(source)
+    settle(folder := Path(source))
     for manifest, load in _LOADERS.items():
         if (folder / manifest).is_file():
             return load(folder)

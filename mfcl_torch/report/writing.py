@@ -6,11 +6,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from mfcl_converters import InputError
-from mfcl_converters.atomic import atomic_path
 from mfcl_converters.errors import StrPath
+from mfcl_converters.replacing import replace_files, writing_in
 from mfcl_torch.report.page import PAGE, build
 from mfcl_torch.report.sources import Source, gather
-from mfcl_torch.storage.staging import check_writable
 
 FORMAT_VERSION = 1
 MANIFEST = "report.json"
@@ -35,12 +34,6 @@ def _earlier(folder: Path, overwrite: bool) -> list[str]:
     raise InputError(path, None, "it is damaged, or is not from mfcl-torch")
 
 
-def _record(folder: Path, files: Iterable[str]) -> None:
-    with atomic_path(folder / MANIFEST) as path:
-        content = {"format_version": FORMAT_VERSION, "files": sorted(files)}
-        path.write_text(json.dumps(content, indent=1), encoding="utf-8")
-
-
 def write_report(
     fits: Source | Iterable[Source] | Mapping[str, Source],
     out: StrPath,
@@ -54,18 +47,12 @@ def write_report(
     overlaid. Projections and diagnostics may be among them. The first path returned is the page's.
     """
     folder, sources = Path(out), gather(fits)
-    earlier = _earlier(folder, overwrite)
-    check_writable(folder)
-    files = build(sources, title)
-    for name in files:
-        if name not in earlier and (folder / name).exists():
-            raise InputError(folder, None, f"it holds {name}, which the report would replace")
-    # Listed before they are written, so that an interrupted report can be overwritten.
-    _record(folder, {*earlier, *files})
-    for name, content in reversed(files.items()):
-        with atomic_path(folder / name) as path:
-            path.write_bytes(content)
-    for name in set(earlier) - set(files):
-        (folder / name).unlink(missing_ok=True)
-    _record(folder, files)
+    with writing_in(folder):
+        earlier = _earlier(folder, overwrite)
+        files = build(sources, title)
+        for name in files:
+            if name not in earlier and (folder / name).exists():
+                raise InputError(folder, None, f"it holds {name}, which the report would replace")
+        listing = json.dumps({"format_version": FORMAT_VERSION, "files": sorted(files)}, indent=1)
+        replace_files(folder, files | {MANIFEST: listing.encode()}, False, [*earlier, MANIFEST])
     return [folder / name for name in files]

@@ -17,8 +17,13 @@ class Results:
     def __init__(self, summary: dict[str, Any], tables: Mapping[str, pa.Table]) -> None:
         self.summary, self.tables = summary, dict(tables)
 
+    def files(self) -> dict[str, bytes]:
+        """For the engine's own use: what `save` writes."""
+        return store.packed(self.kind, (self.summary, self.tables))
+
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
-        store.write(folder, self.kind, (self.summary, self.tables), overwrite)
+        """Write a folder that the matching `load_` function reads, and that needs no other file."""
+        store.write(folder, self.kind, self.files(), overwrite)
 
 
 class FittedResults(Results):

@@ -24,6 +24,7 @@ from mfcl_torch.results.estimate import Estimate
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.parameters import hessian_summary, hessian_tables, parameter_table
 from mfcl_torch.results.tables import components, plain_tables
+from mfcl_torch.spec.absent import plugins_of
 from mfcl_torch.tensors import to_tensor
 
 
@@ -102,6 +103,7 @@ def build_fit(
         "hessian": None if uncertainty is None else hessian_summary(labels, uncertainty),
         "device": name_of(model.device),
         "version": version("mfcl-torch"),
+        **plugins_of(model.spec.forms()),
     }
     if uncertainty is not None:
         tables |= hessian_tables(labels, uncertainty)

@@ -1,7 +1,7 @@
 """The results of a fit or of an evaluation."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,19 @@ import torch
 from torch import Tensor
 
 from mfcl_converters.errors import InputError, StrPath
-from mfcl_torch.assessment import Assessment, LegacyRecord
+from mfcl_torch.assessment import Assessment, LegacyRecord, saved_model
 from mfcl_torch.errors import ModelError, caution
 from mfcl_torch.estimation.uncertainty import Uncertainty
 from mfcl_torch.hardware import computing
 from mfcl_torch.legacy.kept import RunFiles
 from mfcl_torch.model import Model
 from mfcl_torch.model.state import State
-from mfcl_torch.native import read_model, write_model
+from mfcl_torch.native import model_files
 from mfcl_torch.results.base import FittedResults
 from mfcl_torch.results.derived import Derived, with_errors
 from mfcl_torch.results.doubts import warn_if_stale
 from mfcl_torch.results.parameters import hessian_of
+from mfcl_torch.spec.absent import absent_plugins
 from mfcl_torch.storage import store
 from mfcl_torch.tensors import to_tensor
 
@@ -87,16 +88,15 @@ class Fit(FittedResults):
             rows = [Derived("derived", {}, values, log_scale)]
             return with_errors(rows, x, model.workload, self.uncertainty)["derived"]
 
-    def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
-        """Write a folder that `load_fit` reads, and that needs no other file."""
+    def files(self) -> dict[str, bytes]:
         if self.assessment.legacy.future is not None:
             cause = "a saved fit leaves out the .frq's future records and its projection flags"
             caution(f"{cause}; to project them, give the .frq as the scenario's table")
         spec, data = self.assessment.spec, self.assessment.tables
-        model = partial(write_model, spec, data, data_format="parquet")
+        model = model_files(spec, data, "parquet")
         files = self.legacy_files()
         tables = self.tables | ({} if files is None else {LEGACY_FILES: files})
-        store.write(folder, self.kind, (self.summary, tables), overwrite, model)
+        return store.packed(self.kind, (self.summary, tables), model)
 
     def legacy_files(self) -> pa.Table | None:
         """For the engine's own use: the files of its legacy run, with a .par of the estimates."""
@@ -111,7 +111,9 @@ class Fit(FittedResults):
 def load_fit(folder: StrPath) -> Fit:
     """Read a folder that `Fit.save`, or a command's `--out`, wrote."""
     contents = store.read(folder, Fit.kind)
-    fit = Fit(Assessment(*read_model(store.model_file(Path(folder)))), *contents)
-    if not store.model_is_as_saved(Path(folder)):
+    fit = Fit(saved_model(Path(folder)), *contents)
+    if not store.model_is_as_saved(Path(folder)) and not absent_plugins(
+        fit.assessment.spec.forms()
+    ):
         warn_if_stale(Model(fit.assessment.spec, fit.assessment.tables), fit.objective, fit.tables)
     return fit

@@ -61,7 +61,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
+        if isinstance(given, dict) and cls.model_config.get("extra") == "forbid":
             for key in given:
                 if key not in cls.model_fields:
                     raise ValueError(unknown("key", key, cls.model_fields))

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import entry_points
 from types import SimpleNamespace
@@ -39,6 +40,8 @@ Deviation = Literal[
 ]
 
 _registry: dict[str, dict[str, type["Form"]]] = {}
+stand_in: ContextVar[Callable[[type["Form"], str, dict[str, Any]], "Form"]] = ContextVar("stand_in")
+"""While it is set, it makes each form that is unknown; see `absent.py`."""
 _F = TypeVar("_F", bound=type["Form"])
 
 
@@ -182,6 +185,9 @@ def make_form(base: type[Form], given: Any) -> Form:
     name = given.get("form", base.default_form)
     if name is None:
         raise ValueError(f"needs a form; choose from {', '.join(sorted(known))}")
-    if not isinstance(name, str) or name not in known:
-        raise ValueError(unknown("form", name, known))
-    return known[name].model_validate({key: given[key] for key in given if key != "form"})
+    settings = {key: given[key] for key in given if key != "form"}
+    if isinstance(name, str) and name in known:
+        return known[name].model_validate(settings)
+    if isinstance(name, str) and (make := stand_in.get(None)):
+        return make(base, name, settings)
+    raise ValueError(unknown("form", name, known))

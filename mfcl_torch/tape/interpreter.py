@@ -18,7 +18,7 @@ from llvmlite import ir
 from numba import cfunc, types
 
 from mfcl_torch.tape.steps import Loop, View
-from mfcl_torch.vector_math import Array, compiled, intrinsic
+from mfcl_torch.vector_math import Array, cached, compiled, intrinsic
 
 # The columns of an instruction. The last three stand four times: for the output and each operand.
 _LOOP, _ROWS, _LENGTH, _ADDRESS, _STRIDE, _STARTS, WIDTH = 0, 1, 2, 3, 7, 11, 15
@@ -102,7 +102,7 @@ def _compiled_loop(
         "fastmath": {"reassoc", "contract"},
         "_nrt": False,
     }
-    return cfunc(types.void(types.CPointer(types.int64)), cache=True, **options)(loop)
+    return cached(cfunc(types.void(types.CPointer(types.int64)), cache=True, **options))(loop)
 
 
 def _merged_axes(views: list[View]) -> list[tuple[int, ...]]:

@@ -11,10 +11,10 @@ from contextlib import ExitStack
 import pytest
 
 from mfcl_torch import InputError, InputWarning, diagnostics
-from mfcl_torch.diagnostics import clusters, running
+from mfcl_torch.diagnostics import clusters, dask_parts, pools, running
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-needs_dask = pytest.mark.skipif(not clusters.has_dask(), reason="the cluster extra is absent")
+needs_dask = pytest.mark.skipif(not dask_parts.has_dask(), reason="the cluster extra is absent")
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +134,7 @@ def test_a_pool_runs_its_jobs_and_cancels_them(saved, steepness, serial, tmp_pat
 def test_job_scripts(system, settings, expected, tmp_path):
     file = tmp_path / "pool.toml"
     file.write_text(f'system = "{system}"\njobs = 20\n[job]\nmemory = "4GiB"\n{settings}\n')
-    script = clusters.Pool(file).script()
+    script = pools.Pool(file).script()
     for text in (*expected, "dask_worker tcp://SCHEDULER:PORT", "--nthreads 1", "--no-dashboard"):
         assert text in script
 
@@ -153,7 +153,7 @@ def test_job_scripts(system, settings, expected, tmp_path):
 def test_a_bad_pool_is_refused(text, message, tmp_path):
     (tmp_path / "pool.toml").write_text(text)
     with pytest.raises(InputError, match=message):
-        clusters.Pool(tmp_path / "pool.toml").script()
+        pools.Pool(tmp_path / "pool.toml").script()
 
 
 @needs_dask

@@ -16,6 +16,7 @@ from mfcl_torch.diagnostics.options import fitting_of
 from mfcl_torch.diagnostics.refitting import base_of, refit
 from mfcl_torch.diagnostics.worker import Job, execute_together
 from mfcl_torch.errors import caution
+from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.batch import lockstep
 from mfcl_torch.fitting.batch.program import Program, programs
 from mfcl_torch.likelihoods import Likelihood
@@ -184,7 +185,7 @@ def test_in_a_diagnostics_batch_each_run_has_its_own_warnings_and_failure(base):
         caution(f"after {name}")
         return fit if name != "b" else 1 / 0
 
-    jobs = [Job(name, task, {"name": name}) for name in "abc"]
+    jobs = [(Job(name, task, {"name": name}), Checkpoint()) for name in "abc"]
     found, _ = execute_together(base_of(base, fitting_of({})[0]), jobs)
     assert [own.message for own in found[::2]] == ["before a; after a", "before c; after c"]
     assert found[1].fit is None and "ZeroDivisionError" in found[1].message

@@ -1,12 +1,13 @@
 """Numbers as text that reads back exactly, and text as a whole file."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from mfcl_converters.replacing import refuse_existing
 
 from ..atomic import atomic_path
 from ..errors import InputError, InputWarning, StrPath
@@ -30,12 +31,6 @@ def lines(values: ArrayLike, widths: ArrayLike | None = None) -> list[str]:
         widths = np.full(np.prod(array.shape[:-1], dtype=int), array.shape[-1])
     spelt, stops = words(array), np.cumsum(widths, dtype=int).tolist()
     return [" ".join(spelt[start:stop]) for start, stop in zip([0, *stops], stops, strict=False)]
-
-
-def refuse_existing(path: Path) -> None:
-    if os.path.lexists(path):
-        cause = f"already exists in {path.parent}; ask to overwrite it, or choose another place"
-        raise InputError(path, None, cause)
 
 
 def write_lines(

@@ -17,6 +17,9 @@ class HarvestRule(Form):
     """It scales the catch or the effort that the scenario would otherwise set."""
 
     kind: ClassVar[str] = "harvest_rule"
+    decides_afresh: ClassVar[bool] = False
+    """Whether each simulation's multiplier follows from its own status alone. If so, very many
+    simulations can be run a chunk at a time."""
 
     stock: str | None = None
     """Whose status the rule sees; it must be named if there are several."""

@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,6 +13,8 @@ from mfcl_torch.spec.form import register
 @register("hockey_stick")
 class HockeyStick(HarvestRule):
     """`lowest` up to the limit, `highest` from the trigger on, and a straight line between."""
+
+    decides_afresh: ClassVar[bool] = True
 
     quantity: str = "sb_sbf0"
     limit: float = 0.2
