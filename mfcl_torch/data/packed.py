@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mfcl_torch.model.spec import Spec
 
 _MOST_STEPS = 20_000  # far beyond any assessment; a mistyped year must not take all memory
-_LONGEST_GAP = 200  # years with no record
+_LONGEST_GAP = 2000  # years with no record; a shorter one is only doubted
 
 
 class Data:

@@ -228,7 +228,9 @@ def _headlines(name: str, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
     by_fishery = short.group_by("fishery", use_threads=False)
     capped = by_fishery.aggregate([("year", "min"), ("capped", "max")])
     headings = {"year_min": "first_year", "capped_max": "probability"}
-    rows = capped.rename_columns(headings).to_pylist()
+    rows = capped.rename_columns(
+        [headings.get(key, key) for key in capped.column_names]
+    ).to_pylist()
     if rows:
         names = ", ".join(row["fishery"] for row in rows)
         first = min(row["first_year"] for row in rows)

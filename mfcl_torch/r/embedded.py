@@ -22,7 +22,8 @@ def _interface() -> Any:
 
         rinterface.initr_simple()
     except Exception as error:  # rpy2 raises several kinds where R is absent
-        cause = f"this needs R, and rpy2 (pip install 'mfcl-torch[r]'): {error}"
+        install = "pip install 'mfcl-torch[r]', and with R before 4.5, 'rpy2<3.6'"
+        cause = f"this needs R, and rpy2 ({install}): {error}"
         raise InputError(None, None, cause) from None
     finally:
         # R's additions would make a worker process load the system's libpython, not its own.

@@ -32,10 +32,9 @@ def test_running_out_of_memory_says_what_to_make_smaller(starter, allocate, monk
 
 def test_a_mistyped_year_is_refused_by_its_line(starter):
     file = starter.parent / "data/catches.csv"
-    for year in ("9005", "205"):
-        file.write_text(re.sub(r"\d+(?=,troll,100,)", year, file.read_text()))
-        result = run("evaluate", starter)
-        assert result.exit_code == 2 and f"catches.csv line 2: the year {year} is" in result.output
+    file.write_text(file.read_text().replace("2005,troll", "9005,troll"))
+    result = run("evaluate", starter)
+    assert result.exit_code == 2 and "catches.csv line 2: the year 9005 is" in result.output
 
 
 def test_too_many_simulations_are_refused_with_how_many_fit(starter):

@@ -96,7 +96,12 @@ def set_cell(row, column, value):
         (ini, "sex.ini", lambda x: x.update(stepness=0.7), "stepness is not a field"),
         (ini, "sex.ini", lambda x: x.update(sv29=[0.7, 0.7]), "disagrees with steepness"),
         (ini, "sex.ini", lambda x: x.update(M=0.3), "M has 1 values, but needs 2"),
-        (ini, "sex.ini", lambda x: x.update(LW=x["LW"].astype(str) + "x"), "must hold numbers"),
+        (
+            ini,
+            "sex.ini",
+            lambda x: x.update(LW=np.char.add(x["LW"].astype(str), "x")),
+            "must hold numbers",
+        ),
         (ini, "sex.ini", lambda x: x.update(mat=x["mat"][:, 1:]), "each of 10 age classes"),
         (par, "final.par", lambda x: x.update(Mbse=0.3), "has no section Mbse"),
         (par, "final.par", lambda x: x.update(natural_mortality=0.3), "is called Mbase"),

@@ -1,14 +1,11 @@
-"""A grid on a real Slurm or HTCondor, against the serial run:
-python benchmarks/real_pools.py slurm|htcondor FRQ PAR [RUNS]
+"""A grid on a real Slurm, against the serial run: python benchmarks/real_slurm.py FRQ PAR [RUNS]
 
-It starts a pool of one node on loopback, in a temporary folder, and stops it at the end. Slurm needs
-root, and Debian's slurm-wlm and munge. HTCondor needs its programs on the PATH, and a user other than
-root. Each job is ended after about a minute, so give enough RUNS to take longer than that. Then it
-submits jobs that the queue refuses, and jobs that start no worker.
+It starts one node on loopback, in a temporary folder, and stops it at the end. That needs root, and
+Debian's slurm-wlm and munge. First come jobs that Slurm refuses, and jobs that start no worker.
+Then each job has a minute, so give enough RUNS to take longer than that.
 """
 
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -48,29 +45,6 @@ KillWait=1
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=all Nodes=ALL Default=YES MaxTime=10 State=UP
 """
-CONDOR = """
-RELEASE_DIR = {release}
-LOCAL_DIR = {folder}
-LOCK = {folder}/log
-RUN = {folder}/log
-use ROLE: Personal
-CONDOR_HOST = 127.0.0.1
-NETWORK_INTERFACE = 127.0.0.1
-BIND_ALL_INTERFACES = False
-COLLECTOR_HOST = 127.0.0.1:{ports[0]}
-SHARED_PORT_PORT = {ports[0]}
-SEC_DEFAULT_AUTHENTICATION_METHODS = FS
-ALLOW_READ = *
-ALLOW_WRITE = *
-ALLOW_DAEMON = *
-ALLOW_NEGOTIATOR = *
-ALLOW_ADMINISTRATOR = *
-NEGOTIATOR_INTERVAL = 2
-NEGOTIATOR_CYCLE_DELAY = 2
-PERIODIC_EXPR_INTERVAL = 2
-UPDATE_INTERVAL = 5
-NUM_CPUS = 2
-"""
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
 Start = Callable[..., None]
 
@@ -91,8 +65,7 @@ def wait_for(*command: str, saying: str) -> None:
     sys.exit(f"the pool did not start: {command[0]} never said {saying!r}")
 
 
-def slurm(folder: Path, start: Start) -> list[dict[str, Any]]:
-    """The settings of a good job, of one that is refused, and of one that cannot start."""
+def start_slurm(folder: Path, start: Start) -> None:
     (key := folder / "munge.key").write_bytes(os.urandom(128))
     key.chmod(0o600)
     files = [f"--{name}={folder}/munge.{name}" for name in ("socket", "pid-file", "seed-file")]
@@ -104,43 +77,31 @@ def slurm(folder: Path, start: Start) -> list[dict[str, Any]]:
     start("slurmctld", "-D")
     start("slurmd", "-D")
     wait_for("sinfo", saying="idle")
-    return [{"walltime": "1"}, {"queue": "none"}, {"walltime": "99"}]
 
 
-def htcondor(folder: Path, start: Start) -> list[dict[str, Any]]:
-    release = Path(shutil.which("condor_master") or sys.exit("there is no condor_master")).parents[
-        1
-    ]
-    for name in ("log", "spool", "execute"):
-        (folder / name).mkdir()
-    text = CONDOR.format(release=release, folder=folder, ports=free_ports())
-    (folder / "condor_config").write_text(text)
-    os.environ["CONDOR_CONFIG"] = str(folder / "condor_config")
-    start("condor_master", "-f")
-    wait_for("condor_status", saying="Unclaimed")
-    wait_for("condor_q", saying="Total")
-    limit = "JobStatus == 2 && time() - EnteredCurrentStatus > 60"
-    directives = [{"periodic_remove": limit}, {"universe": "none"}, {"hold": "True"}]
-    return [{"disk": "10MB", "job_extra_directives": own} for own in directives]
-
-
-def check(system: str, jobs: list[dict[str, Any]], model: mt.Assessment, runs: int) -> None:
+def check(model: mt.Assessment, runs: int) -> None:
     values = np.linspace(0.65, 0.95, runs).round(3).tolist()
     factors = {"h": {"key": "stock_recruit.steepness", "values": values}}
 
     def on_pool(job: dict[str, Any], out: str) -> diagnostics.Diagnostic:
-        job = {"memory": "3GB", "log_directory": "my logs", "worker_extra_args": LOOPBACK, **job}
+        job = {
+            "memory": "3GB",
+            "walltime": "5",
+            "log_directory": "my logs",
+            "worker_extra_args": LOOPBACK,
+            **job,
+        }
         scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        pool = {"system": system, "jobs": 2, "job": job, "scheduler": scheduler}
+        pool = {"system": "slurm", "jobs": 2, "job": job, "scheduler": scheduler}
         return diagnostics.grid(model, out, factors=factors, growth_search=True, cluster=pool)
 
-    for job in [*jobs[1:], jobs[0] | {"python": "/no such/python"}]:
+    for job in ({"queue": "none"}, {"walltime": "99"}, {"python": "/no such/python"}):
         try:
             sys.exit(f"{job} was not refused: {on_pool(job, 'refused')}")
         except mt.InputError as error:
             print(f"error: {error}", flush=True)
     earlier, began = len(list(Path("my logs").glob("*.err"))), time.monotonic()
-    spread = on_pool(jobs[0], "grid")
+    spread = on_pool({"walltime": "1"}, "grid")
     count = len(list(Path("my logs").glob("*.err"))) - earlier
     print(f"{spread}, in {count} jobs and {time.monotonic() - began:.0f} s", flush=True)
     serial = diagnostics.grid(model, factors=factors, growth_search=True, workers=1)
@@ -150,7 +111,7 @@ def check(system: str, jobs: list[dict[str, Any]], model: mt.Assessment, runs: i
         print(f"{table}.{column}: {(gaps > 0).sum()} of {len(gaps)} differ, by {gaps.max():.2g}")
 
 
-def main(system: str, frq: str, par: str, runs: str = "12") -> None:
+def main(frq: str, par: str, runs: str = "14") -> None:
     warnings.simplefilter("ignore", mt.InputWarning)
     model = mt.load(frq, par)
     with ExitStack() as stack:
@@ -162,9 +123,8 @@ def main(system: str, frq: str, par: str, runs: str = "12") -> None:
             process = stack.enter_context(subprocess.Popen(command, stdout=log, stderr=log))
             stack.callback(process.terminate)
 
-        check(
-            system, {"slurm": slurm, "htcondor": htcondor}[system](folder, start), model, int(runs)
-        )
+        start_slurm(folder, start)
+        check(model, int(runs))
 
 
 if __name__ == "__main__":
