@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import torch
 
 from mfcl_converters.errors import StrPath
 from mfcl_torch.assessment import Assessment
@@ -24,7 +25,7 @@ from mfcl_torch.errors import caution
 from mfcl_torch.estimation.checkpoint import Checkpoint
 from mfcl_torch.fitting.batch.lockstep import chunks_of, warn_if_split
 from mfcl_torch.fitting.devices import Placement, choose_for_many
-from mfcl_torch.hardware import computing, is_gpu, name_of, usable_cores
+from mfcl_torch.hardware import CPU, computing, is_gpu, name_of, usable_cores
 from mfcl_torch.results.fit import Fit
 from mfcl_torch.results.rows import grouped, table_of
 from mfcl_torch.storage import store
@@ -95,7 +96,8 @@ class RunSet:
         cluster = options.get("cluster")
         self._pool = None if cluster is None else Pool(cluster)
         self._saved: SavedRuns | None = None
-        self._reused, self._placing = 0, dict[str, Any]()
+        asked = torch.device("cuda") if fitting.device == "cuda" else CPU
+        self._reused, self._placing = 0, Placement(asked, asked).summary() | {"batch": False}
 
     def _run(
         self, name: str, columns: dict[str, Any], message: str, found: Contents | None

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from mfcl_converters.errors import StrPath
-from mfcl_converters.replacing import replace_files
+from mfcl_converters.replacing import Files, refuse_existing, replace_files
 from mfcl_torch.data.tables import COLUMNS, Tables
 from mfcl_torch.errors import ModelError
 from mfcl_torch.model.spec import Spec
@@ -121,6 +121,14 @@ def model_files(spec: Spec, tables: Tables, data_format: str) -> dict[str, bytes
     return files | {"model.toml": text.encode()}
 
 
+def _write(folder: Path, files: Files, overwrite: bool) -> list[Path]:
+    """model.toml is the last of the `files`, but the first to be named."""
+    if not overwrite:
+        refuse_existing(folder / "model.toml")
+    *data, model = replace_files(folder, files, overwrite)
+    return [model, *data]
+
+
 def write_model(
     spec: Spec,
     tables: Tables,
@@ -129,16 +137,14 @@ def write_model(
     overwrite: bool = False,
 ) -> list[Path]:
     """Write `folder/model.toml` and the files in `folder/data`. Returns them, model.toml first."""
-    *data, model = replace_files(folder, model_files(spec, tables, data_format), overwrite)
-    return [model, *data]
+    return _write(Path(folder), model_files(spec, tables, data_format), overwrite)
 
 
 def copy_model(model: Path, out: StrPath, overwrite: bool) -> list[Path]:
     """Copy a model.toml that ships with the package, and its data."""
     sources = [*sorted(model.parent.rglob("*.csv")), model]
     files = {source.relative_to(model.parent).as_posix(): source for source in sources}
-    *data, copy = replace_files(out, files, overwrite)
-    return [copy, *data]
+    return _write(Path(out), files, overwrite)
 
 
 def write_starter(out: Path, overwrite: bool = False) -> list[Path]:

@@ -20,10 +20,10 @@ def _interface() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr_simple()
+        getattr(rinterface, "initr_simple", rinterface.initr)()  # 3.6 has only the second
     except Exception as error:  # rpy2 raises several kinds where R is absent
-        install = "pip install 'mfcl-torch[r]', and with R before 4.5, 'rpy2<3.6'"
-        cause = f"this needs R, and rpy2 ({install}): {error}"
+        older = "with R before 4.5, pip install 'rpy2<3.6'"
+        cause = f"this needs R, and rpy2 (pip install 'mfcl-torch[r]'): {error}; {older}"
         raise InputError(None, None, cause) from None
     finally:
         # R's additions would make a worker process load the system's libpython, not its own.

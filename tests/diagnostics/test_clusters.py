@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack
 
 import pytest
+from numpy.testing import assert_allclose
 
 from mfcl_torch import InputError, InputWarning, diagnostics
 from mfcl_torch.diagnostics import clusters, dask_parts, pools, running
@@ -65,7 +66,9 @@ def test_a_killed_worker_changes_nothing(saved, steepness, serial, tmp_path):
         )
         assert [worker.poll() is None for worker in workers.values()].count(True) == 1
     assert spread.summary["converged"] == 4
-    assert_same(serial, spread)
+    for name, column, gap in (("runs", "objective", 1e-8), ("series", "estimate", 1e-3)):
+        # a run that goes on from its checkpoint takes other steps to the same minimum
+        assert_allclose(spread.tables[name][column], serial.tables[name][column], rtol=gap)
 
 
 @needs_dask

@@ -72,7 +72,7 @@ def test_the_warnings_of_runs_are_passed_on(demo, monkeypatch):
 
 
 def test_a_worker_of_another_release_refuses():
-    outcome = worker.execute(None, "0.0.0", None)
+    outcome = worker.execute(None, "0.0.0", None, None)
     assert outcome.fit is None
     assert "needs 0.0.0" in outcome.message
 

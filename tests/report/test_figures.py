@@ -9,6 +9,7 @@ import mfcl_torch as mt
 import small
 from mfcl_torch.report.content import Plot
 from mfcl_torch.report.drawing import as_png
+from mfcl_torch.report.fonts import Fonts
 
 
 def marks(item, panel=0):
@@ -176,4 +177,4 @@ def test_tag_figures_hold_every_recapture(simulated, contents):
     total, *fisheries = (panel.marks[0].y.sum() for panel in found["tag_recaptures"].panels)
     mixed = sum(row["observed"] for row in recaptures if not row["mixing"])
     assert_allclose([total, sum(fisheries)], mixed)
-    assert as_png(found["tag_attrition"])[0].startswith(b"\x89PNG")
+    assert as_png(found["tag_attrition"], Fonts())[0].startswith(b"\x89PNG")

@@ -59,7 +59,8 @@ def kinds(fits, simulated, tmp_path, monkeypatch):
 
     def diagnostic(folder, is_new):
         runs = RunSet("aspm", demo, folder, {"overwrite": True, "workers": 1})
-        runs.result(runs.run([Job("a", lambda _, new: fits[new], {"new": is_new})]), {}, {}, {})
+        done = runs.run([Job("a", lambda _, new: fits[new], {"new": is_new})])
+        runs.result(done, {}, {"reused": 0}, {})
 
     def projected(folder, is_new):
         tables = {f"table{is_new}": pa.table({"x": [1]}), "both": pa.table({"x": [is_new]})}
