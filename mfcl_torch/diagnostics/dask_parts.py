@@ -53,6 +53,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            worker_dashboard_address="127.0.0.1:0",  # or older releases listen everywhere
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         ) as cluster,
