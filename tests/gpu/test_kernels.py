@@ -45,7 +45,7 @@ def test_every_kernel_compiles_to_ptx_once():
 @needs_the_extra
 def test_the_simulator_gives_the_cpus_answers():
     printed = python("-m", "pytest", "-q", TESTS / "gpu/simulated.py", simulated=True)
-    assert re.search(r"^\d+ passed in", printed, re.MULTILINE)
+    assert re.search(r"^\d+ passed(, \d+ warnings?)? in", printed, re.MULTILINE)
 
 
 @pytest.mark.parametrize("module", [kernels, level_kernel, path_kernel])
